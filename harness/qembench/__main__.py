@@ -1,0 +1,3 @@
+from qembench._cli import main
+
+main()

@@ -1,0 +1,15 @@
+"""Options that several commands share."""
+
+import click
+
+from qembench._parameters import PROFILES
+
+profile = click.option(
+    "--profile",
+    type=click.Choice(PROFILES),
+    default="standard",
+    show_default=True,
+    help="smoke takes seconds per cell; paper uses the papers' sizes and epochs.",
+)
+seed = click.option("--seed", type=int, default=0, show_default=True, help="Seeds the data.")
+as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table.")

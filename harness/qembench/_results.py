@@ -1,0 +1,94 @@
+"""Rows, and the ways to look at them."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, overload
+
+from qembench import _board, _table
+from qembench._contract import Kind
+from qembench._registry import Registry, target
+from qembench._row import Row
+from qembench._store import Store
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from numpy.typing import NDArray
+
+
+class Results(Sequence[Row]):
+    """The rows that `run` or `load` gave. Printing them shows their ranked boards."""
+
+    def __init__(self, rows: Iterable[Row], store: Store, registry: Registry) -> None:
+        self._rows, self._store, self._registry = list(rows), store, registry
+
+    @overload
+    def __getitem__(self, index: int) -> Row: ...
+    @overload
+    def __getitem__(self, index: slice) -> Sequence[Row]: ...
+    def __getitem__(self, index: int | slice) -> Row | Sequence[Row]:
+        return self._rows[index]
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __repr__(self) -> str:
+        parts = [_table.render(board) for board in self._boards()]
+        for kind, rows in self._by_kind():
+            if lines := getattr(kind, "summary", lambda rows: ())(rows):
+                parts.append("\n".join(map(_table.printable, lines)))
+        return "\n\n".join(parts)
+
+    def samples(self, row: Row) -> Mapping[str, NDArray[Any]]:
+        """The per-sample outcomes of an `ok` row."""
+        return self._store.samples(row)
+
+    def to_frame(self) -> pd.DataFrame:
+        """One line per row. A metric `m` gives `m`, `m_low` and `m_high`; times end `_seconds`."""
+        import pandas as pd
+
+        ranks = {id(row): place for board in self._boards() for place, row in board.ranked}
+        frame = pd.DataFrame([_flat(row, ranks.get(id(row))) for row in self])
+        return frame.astype({"rank": "Int64"}) if self._rows else frame
+
+    def export(self, folder: str | os.PathLike[str]) -> None:
+        """Write `rows.csv`, and the formats of the rows' kinds, such as sinter's CSV."""
+        folder = Path(folder)
+        folder.mkdir(parents=True, exist_ok=True)
+        self.to_frame().map(_inert).to_csv(folder / "rows.csv", index=False)
+        for kind, rows in self._by_kind():
+            if hasattr(kind, "export_rows"):
+                kind.export_rows(rows, folder)
+
+    def _boards(self) -> list[_board.Board]:
+        return [
+            _board.rank(rows, self._kind(rows[0].provenance["kind"]), self.samples)
+            for rows in _board.group(self)
+        ]
+
+    def _by_kind(self) -> list[tuple[Kind, list[Row]]]:
+        groups: dict[str, list[Row]] = {}
+        for row in self:
+            if row.status == "ok":
+                groups.setdefault(row.provenance["kind"], []).append(row)
+        return [(self._kind(name), rows) for name, rows in groups.items()]
+
+    def _kind(self, name: str) -> Kind:
+        return target(self._registry.find("kind", name))()
+
+
+def _flat(row: Row, rank: int | None) -> dict[str, object]:
+    line = {name: getattr(row, name) for name in ("task", "method", "seed", "profile", "status")}
+    line["rank"] = rank
+    for name, metric in row.metrics.items():
+        line |= {name: metric.value, f"{name}_low": metric.low, f"{name}_high": metric.high}
+    seconds = {f"{name}_seconds": value for name, value in row.seconds.items()}
+    return {**line, **row.counts, **row.cost, **seconds, "reason": row.reason}
+
+
+def _inert(value: object) -> object:
+    """Keeps a spreadsheet from running text as a formula."""
+    risky = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{value}" if risky else value

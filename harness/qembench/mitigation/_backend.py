@@ -1,0 +1,68 @@
+"""What stands behind a `Device`: a simulator, a recording or a quantum computer."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    from qiskit import QuantumCircuit
+    from qiskit.quantum_info import PauliList
+
+Mixture = Callable[[str, tuple[int, ...]], NDArray[np.float64]]
+"""Given a native gate's name and qubits, the weights of the Paulis to run after it.
+
+They are ordered as in `Calibration.pauli_errors`, and may be negative.
+"""
+
+
+class Calibration(Protocol):
+    """What a device says about its own errors. Qubits are numbered as in the circuits."""
+
+    @property
+    def readout(self) -> NDArray[np.float64]:
+        """Shape (qubits, 2): the chance of reading 1 from |0⟩, and 0 from |1⟩."""
+
+    @property
+    def coupling(self) -> Sequence[tuple[int, int]]:
+        """The pairs (a, b), with a < b, that a two-qubit gate joins without routing."""
+
+    def gate_error(self, name: str, qubits: tuple[int, ...]) -> float:
+        """The chance of any error in a standard Qiskit gate, as this device runs it."""
+
+    def pauli_errors(self, name: str, qubits: tuple[int, ...]) -> NDArray[np.float64]:
+        """The chance of each Pauli after a gate on coupled qubits, once its noise is twirled.
+
+        Shape (4 ** len(qubits),). Digit i of an index, in base 4, is I, X, Y or Z on qubits[i].
+        """
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Request:
+    """One circuit in one measurement setting, for the sample `id`.
+
+    `paulis` commute qubit by qubit, so the same shots give all their values.
+    """
+
+    id: int
+    circuit: QuantumCircuit
+    paulis: PauliList
+    shots: int
+    mixture: Mixture | None = None
+
+
+class Backend(Protocol):
+    @property
+    def calibration(self) -> Calibration | None:
+        """None where it is not known."""
+
+    def measure(self, requests: Sequence[Request]) -> Sequence[NDArray[np.float64]]:
+        """For each request, the mean of each of its Paulis over its shots.
+
+        Raises:
+            Skip: It cannot run one of them. Nothing is charged.
+        """

@@ -1,0 +1,96 @@
+"""Takes a method through fit and predict, on the meter."""
+
+import copy
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qembench.mitigation._data import Dataset, Problem, Sample, Split
+from qembench.mitigation._device import Device, Meter, OverBudget
+
+_T = TypeVar("_T")
+
+
+@dataclass(frozen=True)
+class Attempt:
+    estimates: NDArray[np.float64]
+    cost: dict[str, int]
+    seconds: dict[str, float]
+
+
+def drive(data: Dataset, method: Any, seed: int) -> Attempt:
+    if not hasattr(method, "predict"):
+        raise TypeError("a mitigation method needs predict(samples, device)")
+    backend = data.backend()
+    fitting, testing = Meter(), Meter({sample.id: sample.shots for sample in data.test.samples})
+
+    fit_seconds = 0.0
+    if hasattr(method, "fit"):
+        problem = Problem(
+            train=_lend_split(data.train),
+            validation=_lend_split(data.validation),
+            device=Device(backend, fitting),
+            seed=seed,
+        )
+        _, fit_seconds = _timed(lambda: method.fit(problem), fitting)
+    fitting.budgets = {}  # a device kept from fit is no way round the budget
+
+    samples, device = _lend(data.test.samples), Device(backend, testing)
+    answer, predict_seconds = _timed(lambda: method.predict(samples, device), testing)
+    if refusal := testing.refusal or fitting.refusal:
+        raise OverBudget(refusal)
+
+    return Attempt(
+        _checked(answer, len(data.test.samples)),
+        cost={
+            "fit_circuits": fitting.circuits,
+            "fit_shots": fitting.spent.total(),
+            "predict_circuits": testing.circuits,
+            "predict_shots": testing.spent.total(),
+        },
+        seconds={
+            "fit": fit_seconds,
+            "predict": predict_seconds,
+            "device": fitting.seconds + testing.seconds,
+        },
+    )
+
+
+def unmitigated(data: Dataset) -> NDArray[np.float64]:
+    """The test values that a method gets if it spends its whole budget on them."""
+    return Device(data.backend(), Meter()).expectations(data.test.samples)
+
+
+def _timed(call: Callable[[], _T], meter: Meter) -> tuple[_T, float]:
+    start = time.perf_counter()
+    result = call()
+    return result, time.perf_counter() - start - meter.seconds
+
+
+def _lend(samples: Sequence[Sample]) -> list[Sample]:
+    """Copies, so that a method that edits its inputs spoils nothing for the next."""
+    observables = {id(s.observable): s.observable for s in samples}
+    observables = {key: observable.copy() for key, observable in observables.items()}
+    return [
+        replace(s, circuit=s.circuit.copy(), observable=observables[id(s.observable)])
+        for s in samples
+    ]
+
+
+def _lend_split(split: Split) -> Split:
+    return Split(_lend(split.samples), split.ideal.copy(), copy.copy(split.groups))
+
+
+def _checked(answer: object, count: int) -> NDArray[np.float64]:
+    estimates = np.real_if_close(np.asarray(answer))
+    if estimates.dtype.kind not in "fiu":
+        raise TypeError(f"predict must return real numbers, not {estimates.dtype} values")
+    if estimates.shape != (count,):
+        raise ValueError(f"predict returned shape {estimates.shape}; expected ({count},)")
+    if bad := np.count_nonzero(~np.isfinite(estimates)):
+        raise ValueError(f"predict returned NaN or infinity for {bad} of {count} samples")
+    return estimates.astype(np.float64)

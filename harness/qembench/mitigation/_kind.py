@@ -1,0 +1,88 @@
+"""Scores mitigation methods and lays out their board."""
+
+import math
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qembench._contract import Column, Outcome, Recorded
+from qembench._row import Metric, Row
+from qembench.mitigation import _statistics
+from qembench.mitigation._data import Dataset
+from qembench.mitigation._drive import Attempt, drive, unmitigated
+from qembench.mitigation._export import write_table
+
+
+def _shots_per_estimate(row: Row) -> float | None:
+    return row.cost["predict_shots"] / row.counts["samples"] if row.cost else None
+
+
+class Mitigation:
+    """The `qembench.Kind` of expectation-value tasks."""
+
+    columns = (
+        Column("MAE", lambda row: row.metrics["mae"], "#.3g", interval=True),
+        Column("CIR", lambda row: row.metrics["cir"], ".1%"),
+        Column("shots/estimate", _shots_per_estimate, ",.0f"),
+        Column("fit shots", lambda row: row.cost.get("fit_shots"), ",d"),
+        Column("fit s", lambda row: row.seconds.get("fit"), ".2f"),
+        Column("predict s", lambda row: row.seconds.get("predict"), ".2f"),
+        Column("device s", lambda row: row.seconds.get("device"), ".2f"),
+    )
+
+    def evaluate(self, data: Dataset, method: Any, seed: int) -> Outcome:
+        raw = unmitigated(data)  # first, so that it also warms the backend up
+        if isinstance(method, Recorded):
+            attempt = Attempt(data.recorded[method.name], cost={}, seconds={})
+        else:
+            attempt = drive(data, method, seed)
+
+        test = data.test
+        labels = np.arange(len(raw)) if test.groups is None else test.groups
+        groups = np.unique(labels, return_inverse=True)[1]
+        errors = np.abs(attempt.estimates - test.ideal)
+        span = 2 * max(np.abs(sample.observable.coeffs).sum() for sample in test.samples)
+        squared = _statistics.group_means(errors**2, groups, span**2)
+        return Outcome(
+            metrics={
+                "mae": _statistics.group_means(errors, groups, span),
+                "rmse": Metric(*map(math.sqrt, (squared.value, squared.low, squared.high))),
+                "cir": _statistics.share(errors < np.abs(raw - test.ideal) - 1e-12, groups),
+            },
+            counts={"samples": len(errors), "groups": groups.max() + 1},
+            cost=attempt.cost,
+            seconds=attempt.seconds,
+            samples={
+                "estimate": attempt.estimates,
+                "ideal": test.ideal,
+                "raw": raw,
+                "group": groups,
+                "depth": np.array([len(s.layers) or s.circuit.depth() for s in test.samples]),
+            },
+        )
+
+    def p_value(self, a: Mapping[str, NDArray[Any]], b: Mapping[str, NDArray[Any]]) -> float:
+        first, second = (np.abs(each["estimate"] - each["ideal"]) for each in (a, b))
+        return _statistics.paired_p_value(first - second, a["group"])
+
+    def remarks(self, rows: Sequence[Row]) -> list[str]:
+        lines = [
+            f"{row.method}: fell back to a simpler estimate in {fallbacks} of "
+            f"{row.counts['samples']} samples"
+            for row in rows
+            if (fallbacks := row.counts.get("fallbacks"))
+        ]
+        mae = {row.method: row.metrics["mae"] for row in rows}
+        if {"blind", "raw"} <= mae.keys() and mae["blind"].high < mae["raw"].value / 2:
+            lines.append(
+                f"Warning: blind solves this task. It sees no noisy value, yet its MAE is "
+                f"{mae['blind'].value / mae['raw'].value:.2f}× raw's, so a learned method can "
+                "score well here without the quantum computer."
+            )
+        return lines
+
+    def export_data(self, data: Dataset, folder: Path) -> None:
+        write_table(data, folder)

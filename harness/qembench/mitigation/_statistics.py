@@ -1,0 +1,45 @@
+"""Intervals and paired tests over independent groups of samples."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qembench._row import Metric
+
+_RESAMPLES = 2000
+
+
+def group_means(
+    values: NDArray[np.float64], groups: NDArray[np.int64], ceiling: float | None = None
+) -> Metric:
+    """The mean of `values`, with a percentile bootstrap interval over whole groups.
+
+    One group says nothing about spread, so its interval is all of 0 to `ceiling`.
+    """
+    totals, sizes = np.bincount(groups, values), np.bincount(groups)
+    if len(sizes) == 1 and ceiling is not None:
+        return Metric(values.mean(), 0.0, max(ceiling, values.mean()))
+    rng = np.random.default_rng(0)
+    draws = (rng.integers(len(sizes), size=len(sizes)) for _ in range(_RESAMPLES))
+    low, high = np.quantile([totals[d].sum() / sizes[d].sum() for d in draws], [0.025, 0.975])
+    mean = values.mean()
+    return Metric(mean, min(low, mean), max(high, mean))
+
+
+def share(hits: NDArray[np.bool_], groups: NDArray[np.int64]) -> Metric:
+    """As `group_means`; where the bootstrap has no spread, the exact binomial bound."""
+    bound = 0.025 ** (1 / (groups.max() + 1))
+    if hits.all():
+        return Metric(1.0, bound, 1.0)
+    if not hits.any():
+        return Metric(0.0, 0.0, 1 - bound)
+    return group_means(hits.astype(np.float64), groups, ceiling=1.0)
+
+
+def paired_p_value(differences: NDArray[np.float64], groups: NDArray[np.int64]) -> float:
+    """A sign-flip permutation test that the differences have mean zero."""
+    totals = np.bincount(groups, differences)
+    totals[np.abs(totals) < 1e-12] = 0.0
+    rng = np.random.default_rng(0)
+    flipped = [totals @ (2.0 * rng.integers(2, size=len(totals)) - 1) for _ in range(_RESAMPLES)]
+    as_large = np.count_nonzero(np.abs(flipped) >= abs(totals.sum()) * (1 - 1e-9))
+    return float(as_large + 1) / (_RESAMPLES + 1)
