@@ -1,0 +1,1 @@
+"""The backends behind the metered device. All of this is private."""

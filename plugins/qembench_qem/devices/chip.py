@@ -1,0 +1,122 @@
+"""The noise of a line of qubits on one of IBM's chips, from its calibration."""
+
+import functools
+import math
+import re
+from collections.abc import Sequence
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit import Gate as QiskitGate
+from qiskit.providers import BackendV2
+from qiskit.transpiler import Target, generate_preset_pass_manager
+from qiskit_aer.noise.device import basic_device_gate_errors, basic_device_readout_errors
+from qiskit_ibm_runtime import fake_provider
+
+from qembench import InputError, note
+from qembench_qem.devices.noise import Noise
+from qembench_qem.gates import STANDARD, Gate, read
+
+_BEAM = 2000
+
+
+def fake_backend(name: str) -> BackendV2:
+    """Takes "hanoi", "fake_hanoi" or "FakeHanoiV2"."""
+    backends = {
+        _short(attribute): cls
+        for attribute, cls in vars(fake_provider).items()
+        if isinstance(cls, type) and issubclass(cls, BackendV2)
+    }
+    if _short(name) not in backends:
+        raise InputError(
+            f"there is no fake backend {name!r}. Valid: {', '.join(sorted(backends))}."
+        )
+    return backends[_short(name)]()
+
+
+def _short(name: str) -> str:
+    return re.sub(r"^fake_?|v2$", "", name.lower())
+
+
+def line_noise(backend: BackendV2, width: int) -> Noise:
+    """What `NoiseModel.from_backend` gives on the backend's best line, renumbered from 0."""
+    line = best_line(backend, width)
+    note(f"Qubits {' '.join(map(str, line))} of {backend.name}.")
+    target = _restrict(backend.target, line)
+    errors = {(name, tuple(q)): error for name, q, error in basic_device_gate_errors(target=target)}
+    readout = np.zeros((width, 2))
+    for (qubit,), error in basic_device_readout_errors(target=target):
+        readout[qubit] = error.probabilities[0, 1], error.probabilities[1, 0]
+    translator = generate_preset_pass_manager(0, target=target, initial_layout=list(range(width)))
+
+    @functools.cache
+    def template(name: str, qubits: tuple[int, ...]) -> QuantumCircuit:
+        """Angles stay symbolic, so the gates that run do not depend on them."""
+        circuit = QuantumCircuit(width)
+        circuit.append(STANDARD[name], qubits)
+        return translator.run(circuit)
+
+    @functools.lru_cache(maxsize=4096)
+    def native(gate: Gate) -> list[Gate]:
+        values = dict(zip(STANDARD[gate.name].params, gate.params, strict=True))
+        return read(template(gate.name, gate.qubits).assign_parameters(values, strict=False))
+
+    return Noise(
+        error=lambda name, qubits: errors.get((name, qubits)),
+        readout=readout,
+        native=native,
+        line=True,
+    )
+
+
+def best_line(backend: BackendV2, width: int) -> tuple[int, ...]:
+    """The chain of coupled qubits with the least two-qubit error, by beam search."""
+    target = backend.target
+    links: dict[int, dict[int, float]] = {qubit: {} for qubit in range(target.num_qubits)}
+    for name in _gate_names(target):
+        for qubits, properties in target[name].items():
+            error = (properties and properties.error) or 0.0
+            if qubits and len(qubits) == 2 and error < 1:
+                a, b = qubits
+                links[a][b] = links[b][a] = max(links[a].get(b, 0.0), -math.log1p(-error))
+
+    paths: list[tuple[float, tuple[int, ...]]] = [(0.0, (qubit,)) for qubit in links]
+    while len(paths[0][1]) < width:
+        longer = [
+            (round(cost + extra, 12), (*path, neighbour))
+            for cost, path in paths
+            for neighbour, extra in links[path[-1]].items()
+            if neighbour not in path
+        ]
+        if not longer:
+            raise InputError(
+                f"{backend.name} has no line of {width} working qubits; "
+                f"its longest has {len(paths[0][1])}"
+            )
+        paths = sorted(longer)[:_BEAM]
+    return paths[0][1]
+
+
+def _gate_names(target: Target) -> list[str]:
+    return [
+        name
+        for name in sorted(target.operation_names)
+        if name in STANDARD and isinstance(target.operation_from_name(name), QiskitGate)
+    ]
+
+
+def _restrict(target: Target, line: Sequence[int]) -> Target:
+    place = {qubit: i for i, qubit in enumerate(line)}
+    properties = target.qubit_properties and [target.qubit_properties[qubit] for qubit in line]
+    restricted = Target(num_qubits=len(line), qubit_properties=properties)
+    for name in [*_gate_names(target), "measure"]:
+        kept = {
+            tuple(place[q] for q in qubits): properties
+            for qubits, properties in target[name].items()
+            if place.keys() >= set(qubits)
+            and abs(place[qubits[0]] - place[qubits[-1]]) < 2
+            and (len(qubits) == 1 or not properties or (properties.error or 0) < 1)
+        }
+        if kept:
+            restricted.add_instruction(target.operation_from_name(name), kept)
+    return restricted

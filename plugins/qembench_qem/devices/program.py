@@ -1,0 +1,78 @@
+"""Turns gates into the tables that the kernel runs."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qembench_qem.devices.kernel import evolve
+from qembench_qem.gates import ROTATIONS, Gate
+
+_MAX_ENTRIES = 4096
+
+
+class Evolver:
+    """Evolves tensors under the matrices that `matrix` gives for gates, remembering each.
+
+    A rotation's angle enters one factor of its matrix, whatever noise surrounds it. The matrix is
+    thus A + B cos(fθ) + C sin(fθ), with `frequency` f, and three angles fix it for all.
+    """
+
+    def __init__(
+        self, matrix: Callable[[Gate], NDArray[Any]], *, site: int, frequency: float, dtype: type
+    ) -> None:
+        self._matrix, self._site, self._frequency, self._dtype = matrix, site, frequency, dtype
+        self._forget()
+
+    def evolve(self, state: NDArray[Any], width: int, gates: Sequence[Gate]) -> None:
+        for start in range(0, len(gates), _MAX_ENTRIES):
+            if len(self._steps) > _MAX_ENTRIES:
+                self._forget()
+            steps, angles = self._compile(gates[start : start + _MAX_ENTRIES])
+            evolve(state, width, self._banks[0], self._banks[1], steps, angles)
+
+    def _forget(self) -> None:
+        self._steps: dict[tuple[object, ...], int] = {}
+        self._table = np.zeros((16, 3), np.int64)
+        self._used = [0, 0]
+        self._banks: list[NDArray[Any]] = [
+            np.zeros((8, 3, size, size), self._dtype) for size in (self._site, self._site**2)
+        ]
+
+    def _compile(self, gates: Sequence[Gate]) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+        rows, angles, known = [], [], self._steps
+        for gate in gates:
+            rotation = gate.name in ROTATIONS
+            key = gate[:2] if rotation else gate
+            rows.append(known[key] if key in known else self._learn(key, gate))
+            angles.append(gate.params[0] if rotation else 0.0)
+        return self._table[rows], np.array(angles, np.float64) * self._frequency
+
+    def _learn(self, key: tuple[object, ...], gate: Gate) -> int:
+        if gate.name in ROTATIONS:
+            zero, quarter, half = (
+                self._matrix(gate._replace(params=(turn * np.pi / self._frequency,)))
+                for turn in (0, 0.5, 1)
+            )
+            terms = np.array([(zero + half) / 2, (zero - half) / 2, quarter - (zero + half) / 2])
+        else:
+            terms = np.array([matrix := self._matrix(gate), 0 * matrix, 0 * matrix])
+        terms[np.abs(terms) < 1e-15] = 0
+        if gate.qubits[0] > gate.qubits[-1]:
+            terms = (
+                terms.reshape(3, *[self._site] * 4).transpose(0, 2, 1, 4, 3).reshape(terms.shape)
+            )
+
+        bank = len(gate.qubits) - 1
+        entry, row = self._used[bank], len(self._steps)
+        self._banks[bank], self._table = _room(self._banks[bank], entry), _room(self._table, row)
+        self._banks[bank][entry] = terms
+        self._table[row] = entry, min(gate.qubits), max(gate.qubits) if bank else -1
+        self._used[bank] += 1
+        self._steps[key] = row
+        return row
+
+
+def _room(array: NDArray[Any], index: int) -> NDArray[Any]:
+    return array if index < len(array) else np.concatenate([array, array])

@@ -1,0 +1,88 @@
+"""Circuits as plain lists of standard one- and two-qubit gates, which are quick to work on."""
+
+import functools
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from qiskit import QuantumCircuit
+from qiskit.circuit import CircuitInstruction, Instruction
+from qiskit.circuit.library import get_standard_gate_name_mapping
+
+STANDARD = get_standard_gate_name_mapping()
+ROTATIONS = frozenset({"rx", "ry", "rz", "p", "u1", "rxx", "ryy", "rzz", "rzx"})
+
+_IGNORED = frozenset({"barrier", "delay", "global_phase"})
+
+
+class Gate(NamedTuple):
+    name: str
+    qubits: tuple[int, ...]
+    params: tuple[float, ...] = ()
+
+    def operation(self) -> Instruction:
+        standard = STANDARD[self.name]
+        return standard.base_class(*self.params) if self.params else standard
+
+    def matrix(self) -> NDArray[np.complex128]:
+        return self.operation().to_matrix()
+
+
+def read(circuit: QuantumCircuit) -> list[Gate]:
+    """The circuit's gates in order. Custom and wider gates are replaced by their definitions.
+
+    Raises:
+        ValueError: An instruction is not unitary, or a parameter is unbound.
+    """
+    if circuit.num_parameters:
+        names = ", ".join(parameter.name for parameter in circuit.parameters[:5])
+        first = next(step.name for step in circuit.data if step.is_parameterized())
+        raise ValueError(f"{first} has an unbound parameter; assign {names}")
+    return list(_expand(circuit, range(circuit.num_qubits)))
+
+
+def _expand(circuit: QuantumCircuit, wires: Sequence[int]) -> Iterator[Gate]:
+    wire = dict(zip(circuit.qubits, wires, strict=True))
+    for step in circuit.data:
+        name, qubits = step.name, tuple(map(wire.__getitem__, step.qubits))
+        if step.is_standard_gate() and 0 < len(qubits) < 3:
+            yield Gate(name, qubits, tuple(step.params))
+        elif name not in _IGNORED:
+            if step.clbits or (definition := step.operation.definition) is None:
+                raise ValueError(f"{name} on qubits {list(qubits)} is not a unitary gate")
+            yield from _expand(definition, qubits)
+
+
+def build(gates: Iterable[Gate], width: int) -> QuantumCircuit:
+    circuit = QuantumCircuit(width)
+    qubits = circuit.qubits
+    steps: dict[Gate, CircuitInstruction] = {}
+    for gate in gates:
+        if gate not in steps:
+            steps[gate] = CircuitInstruction(gate.operation(), [qubits[q] for q in gate.qubits])
+        circuit._append(steps[gate])  # Qiskit's documented path for input that needs no checks
+    return circuit
+
+
+def invert(gates: Sequence[Gate]) -> list[Gate]:
+    return [inverse for gate in reversed(gates) for inverse in _inverse(gate)]
+
+
+@functools.lru_cache(maxsize=4096)
+def _inverse(gate: Gate) -> list[Gate]:
+    if gate.name in ROTATIONS:
+        return [Gate(gate.name, gate.qubits, (-gate.params[0],))]
+    circuit = QuantumCircuit(len(gate.qubits))
+    circuit.append(gate.operation().inverse(), circuit.qubits)
+    return list(_expand(circuit, gate.qubits))
+
+
+def light_cone(gates: Sequence[Gate], qubits: Iterable[int]) -> list[bool]:
+    """Which gates can affect a measurement of `qubits`."""
+    reached, inside = set(qubits), []
+    for gate in reversed(gates):
+        inside.append(not reached.isdisjoint(gate.qubits))
+        if inside[-1]:
+            reached.update(gate.qubits)
+    return inside[::-1]

@@ -1,0 +1,1 @@
+"""Mitigation methods. Select them by name; their classes are private."""

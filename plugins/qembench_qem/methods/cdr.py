@@ -1,0 +1,89 @@
+"""Clifford data regression: fit noisy to ideal values on near-Clifford copies of each circuit."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qembench import Skip, count, param, progress
+from qembench.mitigation import Device, Sample
+from qembench_qem import gates, observables
+from qembench_qem.devices.ideal import ideal_value
+from qembench_qem.gates import Gate
+from qembench_qem.methods.folding import fold
+from qembench_qem.methods.near_clifford import Replace, Select, near_clifford
+from qembench_qem.methods.readout import corrected
+
+
+@dataclass
+class Cdr:
+    num_training_circuits: int = param(10, low=2, high=10_000)
+    fraction_non_clifford: float = param(0.1, low=0, high=0.5, help="Angles left as they are.")
+    method_select: Select = param("uniform", help="Which angles to move.")
+    method_replace: Replace = param("closest", help="Where to move them.")
+    sigma: float = param(0.5, low=0.1, help="The width of both gaussian choices.")
+    oversample: int = param(
+        4, low=1, high=1000, help="Draw this many times more, and keep those with most signal."
+    )
+    intercept: bool = param(False, help="Fit an offset as well as a slope.")
+    scale_factors: tuple[float, ...] = param(
+        (1.0,), low=1, high=100, help="Several give variable-noise CDR."
+    )
+    training_share: float = param(0.5, low=0.01, high=0.99, help="Of each estimate's shots.")
+    readout: bool = param(True, help="Also invert readout error.")
+
+    def predict(self, samples: Sequence[Sample], device: Device) -> NDArray[np.float64]:
+        count("fallbacks", 0)
+        measured = corrected(samples, device) if self.readout else samples
+        estimates = []
+        for sample, to_measure in zip(samples, measured, strict=True):
+            estimates.append(self._mitigate(sample, to_measure, device))
+            progress(len(estimates) / len(samples))
+        return observables.clip(estimates, samples)
+
+    def _mitigate(self, sample: Sample, to_measure: Sample, device: Device) -> float:
+        circuit, rng = gates.read(sample.circuit), np.random.default_rng(sample.id)
+        centre = observables.centre(sample.observable)
+        training, ideal = self._training_set(circuit, sample, rng)
+        if np.abs(ideal - centre).max(initial=0) < 1e-6:
+            count("fallbacks")
+            return device.expectations([to_measure])[0]
+
+        scales = len(self.scale_factors)
+        each = int(sample.shots * self.training_share) // (len(training) * scales)
+        rest = sample.shots // scales - each * len(training)
+        if not each:
+            raise Skip(f"{len(training)} training circuits need more than {sample.shots} shots")
+        variants = [
+            replace(
+                to_measure,
+                circuit=gates.build(fold(variant, scale, "global", rng), sample.circuit.num_qubits),
+                shots=rest if variant is circuit else each,
+            )
+            for variant in [circuit, *training]
+            for scale in self.scale_factors
+        ]
+        noisy = device.expectations(variants).reshape(-1, scales) - centre
+        if self.intercept:
+            noisy = np.column_stack([noisy, np.ones(len(noisy))])
+        return centre + noisy[0] @ np.linalg.lstsq(noisy[1:], ideal - centre)[0]
+
+    def _training_set(
+        self, circuit: list[Gate], sample: Sample, rng: np.random.Generator
+    ) -> tuple[list[list[Gate]], NDArray[np.float64]]:
+        """Most near-Clifford circuits have a value close to zero, which says nothing of the slope."""
+        variants = near_clifford(
+            circuit,
+            fraction=self.fraction_non_clifford,
+            select=self.method_select,
+            replace=self.method_replace,
+            sigma=self.sigma,
+            rng=rng,
+        )
+        drawn = list(itertools.islice(variants, self.num_training_circuits * self.oversample))
+        ideal = np.array([ideal_value(variant, sample.observable) for variant in drawn])
+        signal = np.abs(ideal - observables.centre(sample.observable)).round(9)
+        kept = np.argsort(-signal, kind="stable")[: self.num_training_circuits]
+        return [drawn[i] for i in kept], ideal[kept]

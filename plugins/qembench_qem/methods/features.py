@@ -1,0 +1,86 @@
+"""The circuit features of the ML-QEM baselines: gate counts, angles and the observable."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+from qiskit.quantum_info import SparsePauliOp
+
+from qembench.mitigation import Device, Sample
+from qembench_qem import gates, observables
+from qembench_qem.gates import Gate
+
+
+@dataclass(frozen=True)
+class Vocabulary:
+    """The gates and qubits seen in training. An unseen gate gets the last index."""
+
+    names: dict[str, int]
+    width: int
+
+    @classmethod
+    def of(cls, samples: Sequence[Sample]) -> Self:
+        names = {gate.name for sample in samples for gate in gates.read(sample.circuit)}
+        width = max(sample.circuit.num_qubits for sample in samples)
+        return cls({name: index for index, name in enumerate(sorted(names))}, width)
+
+    @property
+    def size(self) -> int:
+        return len(self.names) + 1
+
+    def indices(self, circuit: Iterable[Gate]) -> NDArray[np.int64]:
+        return np.array([self.names.get(g.name, len(self.names)) for g in circuit], np.int64)
+
+    def gate_features(self, circuit: Sequence[Gate]) -> NDArray[np.float64]:
+        """By gate type: the count, and the mean of the angle, its cosine and its sine."""
+        types, theta = self.indices(circuit), angles(circuit)
+        counts = np.bincount(types, minlength=self.size)
+        sums = [np.bincount(types, x, self.size) for x in (theta, np.cos(theta), np.sin(theta))]
+        means = np.round(np.array(sums) / np.maximum(counts, 1), 9)
+        return np.concatenate([counts, *means])
+
+    def observable_features(self, observable: SparsePauliOp) -> NDArray[np.float64]:
+        """The weight of X, Y and Z on each qubit."""
+        letters = observables.letters(observable.paulis)[:, : self.width]
+        weights = np.zeros((self.width, 3))
+        weights[: letters.shape[1]] = np.tensordot(
+            observable.coeffs.real, letters[..., None] == (1, 2, 3), 1
+        )
+        return weights.ravel()
+
+    def features(self, samples: Sequence[Sample]) -> NDArray[np.float64]:
+        rows = []
+        for sample in samples:
+            circuit = gates.read(sample.circuit)
+            pairs = sum(len(gate.qubits) == 2 for gate in circuit)
+            parts = self.gate_features(circuit), self.observable_features(sample.observable)
+            rows.append(np.concatenate([[len(circuit) - pairs, pairs], *parts]))
+        return np.array(rows)
+
+    def noisy_features(self, samples: Sequence[Sample], device: Device) -> NDArray[np.float64]:
+        """The noisy value, then `features`."""
+        return np.column_stack([device.expectations(samples), self.features(samples)])
+
+
+def angles(circuit: Iterable[Gate]) -> NDArray[np.float64]:
+    """Each gate's first parameter, brought into [−π, π); 0 where it has none."""
+    theta = np.array([gate.params[0] if gate.params else 0.0 for gate in circuit], np.float64)
+    return (theta + np.pi) % (2 * np.pi) - np.pi
+
+
+@dataclass(frozen=True)
+class Scaler:
+    """Standardises columns. One that never varied in training taught nothing, and becomes 0."""
+
+    mean: NDArray[np.float64]
+    inverse_spread: NDArray[np.float64]
+
+    @classmethod
+    def of(cls, values: NDArray[np.float64]) -> Self:
+        spread = values.std(axis=0)
+        return cls(values.mean(axis=0), (spread > 1e-9) / np.maximum(spread, 1e-9))
+
+    def __call__(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
+        return (values - self.mean) * self.inverse_spread

@@ -1,0 +1,106 @@
+"""GraphNetMitigator: a GCN on the graph of two-qubit gates, whose output feeds a regressor."""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor, nn
+from torch_geometric.nn import DenseGCNConv
+
+from qembench import note, param
+from qembench.mitigation import Calibration, Device, Problem, Sample
+from qembench_qem import gates
+from qembench_qem.methods import neural
+from qembench_qem.methods.features import Scaler
+from qembench_qem.observables import clip
+
+
+class _Network(nn.Module):
+    def __init__(self, errors: Tensor, channels: int, hidden: int) -> None:
+        super().__init__()
+        self.errors, n = errors, len(errors)
+        self.first, self.second = DenseGCNConv(n, channels), DenseGCNConv(channels, 1)
+        self.regressor = nn.Sequential(nn.Linear(n + 4, hidden), nn.ReLU(), nn.Linear(hidden, 1))
+
+    def forward(self, batch: tuple[Tensor, Tensor]) -> Tensor:
+        adjacency, features = batch
+        h1 = self.first(self.errors, adjacency).relu()  # Eq. 8
+        h2 = self.second(h1, adjacency).squeeze(2)
+        # Eq. 9 and 10, without the last ReLU: expectation values can be negative.
+        return self.regressor(torch.cat([h2, features], dim=1)).squeeze(1)
+
+
+@dataclass
+class Gnm:
+    channels: int = param(16, low=1, high=4096, help="k, between the two GCN layers.")
+    hidden: int = param(64, low=1, high=4096)
+    delta: float = param(0.1, low=1e-6, help="Huber's δ, in units of the labels' spread.")
+    epochs: int = param(200, smoke=20, low=1)
+    batch_size: int = param(32, low=1)
+    learning_rate: float = param(1e-2, low=0, high=1)
+
+    def fit(self, problem: Problem) -> None:
+        self._width = max(sample.circuit.num_qubits for sample in problem.train.samples)
+        train, validation = (
+            self._encode(split.samples, problem.device)
+            for split in (problem.train, problem.validation)
+        )
+        self._scale, self._units = Scaler.of(train[1]), neural.Units.of(problem.train.ideal)
+        errors = _error_matrix(problem.device.calibration, self._width)
+        self._model = _Network(neural.tensor(errors), self.channels, self.hidden)
+        neural.fit(
+            self._model,
+            problem,
+            self._inputs(*train),
+            self._inputs(*validation),
+            self._units,
+            epochs=self.epochs,
+            batch_size=self.batch_size,
+            learning_rate=self.learning_rate,
+            loss=functools.partial(nn.functional.huber_loss, delta=self.delta),
+        )
+
+    def predict(self, samples: Sequence[Sample], device: Device) -> NDArray[np.float64]:
+        inputs = self._inputs(*self._encode(samples, device))
+        return clip(self._units.back(neural.apply(self._model, inputs)), samples)
+
+    def _encode(
+        self, samples: Sequence[Sample], device: Device
+    ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """A, counting gates from control to target; and X_r: the noisy value and three counts."""
+        adjacency, counts = np.zeros((len(samples), self._width, self._width)), []
+        for matrix, sample in zip(adjacency, samples, strict=True):
+            circuit = gates.read(sample.circuit)
+            pairs = [gate.qubits for gate in circuit if len(gate.qubits) == 2]
+            for pair in pairs:
+                if max(pair) < self._width:
+                    matrix[pair] += 1
+            free = [a for g in circuit for a in g.params if abs(np.sin(2 * a)) > 1e-9]
+            counts.append([len(pairs), len(circuit) - len(pairs), len(free)])
+        return adjacency, np.column_stack([device.expectations(samples), counts])
+
+    def _inputs(
+        self, adjacency: NDArray[np.float64], features: NDArray[np.float64]
+    ) -> neural.Inputs[tuple[Tensor, Tensor]]:
+        a, x = neural.tensor(adjacency), neural.tensor(self._scale(features))
+        return neural.Inputs([1] * len(x), lambda rows: (a[rows], x[rows]))
+
+
+def _error_matrix(calibration: Calibration | None, width: int) -> NDArray[np.float64]:
+    """X_g: one-qubit gate errors on the diagonal, and CX errors where qubits are coupled."""
+    if calibration is None:
+        note("ran without calibration, so its node features only tell qubits apart")
+        return np.eye(width)
+    errors = np.diag(
+        [
+            sum(calibration.gate_error(name, (q,)) for name in ("rz", "sx", "x"))
+            for q in range(width)
+        ]
+    )
+    for a, b in calibration.coupling:
+        if b < width:
+            errors[a, b], errors[b, a] = (calibration.gate_error("cx", p) for p in ((a, b), (b, a)))
+    return errors / (errors.max() or 1.0)

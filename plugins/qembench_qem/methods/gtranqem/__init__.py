@@ -1,0 +1,129 @@
+"""GTranQEM: a graph transformer over the circuit's DAG, without message passing."""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from qiskit.quantum_info import SparsePauliOp
+
+from qembench import InputError, Skip, note, param
+from qembench.mitigation import Device, Problem, Sample
+from qembench_qem import observables
+from qembench_qem.methods import neural
+from qembench_qem.methods.dag import Dag
+from qembench_qem.methods.features import Vocabulary
+from qembench_qem.methods.gtranqem import encoding
+from qembench_qem.methods.gtranqem.encoding import Graphs
+from qembench_qem.methods.gtranqem.network import Network
+
+
+@dataclass
+class GTranQem:
+    positional: bool = param(True, help="The quantum-native positional encoding.")
+    edges: bool = param(True, help="Each qubit's noisy X, Y and Z as edge features.")
+    structure: bool = param(True, help="Bias attention by distance; else by adjacency.")
+    qcr: bool = param(True, help="Read the circuit-representative node; else mean-pool.")
+    layers: int = param(1, low=1, high=16)
+    hidden: int = param(32, low=1, high=4096)
+    heads: int = param(2, low=1, high=64)
+    max_distance: int = param(8, low=1, high=255, help="M_max.")
+    edge_share: float = param(0.1, low=0.001, high=0.9, help="Of the shots, for edge features.")
+    epochs: int = param(60, smoke=5, low=1)
+    batch_size: int = param(32, low=1)
+    learning_rate: float = param(5e-3, paper=5e-4, low=0, high=1)
+    weight_decay: float = param(0.0, low=0, high=100)
+
+    def __post_init__(self) -> None:
+        if self.hidden % self.heads:
+            raise InputError(f"hidden ({self.hidden}) must be a multiple of heads ({self.heads})")
+
+    def fit(self, problem: Problem) -> None:
+        self._vocabulary = Vocabulary.of(problem.train.samples)
+        self._units = neural.Units.of(problem.train.ideal)
+        self._edges = self.edges
+        train = self._inputs(problem.train.samples, problem.device)
+        self._model = Network(
+            features=train.take(np.arange(1)).nodes.shape[2],
+            hidden=self.hidden,
+            layers=self.layers,
+            heads=self.heads,
+            edges=self._edges,
+            qcr_bias=(1, self.max_distance * self.structure) if self.qcr else None,
+        )
+        neural.fit(
+            self._model,
+            problem,
+            train,
+            self._inputs(problem.validation.samples, problem.device),
+            self._units,
+            epochs=self.epochs,
+            batch_size=self.batch_size,
+            learning_rate=self.learning_rate,
+            weight_decay=self.weight_decay,
+        )
+
+    def predict(self, samples: Sequence[Sample], device: Device) -> NDArray[np.float64]:
+        values = neural.apply(self._model, self._inputs(samples, device))
+        return observables.clip(self._units.back(values), samples)
+
+    def _inputs(self, samples: Sequence[Sample], device: Device) -> neural.Inputs[Graphs]:
+        noisy, bloch = self._measure(samples, device)
+        graphs = list(map(self._graph, samples, self._units.to(noisy), bloch))
+        sizes = [len(graph.nodes) for graph in graphs]
+        return neural.Inputs(sizes, lambda rows: Graphs.stack([graphs[i] for i in rows]))
+
+    def _measure(
+        self, samples: Sequence[Sample], device: Device
+    ) -> tuple[NDArray[np.float64], list[NDArray[np.float64]]]:
+        """The noisy values, and each qubit's noisy X, Y and Z, from one budget."""
+        bloch = [np.zeros((sample.circuit.num_qubits, 3)) for sample in samples]
+        if self._edges:
+            probes = [
+                replace(
+                    s,
+                    observable=_bloch_vectors(s.circuit.num_qubits),
+                    shots=max(int(s.shots * self.edge_share), 3),
+                )
+                for s in samples
+            ]
+            try:
+                bloch = [values.reshape(3, -1).T for values in device.terms(probes)]
+            except Skip:
+                note("ran without edge features: this data has no X, Y and Z values per qubit")
+                self._edges = False
+            else:
+                samples = [
+                    replace(s, shots=s.shots - p.shots)
+                    for s, p in zip(samples, probes, strict=True)
+                ]
+        return device.expectations(samples), bloch
+
+    def _graph(self, sample: Sample, noisy: float, bloch: NDArray[np.float64]) -> Graphs:
+        dag = Dag.of(sample)
+        nodes = [dag.node_features(self._vocabulary, sample)]
+        if self.positional:
+            nodes.append(encoding.positional_encoding(dag, self._vocabulary.width))
+        if self.qcr and self.layers == 1:
+            structure = np.zeros((0, 0))
+        elif self.structure:
+            structure = encoding.structure_matrix(dag, self.max_distance)
+        else:
+            structure = encoding.adjacency_matrix(dag).toarray()
+        edges, weights = encoding.edge_features(dag, bloch)
+        return Graphs(
+            nodes=neural.tensor(np.hstack(nodes)),
+            edges=neural.tensor(edges),
+            edge_weights=neural.tensor(weights),
+            structure=neural.tensor(structure, torch.uint8),
+            real=neural.tensor(np.ones(len(dag)), torch.bool),
+            noisy=neural.tensor(noisy),
+        )
+
+
+@functools.cache
+def _bloch_vectors(width: int) -> SparsePauliOp:
+    terms = [(letter, [qubit], 1.0) for letter in "XYZ" for qubit in range(width)]
+    return SparsePauliOp.from_sparse_list(terms, width)

@@ -1,0 +1,88 @@
+"""Sections 3.3.2 and 3.4: the transformer and its regression head."""
+
+import torch
+from torch import Tensor, nn
+
+from qembench_qem.methods.gtranqem.encoding import Graphs
+
+
+class Layer(nn.Module):
+    def __init__(self, hidden: int, heads: int, edge_size: int) -> None:
+        super().__init__()
+        self.heads = heads
+        self.query, self.key, self.value, self.output = (
+            nn.Linear(hidden, hidden) for _ in range(4)
+        )
+        self.beta = nn.Parameter(torch.zeros(()))
+        self.edge = nn.Linear(edge_size, hidden) if edge_size else None
+        self.feed_forward = nn.Sequential(
+            nn.Linear(hidden, 2 * hidden), nn.ReLU(), nn.Linear(2 * hidden, hidden)
+        )
+        self.norms = nn.ModuleList(nn.LayerNorm(hidden) for _ in range(2))
+
+    def forward(
+        self, x: Tensor, e: Tensor, weights: Tensor, m: Tensor, padding: Tensor, rows: slice
+    ) -> tuple[Tensor, Tensor]:
+        """The new features of the nodes in `rows`, and of all edges."""
+        values = self.value(x)
+        if self.edge:
+            e = self.edge(e).relu()
+            values = values + (e * weights[..., None]).sum(dim=2)  # Eq. 3
+        q, k, v = (
+            part.unflatten(2, (self.heads, -1)).transpose(1, 2)
+            for part in (self.query(x[:, rows]), self.key(x), values)
+        )
+        bias = torch.addcmul(padding, self.beta, m)[:, None]
+        alpha = ((q / q.shape[3] ** 0.5) @ k.transpose(2, 3) + bias).softmax(dim=3)  # Eq. 1 and 2
+        attended = self.output((alpha @ v).transpose(1, 2).flatten(2))  # Eq. 4
+        x = self.norms[0](x[:, rows] + attended)
+        return self.norms[1](x + self.feed_forward(x)), e
+
+
+class Network(nn.Module):
+    """`qcr_bias` is M toward the QCR node and from it; with None, nodes are mean-pooled instead."""
+
+    def __init__(
+        self,
+        *,
+        features: int,
+        hidden: int,
+        layers: int,
+        heads: int,
+        edges: bool,
+        qcr_bias: tuple[int, int] | None,
+    ) -> None:
+        super().__init__()
+        self.qcr_bias = qcr_bias
+        self.embed = nn.Linear(features, hidden)
+        self.qcr = nn.Parameter(torch.randn(hidden) * 0.1)
+        edge_sizes = [size * edges for size in [6] + [hidden] * (layers - 1)]
+        self.layers = nn.ModuleList(Layer(hidden, heads, size) for size in edge_sizes)
+        self.mitigator = nn.Sequential(nn.Linear(hidden + 1, 128), nn.ReLU(), nn.Linear(128, 1))
+
+    def forward(self, graphs: Graphs) -> Tensor:
+        x, e, weights, real = (
+            self.embed(graphs.nodes),
+            graphs.edges,
+            graphs.edge_weights,
+            graphs.real,
+        )
+        m = graphs.structure.float()
+        if self.qcr_bias:  # the QCR node goes first
+            x = torch.cat([self.qcr.expand(len(x), 1, -1), x], dim=1)
+            e, weights = (
+                nn.functional.pad(e, (0, 0, 0, 0, 1, 0)),
+                nn.functional.pad(weights, (0, 0, 1, 0)),
+            )
+            real = nn.functional.pad(real, (1, 0), value=True)
+            m = nn.functional.pad(m, (1, 0, 1, 0))
+            m[:, 1:, 0], m[:, 0, 1:] = self.qcr_bias
+        padding = torch.where(real, 0.0, -torch.inf)[:, None]
+
+        for layer in self.layers:
+            # Of the last layer's output, only the QCR node's row is ever read.
+            rows = slice(1) if self.qcr_bias and layer is self.layers[-1] else slice(None)
+            x, e = layer(x, e, weights, m[:, rows], padding, rows)
+
+        summary = x[:, 0] if self.qcr_bias else (x * real[..., None]).sum(1) / real.sum(1, True)
+        return self.mitigator(torch.cat([summary, graphs.noisy[:, None]], dim=1)).squeeze(1)

@@ -1,0 +1,57 @@
+"""ML-QEM's multilayer perceptron."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from torch import Tensor, nn
+
+from qembench import param
+from qembench.mitigation import Device, Problem, Sample
+from qembench_qem.methods import neural
+from qembench_qem.methods.features import Scaler, Vocabulary
+from qembench_qem.observables import clip
+
+
+@dataclass
+class Mlp:
+    hidden: int = param(64, low=1, high=4096)
+    epochs: int = param(200, smoke=20, low=1)
+    batch_size: int = param(32, low=1)
+    learning_rate: float = param(3e-3, low=0, high=1)
+    weight_decay: float = param(0.1, low=0, high=100)
+
+    def fit(self, problem: Problem) -> None:
+        self._vocabulary = Vocabulary.of(problem.train.samples)
+        train, validation = (
+            self._vocabulary.noisy_features(split.samples, problem.device)
+            for split in (problem.train, problem.validation)
+        )
+        self._scale, self._units = Scaler.of(train), neural.Units.of(problem.train.ideal)
+        self._model = nn.Sequential(
+            nn.Linear(train.shape[1], self.hidden),
+            nn.ReLU(),
+            nn.Linear(self.hidden, self.hidden),
+            nn.ReLU(),
+            nn.Linear(self.hidden, 1),
+            nn.Flatten(0),
+        )
+        neural.fit(
+            self._model,
+            problem,
+            self._inputs(train),
+            self._inputs(validation),
+            self._units,
+            epochs=self.epochs,
+            batch_size=self.batch_size,
+            learning_rate=self.learning_rate,
+            weight_decay=self.weight_decay,
+        )
+
+    def predict(self, samples: Sequence[Sample], device: Device) -> NDArray[np.float64]:
+        inputs = self._inputs(self._vocabulary.noisy_features(samples, device))
+        return clip(self._units.back(neural.apply(self._model, inputs)), samples)
+
+    def _inputs(self, features: NDArray[np.float64]) -> neural.Inputs[Tensor]:
+        return neural.Inputs([1] * len(features), neural.tensor(self._scale(features)).__getitem__)

@@ -1,0 +1,75 @@
+"""Near-Clifford training circuits, chosen as mitiq chooses them, but in any gate set.
+
+Angles are moved where they stand, so a training circuit has the gates, and thus the noise, of the
+circuit that it stands for.
+"""
+
+import functools
+from collections.abc import Iterator, Sequence
+from typing import Literal
+
+import numpy as np
+from mitiq.cdr.clifford_utils import angle_to_proximities
+from numpy.typing import NDArray
+
+from qembench_qem.gates import Gate
+
+Select = Literal["uniform", "gaussian"]
+Replace = Literal["closest", "uniform", "gaussian"]
+
+_AS_PHASE = {"t": np.pi / 4, "tdg": -np.pi / 4}
+_HALF_TURN_GATES = frozenset(
+    {"crx", "cry", "crz", "cp", "cu1", "cu3", "cu", "xx_plus_yy", "xx_minus_yy"}
+)
+
+
+def near_clifford(
+    gates: Sequence[Gate],
+    *,
+    fraction: float,
+    select: Select,
+    replace: Replace,
+    sigma: float,
+    rng: np.random.Generator,
+) -> Iterator[list[Gate]]:
+    """Endless variants that keep `fraction` of the non-Clifford angles, but never all of them.
+
+    A Clifford circuit gives none: its only variant is itself, and simulating that is not mitigation.
+    """
+    gates = [Gate("p", g.qubits, (_AS_PHASE[g.name],)) if g.name in _AS_PHASE else g for g in gates]
+    sites = [
+        (place, slot, angle / step, step)
+        for place, gate in enumerate(gates)
+        for slot, angle in enumerate(gate.params)
+        for step in [np.pi if gate.name in _HALF_TURN_GATES else np.pi / 2]
+        if abs(angle / step - round(angle / step)) > 1e-6
+    ]
+    if not sites:
+        return
+    turns = np.array([site[2] for site in sites])
+    proximity = np.array([_proximity(turn, sigma) for turn in turns])
+    weights = proximity.max(axis=1) if select == "gaussian" else np.ones(len(sites))
+    thresholds = np.cumsum(proximity / proximity.sum(axis=1, keepdims=True), axis=1)[:, :3]
+    changes = max(len(sites) - round(fraction * len(sites)), 1)
+
+    while True:
+        chosen = rng.choice(len(sites), changes, replace=False, p=weights / weights.sum())
+        if replace == "closest":
+            targets = np.rint(turns) % 4
+        elif replace == "uniform":
+            targets = rng.integers(4, size=len(sites))
+        else:
+            targets = (rng.random((len(sites), 1)) > thresholds).sum(axis=1)
+        variant = list(gates)
+        for site, target in zip(chosen.tolist(), targets[chosen].tolist(), strict=True):
+            place, slot, _, step = sites[site]
+            name, qubits, params = variant[place]
+            variant[place] = Gate(
+                name, qubits, (*params[:slot], target * step, *params[slot + 1 :])
+            )
+        yield variant
+
+
+@functools.lru_cache(maxsize=1024)
+def _proximity(quarter_turns: float, sigma: float) -> NDArray[np.float64]:
+    return np.array(angle_to_proximities(quarter_turns * np.pi / 2, sigma)) + 1e-300

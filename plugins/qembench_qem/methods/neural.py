@@ -1,0 +1,91 @@
+"""What the neural mitigators share: batching, training and prediction."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Generic, Self, TypeVar
+
+import numpy as np
+import torch
+from numpy.typing import ArrayLike, NDArray
+from torch import Tensor, nn
+
+from qembench import training
+from qembench.mitigation import Problem
+
+Batch = TypeVar("Batch")
+
+_EVALUATION_BATCH = 32
+
+
+def tensor(values: ArrayLike, dtype: torch.dtype = torch.float32) -> Tensor:
+    return torch.as_tensor(np.asarray(values), dtype=dtype, device=training.accelerator())
+
+
+def padded(rows: Sequence[Tensor]) -> Tensor:
+    return nn.utils.rnn.pad_sequence(list(rows), batch_first=True)
+
+
+@dataclass(frozen=True)
+class Inputs(Generic[Batch]):
+    """Encoded samples: a size for each, so that like ones share a batch, and how to take some."""
+
+    sizes: Sequence[int]
+    take: Callable[[NDArray[np.intp]], Batch]
+
+
+@dataclass(frozen=True)
+class Units:
+    """Networks see and give expectation values in units of the training labels' spread."""
+
+    mean: float
+    spread: float
+
+    @classmethod
+    def of(cls, labels: NDArray[np.float64]) -> Self:
+        return cls(float(labels.mean()), float(labels.std()) if np.ptp(labels) > 1e-9 else 1.0)
+
+    def to(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
+        return (values - self.mean) / self.spread
+
+    def back(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
+        return values * self.spread + self.mean
+
+
+def fit(
+    model: nn.Module,
+    problem: Problem,
+    train: Inputs[Batch],
+    validation: Inputs[Batch],
+    units: Units,
+    *,
+    epochs: int,
+    batch_size: int,
+    learning_rate: float,
+    weight_decay: float = 0.0,
+    loss: Callable[[Tensor, Tensor], Tensor] = nn.functional.mse_loss,
+) -> None:
+    """Trains `model`, which maps a batch to one value per sample, to its best validation MAE."""
+    labels, held_out = tensor(units.to(problem.train.ideal)), units.to(problem.validation.ideal)
+    training.train(
+        model.to(training.accelerator()),
+        batches=training.minibatches(
+            len(labels), batch_size, seed=problem.seed, lengths=train.sizes
+        ),
+        loss=lambda rows: loss(model(train.take(rows)), labels[rows]),
+        validate=lambda: float(np.abs(apply(model, validation) - held_out).mean()),
+        steps=epochs * math.ceil(len(labels) / batch_size),
+        learning_rate=learning_rate,
+        weight_decay=weight_decay,
+        checks=min(epochs, 30),
+    )
+
+
+@torch.no_grad()
+def apply(model: nn.Module, inputs: Inputs[Batch]) -> NDArray[np.float64]:
+    order = np.argsort(inputs.sizes, kind="stable")
+    values = np.empty(len(order))
+    for start in range(0, len(order), _EVALUATION_BATCH):
+        rows = order[start : start + _EVALUATION_BATCH]
+        values[rows] = model(inputs.take(rows)).cpu().numpy()
+    return values

@@ -1,0 +1,127 @@
+"""NNAS: a recurrent surrogate for the noise that accumulates layer by layer."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor, nn
+
+from qembench import note, param
+from qembench.mitigation import Calibration, Device, Problem, Sample
+from qembench_qem import observables
+from qembench_qem.methods import neural
+from qembench_qem.methods.features import Scaler, Vocabulary
+from qembench_qem.methods.layers import layers_of, survival
+
+Variant = Literal["full", "nea", "nna"]
+
+_LEAST_DENOMINATOR = 0.01
+
+
+class _Batch(NamedTuple):
+    layers: Tensor  # (batch, layers, features)
+    last: Tensor
+    survival: Tensor
+    noisy: Tensor
+
+
+class _Network(nn.Module):
+    def __init__(self, features: int, hidden: int, depth: int, variant: Variant) -> None:
+        super().__init__()
+        self.variant = variant
+        self.embed = nn.Linear(features - 1, hidden)
+        self.accumulator = nn.GRU(hidden + 1, hidden, batch_first=True)
+        self.plain = nn.Sequential(nn.Linear(hidden + 1, hidden), nn.ReLU())
+        self.circuit, self.noise = nn.Linear(hidden, hidden), nn.Linear(hidden, hidden)
+        self.readout = nn.Linear(hidden, 1)
+        self.b = nn.Parameter(torch.zeros(depth))
+        for parameter in self.readout.parameters():  # so that training starts from ỹ / ∏(1 − p)
+            nn.init.zeros_(parameter)
+
+    def forward(self, batch: _Batch) -> Tensor:
+        x = torch.cat([self.embed(batch.layers[..., :-1]), batch.layers[..., -1:]], dim=2)
+        states = self.plain(x) if self.variant == "nna" else self.accumulator(x)[0]  # Eq. 5
+        h = states[torch.arange(len(x)), batch.last]
+        if self.variant == "full":
+            u, n = self.circuit(h)[..., None], self.noise(h)[..., None]  # Eq. 6
+            h = ((u @ n.mT / h.shape[1] ** 0.5).softmax(dim=2) @ u).squeeze(2)  # Eq. 7
+        r = self.readout(h).squeeze(1)
+        denominator = (batch.survival + r).clamp(min=_LEAST_DENOMINATOR)
+        return batch.noisy / denominator + self.b[batch.last.clamp(max=len(self.b) - 1)]  # Eq. 2
+
+
+@dataclass
+class Nnas:
+    variant: Variant = param("full", help="nea drops the extractor; nna the accumulator too.")
+    hidden: int = param(32, low=1, high=1024)
+    noisy_input: bool = param(True, help="Also show the noisy values to the network.")
+    epochs: int = param(60, smoke=10, low=1)
+    batch_size: int = param(32, low=1)
+    learning_rate: float = param(1e-3, low=0, high=1)
+    weight_decay: float = param(0.0, low=0, high=100)
+
+    def fit(self, problem: Problem) -> None:
+        samples, device = problem.train.samples, problem.device
+        self._vocabulary = Vocabulary.of(samples)
+        self._units = neural.Units(float(observables.centres(samples).mean()), 1.0)
+        described = [self._describe(sample, device.calibration) for sample in samples]
+        self._scale = Scaler.of(np.vstack([layers for layers, _ in described]))
+        train = self._inputs(samples, device, described)
+        features = train.take(np.arange(1)).layers.shape[2]
+        self._model = _Network(features, self.hidden, max(train.sizes), self.variant)
+        neural.fit(
+            self._model,
+            problem,
+            train,
+            self._inputs(problem.validation.samples, device),
+            self._units,
+            epochs=self.epochs,
+            batch_size=self.batch_size,
+            learning_rate=self.learning_rate,
+            weight_decay=self.weight_decay,
+        )
+
+    def predict(self, samples: Sequence[Sample], device: Device) -> NDArray[np.float64]:
+        values = neural.apply(self._model, self._inputs(samples, device))
+        return observables.clip(self._units.back(values), samples)
+
+    def _describe(
+        self, sample: Sample, calibration: Calibration | None
+    ) -> tuple[NDArray[np.float64], float]:
+        """G, a row per layer; and ∏(1 − p) over all layers and the measurement."""
+        if calibration is None:
+            note("ran without calibration, so every p is 0 and r carries all of the damping")
+        layers = layers_of(sample)
+        kept, readout = survival(layers, sample.observable, calibration)
+        measured = self._vocabulary.observable_features(sample.observable)
+        rows = [
+            np.concatenate([self._vocabulary.gate_features(layer), measured, [1 - share]])
+            for layer, share in zip(layers, kept, strict=True)
+        ]
+        return np.array(rows), float(np.prod(kept) * readout)
+
+    def _inputs(
+        self,
+        samples: Sequence[Sample],
+        device: Device,
+        described: Sequence[tuple[NDArray[np.float64], float]] = (),
+    ) -> neural.Inputs[_Batch]:
+        described = described or [self._describe(s, device.calibration) for s in samples]
+        noisy = self._units.to(device.expectations(samples))
+        sequences = []
+        for (layers, _), value in zip(described, noisy, strict=True):
+            seen = np.zeros(len(layers))
+            seen[-1] = value * self.noisy_input
+            sequences.append(neural.tensor(np.column_stack([self._scale(layers), seen])))
+        sizes = np.array([len(sequence) for sequence in sequences])
+        last, values = neural.tensor(sizes - 1, torch.int64), neural.tensor(noisy)
+        kept = neural.tensor([max(share, 2 * _LEAST_DENOMINATOR) for _, share in described])
+        return neural.Inputs(
+            sizes.tolist(),
+            lambda rows: _Batch(
+                neural.padded([sequences[i] for i in rows]), last[rows], kept[rows], values[rows]
+            ),
+        )

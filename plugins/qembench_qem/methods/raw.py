@@ -1,0 +1,15 @@
+"""The control that does nothing."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qembench.mitigation import Device, Sample
+
+
+@dataclass
+class Raw:
+    def predict(self, samples: Sequence[Sample], device: Device) -> NDArray[np.float64]:
+        return device.expectations(samples)

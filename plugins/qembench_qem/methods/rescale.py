@@ -1,0 +1,48 @@
+"""One exponential damping in gate counts, fitted to the training labels."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import least_squares
+
+from qembench.mitigation import Device, Problem, Sample
+from qembench_qem import gates, observables
+
+_RIDGE = 1e-3  # the two counts are often proportional
+
+
+@dataclass
+class Rescale:
+    """ideal = noisy · exp(a·n₁ + b·n₂ + c), for the one- and two-qubit gates that can matter."""
+
+    def fit(self, problem: Problem) -> None:
+        samples = problem.train.samples
+        centres = observables.centres(samples)
+        noisy, ideal = problem.device.expectations(samples) - centres, problem.train.ideal - centres
+        counts = _counts(samples)
+        self._unit = np.maximum(counts.max(axis=0), 1)
+
+        def residuals(rates: NDArray[np.float64]) -> NDArray[np.float64]:
+            return np.append(noisy * np.exp(counts / self._unit @ rates) - ideal, _RIDGE * rates)
+
+        # Soft L1 at a small scale comes close to minimising the MAE itself.
+        scale = 0.02 * (np.abs(ideal).mean() or 1.0)
+        start = least_squares(residuals, np.zeros(3)).x
+        self._rates = least_squares(residuals, start, loss="soft_l1", f_scale=scale).x
+
+    def predict(self, samples: Sequence[Sample], device: Device) -> NDArray[np.float64]:
+        centres = observables.centres(samples)
+        gain = np.exp(np.minimum(_counts(samples) / self._unit @ self._rates, 50))
+        return observables.clip(centres + gain * (device.expectations(samples) - centres), samples)
+
+
+def _counts(samples: Sequence[Sample]) -> NDArray[np.float64]:
+    rows = []
+    for sample in samples:
+        circuit = gates.read(sample.circuit)
+        inside = gates.light_cone(circuit, observables.support(sample.observable))
+        sizes = [len(gate.qubits) for gate, kept in zip(circuit, inside, strict=True) if kept]
+        rows.append([sizes.count(1), sizes.count(2), 1])
+    return np.array(rows, np.float64)

@@ -1,0 +1,1 @@
+"""Mitigation tasks. Select them by name; their classes are private."""
