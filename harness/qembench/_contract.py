@@ -59,6 +59,7 @@ class Outcome:
     """What a kind measured in one cell.
 
     `samples` holds the per-sample outcomes, as plain arrays, for paired tests and plots.
+    `provenance` holds JSON values to keep in the row's, for the kind's own use.
     """
 
     metrics: Mapping[str, Metric]
@@ -66,6 +67,7 @@ class Outcome:
     cost: Mapping[str, int] = field(default_factory=dict)
     seconds: Mapping[str, float] = field(default_factory=dict)
     samples: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+    provenance: Mapping[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -54,6 +54,7 @@ class Executor:
                 cost={name: int(value) for name, value in outcome.cost.items()},
                 seconds={name: float(value) for name, value in outcome.seconds.items()},
                 about={
+                    **outcome.provenance,
                     **about,
                     "task_notes": list(map(without_paths, loading.notes)),
                     "notes": list(map(without_paths, journal.notes)),
