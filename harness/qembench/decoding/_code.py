@@ -1,0 +1,71 @@
+"""Codes whose errors are known qubit by qubit."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import stim
+from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    from scipy.sparse import csc_array
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Code:
+    """A code with perfect checks, and independent X and Z errors on its data qubits.
+
+    Column `q` stands for an X error on qubit `q`, and column `qubits + q` for a Z error.
+
+    Attributes:
+        checks: Which detectors each error flips: uint8, shape (detectors, 2 * qubits).
+        logicals: Which observables it flips: uint8, shape (observables, 2 * qubits).
+        probabilities: Of each error: shape (2 * qubits,).
+        qubit_coordinates: x and y: shape (qubits, 2).
+        detector_coordinates: x, y and the type of check: shape (detectors, 3).
+    """
+
+    checks: csc_array
+    logicals: csc_array
+    probabilities: NDArray[np.float64]
+    qubit_coordinates: NDArray[np.float64]
+    detector_coordinates: NDArray[np.float64]
+
+    @property
+    def qubits(self) -> int:
+        return len(self.qubit_coordinates)
+
+    def model(self, *, per_qubit: bool = False) -> stim.DetectorErrorModel:
+        """The error model, with one error per column.
+
+        Args:
+            per_qubit: Give each error an observable of its own in place of the logical ones. A
+                decoder that predicts those observables gives a `Correction`.
+        """
+        lines = []
+        for column, p in enumerate(self.probabilities):
+            flipped = [column] if per_qubit else _rows(self.logicals, column)
+            targets = [f"D{k}" for k in _rows(self.checks, column)] + [f"L{k}" for k in flipped]
+            lines.append(f"error({p}) {' '.join(targets)}")
+        for k, (x, y, kind) in enumerate(self.detector_coordinates):
+            lines.append(f"detector({x}, {y}, {kind}) D{k}")
+        return stim.DetectorErrorModel("\n".join(lines))
+
+
+@dataclass(frozen=True, eq=False)
+class Correction:
+    """A decoder's answer qubit by qubit, for a task that has a `Code`.
+
+    A shot fails if the correction leaves a detector fired or an observable wrong.
+
+    Attributes:
+        errors: Laid out as `Shots.errors`, or bool of shape (shots, 2 * qubits).
+    """
+
+    errors: NDArray[np.uint8] | NDArray[np.bool_]
+
+
+def _rows(matrix: csc_array, column: int) -> list[int]:
+    return matrix.indices[matrix.indptr[column] : matrix.indptr[column + 1]].tolist()

@@ -1,0 +1,157 @@
+"""Figures that draw on several boards: error per cycle, Λ and threshold."""
+
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qembench._row import Row
+from qembench.decoding._data import Sweep
+from qembench.decoding._statistics import per_round
+
+_T = TypeVar("_T")
+_Z = 1.96
+
+
+@dataclass(frozen=True)
+class Point:
+    """A logical error rate with its standard error: per shot, or per round once `rounds` is 1."""
+
+    title: str
+    sweep: Sweep
+    rounds: int | None
+    rate: float
+    error: float
+
+
+def summary(rows: Sequence[Row]) -> list[str]:
+    rows = [row for row in rows if "sweep" in row.provenance]
+    runs = {(row.seed, row.profile) for row in rows}
+    points = [point for row in rows if (point := _point(row, name_run=len(runs) > 1))]
+
+    lines, rates = [], []
+    for curve in _groups(points, lambda point: (point.title, point.sweep)):
+        if fitted := _per_cycle(curve):
+            where = f"d={fitted.sweep.distance} {fitted.sweep.patch}".strip()
+            low, high = max(fitted.rate - _Z * fitted.error, 0), fitted.rate + _Z * fitted.error
+            lines.append(
+                f"{fitted.title}, {where}{_at(fitted)}: "
+                f"error per cycle {fitted.rate:#.3g} [{low:#.3g}, {high:#.3g}]"
+            )
+        rates.append(fitted or _per_round(max(curve, key=lambda point: point.rounds or 0)))
+
+    codes = _groups(rates, lambda point: (point.title, point.sweep.distance, point.sweep.p))
+    for series in _groups(map(_mean, codes), lambda point: point.title):
+        lines += [*_suppressions(series), *_threshold(series)]
+    return lines
+
+
+def _point(row: Row, *, name_run: bool) -> Point | None:
+    """None where the rate says nothing of scaling: no failure seen, or no better than guessing."""
+    sweep, rate = Sweep(**row.provenance["sweep"]), row.metrics["logical_error_rate"].value
+    if not 0 < rate < 0.5:
+        return None
+    run = f", {row.profile} seed {row.seed}" if name_run else ""
+    error = math.sqrt(rate * (1 - rate) / row.counts["shots"])
+    return Point(f"{sweep.series}{run}, {row.method}", sweep, row.counts.get("rounds"), rate, error)
+
+
+def _per_round(point: Point) -> Point:
+    if not point.rounds:
+        return point
+    rate = per_round(point.rate, point.rounds, 1)
+    slope = (1 - 2 * rate) / (1 - 2 * point.rate) / point.rounds
+    return replace(point, rounds=1, rate=rate, error=point.error * slope)
+
+
+def _per_cycle(curve: Sequence[Point]) -> Point | None:
+    """Fits 1 − 2P = A (1 − 2ε)^rounds, so that preparation and readout go into A."""
+    if len({point.rounds for point in curve} - {1}) > 1:
+        curve = [point for point in curve if point.rounds != 1]  # it has no full cycle
+    rounds = [point.rounds or 0 for point in curve]
+    if len(set(rounds)) < 2:
+        return None
+    fidelity = np.array([1 - 2 * point.rate for point in curve])
+    errors = [2 * point.error for point in curve] / fidelity
+    slope, error = _slope(rounds, np.log(fidelity), errors)
+    if slope >= 0:
+        return None
+    return replace(curve[0], rounds=1, rate=-math.expm1(slope) / 2, error=error * np.exp(slope) / 2)
+
+
+def _mean(patches: Sequence[Point]) -> Point:
+    rate = sum(point.rate for point in patches) / len(patches)
+    error = math.hypot(*(point.error for point in patches)) / len(patches)
+    return replace(patches[0], rate=rate, error=error)
+
+
+def _suppressions(series: Sequence[Point]) -> Iterator[str]:
+    """Fits rate = C / Λ^(d / 2) at each p."""
+    for points in _groups(series, lambda point: point.sweep.p):
+        if len(points) > 1:
+            distances = [point.sweep.distance for point in points]
+            rates, errors = np.array([(point.rate, point.error) for point in points]).T
+            slope, error = _slope(np.divide(distances, 2), -np.log(rates), errors / rates)
+            value, low, high = np.exp([slope, slope - _Z * error, slope + _Z * error])
+            yield (
+                f"{points[0].title}{_at(points[0])}: Λ {value:#.3g} [{low:#.3g}, {high:#.3g}] "
+                f"over d={', '.join(map(str, sorted(distances)))}"
+            )
+
+
+def _threshold(series: Sequence[Point]) -> Iterator[str]:
+    """Where the curves of the two largest distances that cross do so."""
+    curves: dict[int, dict[float, Point]] = defaultdict(dict)
+    for point in series:
+        if point.sweep.p:
+            curves[point.sweep.distance][point.sweep.p] = point
+    for large, small in itertools.combinations(sorted(curves, reverse=True), 2):
+        shared = sorted(curves[large].keys() & curves[small].keys())
+        gaps = [_gap(curves[large][p], curves[small][p]) for p in shared]
+        for (p0, (gap0, error0)), (p1, (gap1, error1)) in itertools.pairwise(
+            zip(shared, gaps, strict=True)
+        ):
+            if gap0 < 0 <= gap1:
+                part = gap0 / (gap0 - gap1)
+                spread = _Z * math.hypot((1 - part) * error0, part * error1) / (gap1 - gap0)
+                ends = np.clip([part, part - spread, part + spread], -1, 2)
+                value, low, high = p0 * (p1 / p0) ** ends
+                yield (
+                    f"{series[0].title}: threshold {value:#.3g} [{low:#.3g}, {high:#.3g}], "
+                    f"where d={small} and d={large} cross"
+                )
+                return
+
+
+def _gap(large: Point, small: Point) -> tuple[float, float]:
+    """The log ratio of two failure rates, each over d rounds if it has rounds, and its error."""
+    a, b = (
+        (1 - (1 - 2 * point.rate) ** point.sweep.distance) / 2 if point.rounds else point.rate
+        for point in (large, small)
+    )
+    return math.log(a / b), math.hypot(large.error / large.rate, small.error / small.rate)
+
+
+def _slope(x: ArrayLike, y: ArrayLike, errors: ArrayLike) -> tuple[float, float]:
+    """Weighted least squares. The slope's error grows if the points scatter more than they may."""
+    x, y, weights = np.asarray(x), np.asarray(y), np.asarray(errors) ** -2.0
+    x, y = x - np.average(x, weights=weights), y - np.average(y, weights=weights)
+    slope = weights @ (x * y) / (weights @ x**2)
+    misfit = weights @ (y - slope * x) ** 2 / max(len(x) - 2, 1)
+    return float(slope), math.sqrt(max(misfit, 1) / (weights @ x**2))
+
+
+def _at(point: Point) -> str:
+    return "" if point.sweep.p is None else f", p={point.sweep.p:g}"
+
+
+def _groups(items: Iterable[_T], key: Callable[[_T], Hashable]) -> list[list[_T]]:
+    groups = defaultdict(list)
+    for item in items:
+        groups[key(item)].append(item)
+    return list(groups.values())

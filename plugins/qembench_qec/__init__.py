@@ -1,0 +1,143 @@
+"""Built-in decoding tasks and decoders."""
+
+from qembench import Spec, hookimpl
+from qembench_qec.files import folders
+
+_BENCHMARK = "Benchmarking Machine Learning Models for Quantum Error Correction"
+_STIM = "Stim: a fast stabilizer circuit simulator"
+_BLOSSOM = (
+    "Sparse Blossom: correcting a million errors per core second with minimum-weight matching"
+)
+_EXTRA = "pip install 'qembench[decoders]'"
+
+_NETWORKS = {
+    "cnn": ("cnn:CNN", "3×3 convolutions on the detector grid."),
+    "unet": ("unet:UNet", "U-Net on the detector grid."),
+    "gcn": ("gcn:GCN", "Graph convolutional network."),
+    "gcnii": ("gcnii:GCNII", "GCN with initial residual and identity mapping."),
+    "appnp": ("appnp:APPNP", "Graph network with personalised PageRank propagation."),
+    "multignn": ("multignn:MultiGNN", "One layer over several powers of the adjacency matrix."),
+    "graph-transformer": ("transformer:GraphTransformer", "Attention between all nodes."),
+}
+
+
+@hookimpl
+def qembench_tasks() -> list[Spec]:
+    return [
+        Spec(
+            name="planar",
+            kind="decoding",
+            target="qembench_qec.tasks.planar:Planar",
+            summary="Unrotated surface code with perfect checks and per-qubit labels.",
+            citation=_BENCHMARK,
+            libraries=("stim",),
+        ),
+        Spec(
+            name="surface-memory",
+            kind="decoding",
+            target="qembench_qec.tasks.surface_memory:SurfaceMemory",
+            summary="Rotated surface code memory under circuit-level noise.",
+            citation=_STIM,
+            libraries=("stim",),
+        ),
+        Spec(
+            name="stim-file",
+            kind="decoding",
+            target="qembench_qec.tasks.stim_file:StimFile",
+            summary="Your own .stim or .dem file, sampled or with recorded shots.",
+            libraries=("stim",),
+            claims=folders.stim_files,
+        ),
+        Spec(
+            name="google-qec",
+            kind="decoding",
+            target="qembench_qec.tasks.google:GoogleQEC",
+            summary="A folder of Google's Sycamore or Willow memory experiments.",
+            citation="Google Quantum AI: Suppressing quantum errors by scaling a surface code "
+            "logical qubit; Quantum error correction below the surface code threshold",
+            libraries=("stim", "scipy"),
+            claims=folders.google_experiments,
+        ),
+    ]
+
+
+@hookimpl
+def qembench_methods() -> list[Spec]:
+    return [
+        Spec(
+            name="trivial",
+            kind="decoding",
+            target="qembench_qec.methods.trivial:Trivial",
+            summary="Control: predicts no flip.",
+            control=True,
+        ),
+        Spec(
+            name="mwpm",
+            kind="decoding",
+            target="qembench_qec.methods.mwpm:MWPM",
+            summary="Minimum-weight perfect matching, by PyMatching.",
+            citation=_BLOSSOM,
+            libraries=("pymatching",),
+        ),
+        Spec(
+            name="mwpm-correlated",
+            kind="decoding",
+            target="qembench_qec.methods.mwpm:CorrelatedMWPM",
+            summary="Two passes of matching that use correlations between edges, by PyMatching.",
+            citation=_BLOSSOM,
+            libraries=("pymatching",),
+        ),
+        Spec(
+            name="optimal",
+            kind="decoding",
+            target="qembench_qec.methods.optimal:Optimal",
+            summary="Exact maximum likelihood on planar: the limit for any decoder.",
+            libraries=("pymatching",),
+        ),
+        Spec(
+            name="sinter",
+            kind="decoding",
+            target="qembench_qec.methods.sinter_adapter:Sinter",
+            summary="Any sinter decoder, as sinter[decoder=module:name].",
+            libraries=("sinter",),
+        ),
+        Spec(
+            name="belief-matching",
+            kind="decoding",
+            target="qembench_qec.methods.belief_matching:BeliefMatching",
+            summary="Belief propagation, then matching with its posteriors as weights.",
+            citation="Improved decoding of circuit noise and fragile boundaries of tailored "
+            "surface codes",
+            libraries=("beliefmatching", "ldpc", "pymatching"),
+            install=_EXTRA,
+        ),
+        Spec(
+            name="bposd",
+            kind="decoding",
+            target="qembench_qec.methods.bposd:BPOSD",
+            summary="Belief propagation with ordered statistics decoding.",
+            citation="Decoding across the quantum low-density parity-check code landscape",
+            libraries=("ldpc",),
+            install=_EXTRA,
+        ),
+        Spec(
+            name="tesseract",
+            kind="decoding",
+            target="qembench_qec.methods.tesseract:Tesseract",
+            summary="A* search for the most likely error.",
+            citation="Tesseract: A Search-Based Decoder for Quantum Error Correction",
+            libraries=("tesseract-decoder",),
+            install=_EXTRA,
+        ),
+        *(
+            Spec(
+                name=name,
+                kind="decoding",
+                target=f"qembench_qec.methods.networks.{target}",
+                summary=summary,
+                citation=_BENCHMARK,
+                libraries=("torch", "torch-geometric", "pymatching"),
+            )
+            for name, (target, summary) in _NETWORKS.items()
+        ),
+    ]

@@ -1,0 +1,1 @@
+"""Finds and reads circuits, error models and recorded shots."""

@@ -1,0 +1,173 @@
+"""An error model as a list of independent errors, in the form that decoders need."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import stim
+from scipy.sparse import csc_array
+
+from qembench import Skip
+
+# An error that always happens would have an infinite weight.
+_ALMOST_SURE = 1 - 1e-9
+
+
+class Symptom(NamedTuple):
+    detectors: frozenset[int]
+    observables: frozenset[int]
+
+
+class Error(NamedTuple):
+    """One `error` line. `parts` are its pieces between `^` signs, and `whole` is their sum."""
+
+    probability: float
+    whole: Symptom
+    parts: tuple[Symptom, ...]
+
+
+def errors_of(model: stim.DetectorErrorModel) -> list[Error]:
+    """The errors that can happen. Reads the model's text, which is faster than its objects."""
+    symptoms: dict[str, Symptom] = {}
+    errors = []
+    for line in str(model.without_tags().flattened()).splitlines():
+        if line.startswith("error("):
+            probability, _, targets = line.removeprefix("error(").partition(")")
+            texts = [text.strip() for text in targets.split("^")]
+            for text in texts:
+                if text not in symptoms:
+                    symptoms[text] = _symptom(text)
+            parts = tuple(symptoms[text] for text in texts)
+            if float(probability) > 0:
+                errors.append(Error(float(probability), _sum(parts), parts))
+    return errors
+
+
+def for_hyperedges(model: stim.DetectorErrorModel) -> stim.DetectorErrorModel:
+    """The model with one answer for each set of detectors.
+
+    Of errors that fire the same detectors but flip other observables, decoding libraries keep the
+    first or the last. Here all of them get the symptom of the likeliest.
+    """
+    errors = errors_of(model)
+    return _rebuilt(model, errors, _settled_wholes(errors))
+
+
+def for_matching(model: stim.DetectorErrorModel) -> stim.DetectorErrorModel:
+    """As `for_hyperedges`, and with one answer for each edge too.
+
+    Raises:
+        Skip: The model has an error that is no set of edges, which matching would drop.
+    """
+    errors = errors_of(model)
+    if wide := hyperedges(errors):
+        example = _text(wide[0].whole)
+        raise Skip(
+            f"matching cannot represent errors that fire more than two detectors and are not "
+            f"decomposed into edges; this model has {len(wide):,}, such as {example}"
+        )
+    settled = [_without_silent_parts(error) for error in _settled_wholes(errors)]
+    best = _likeliest((part, error.probability) for error in settled for part in error.parts)
+    if best:
+        edges = [tuple(best.get(p.detectors, p) for p in error.parts) for error in settled]
+        settled = [e._replace(parts=parts) for e, parts in zip(settled, edges, strict=True)]
+    return _rebuilt(model, errors, settled)
+
+
+def hyperedges(errors: Iterable[Error]) -> list[Error]:
+    return [error for error in errors if any(len(part.detectors) > 2 for part in error.parts)]
+
+
+def merged(errors: Iterable[Error]) -> dict[Symptom, float]:
+    """The probability of each symptom: that an odd number of its errors happen."""
+    total: dict[Symptom, float] = defaultdict(float)
+    for error in errors:
+        total[error.whole] += error.probability * (1 - 2 * total[error.whole])
+    return total
+
+
+def incidence(columns: Sequence[frozenset[int]], rows: int) -> csc_array:
+    """A uint8 matrix with ones in the given rows of each column."""
+    indices = np.array([row for column in columns for row in sorted(column)], dtype=np.int32)
+    starts = np.cumsum([0, *map(len, columns)], dtype=np.int32)
+    return csc_array((np.ones(len(indices), np.uint8), indices, starts), (rows, len(columns)))
+
+
+def with_errors(model: stim.DetectorErrorModel, errors: Iterable[Error]) -> stim.DetectorErrorModel:
+    """The detectors and observables of `model`, with other errors."""
+    lines = [
+        f"error({error.probability}) {' ^ '.join(filter(None, map(_text, error.parts)))}"
+        for error in errors
+    ]
+    for k, place in model.get_detector_coordinates().items():
+        lines.append(f"detector({','.join(map(str, place))}) D{k}" if place else f"detector D{k}")
+    lines.append(f"logical_observable L{model.num_observables - 1}")
+    return stim.DetectorErrorModel("\n".join(lines))
+
+
+def _rebuilt(
+    model: stim.DetectorErrorModel, before: Sequence[Error], after: Sequence[Error]
+) -> stim.DetectorErrorModel:
+    """`model` itself where nothing had to change, so that a library breaks ties as it would."""
+    usable = [
+        e._replace(probability=_ALMOST_SURE) if e.probability > _ALMOST_SURE else e
+        for e in after
+        if e.whole.detectors
+    ]
+    same = usable == before and len(usable) == model.num_errors
+    return model if same else with_errors(model, usable)
+
+
+def _settled_wholes(errors: Sequence[Error]) -> list[Error]:
+    best = _likeliest((error.whole, error.probability) for error in errors)
+    twins = {e.whole.detectors: e for e in errors if best.get(e.whole.detectors) == e.whole}
+    return [
+        error
+        if best.get(error.whole.detectors, error.whole) == error.whole
+        else twins[error.whole.detectors]._replace(probability=error.probability)
+        for error in errors
+    ]
+
+
+def _likeliest(weighted: Iterable[tuple[Symptom, float]]) -> dict[frozenset[int], Symptom]:
+    """The likeliest symptom of each set of detectors that has several."""
+    total: dict[Symptom, float] = defaultdict(float)
+    for symptom, probability in weighted:
+        total[symptom] += probability
+    rivals = defaultdict(list)
+    for symptom in total:
+        rivals[symptom.detectors].append(symptom)
+    return {
+        detectors: max(symptoms, key=lambda s: (total[s], sorted(-k for k in s.observables)))
+        for detectors, symptoms in rivals.items()
+        if len(symptoms) > 1
+    }
+
+
+def _without_silent_parts(error: Error) -> Error:
+    """Adds the parts that fire no detector, which are no edges, to one that does."""
+    silent = [part for part in error.parts if not part.detectors]
+    edges = [part for part in error.parts if part.detectors]
+    if not (silent and edges):
+        return error
+    return error._replace(parts=(_sum([edges[0], *silent]), *edges[1:]))
+
+
+def _symptom(text: str) -> Symptom:
+    flipped: dict[str, set[int]] = {"D": set(), "L": set()}
+    for target in text.split():
+        flipped[target[0]] ^= {int(target[1:])}
+    return Symptom(frozenset(flipped["D"]), frozenset(flipped["L"]))
+
+
+def _sum(parts: Sequence[Symptom]) -> Symptom:
+    total = parts[0]
+    for part in parts[1:]:
+        total = Symptom(total.detectors ^ part.detectors, total.observables ^ part.observables)
+    return total
+
+
+def _text(symptom: Symptom) -> str:
+    detectors = [f"D{k}" for k in sorted(symptom.detectors)]
+    return " ".join(detectors + [f"L{k}" for k in sorted(symptom.observables)])

@@ -1,0 +1,20 @@
+"""Belief-matching, from the beliefmatching package."""
+
+from dataclasses import dataclass
+
+import beliefmatching
+import stim
+
+from qembench import param
+from qembench_qec.mechanisms import for_matching
+from qembench_qec.methods.model_decoder import Decode, ModelDecoder
+from qembench_qec.methods.sinter_adapter import ShotByShot, adapted
+
+
+@dataclass
+class BeliefMatching(ModelDecoder):
+    iterations: int = param(20, help="The most iterations of belief propagation.", low=1)
+
+    def compile(self, model: stim.DetectorErrorModel) -> Decode:
+        decoder = ShotByShot(lambda dem: beliefmatching.BeliefMatching(dem, self.iterations).decode)
+        return adapted(decoder, for_matching(model))

@@ -1,0 +1,1 @@
+"""The networks of "Benchmarking Machine Learning Models for Quantum Error Correction"."""

@@ -1,0 +1,106 @@
+"""A code as one fixed graph, for the graph networks."""
+
+import itertools
+import warnings
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+import torch
+from scipy import sparse
+from torch import Tensor, nn
+
+from qembench.decoding import Problem
+from qembench_qec.mechanisms import errors_of
+from qembench_qec.methods.networks.coordinates import positions, ranks
+from qembench_qec.methods.networks.decoder import Body
+
+
+class GraphBody(Body):
+    """The nodes are the detectors, and then the data qubits if the task has a code.
+
+    With a code, each check is linked to its qubits, as in section 2.5. Otherwise two detectors are
+    linked by the probability of the errors that fire both.
+
+    Attributes:
+        links: The weights of the edges, at most 1.
+        adjacency: D̃^(−½) Ã D̃^(−½) of equation 17, sparse.
+    """
+
+    kinds: Tensor
+    adjacency: Tensor
+
+    def __init__(self, problem: Problem, width: int) -> None:
+        links, detectors = _links(problem), problem.model.num_detectors
+        nodes = links.shape[0]
+        super().__init__(nodes, width, np.arange(detectors, nodes))
+        self.links = links
+        self.register_buffer("adjacency", _normalised(links), persistent=False)
+
+        kinds = np.zeros(nodes, dtype=np.intp)
+        kinds[:detectors] = ranks(np.nan_to_num(positions(problem.model)[:, 2]))
+        self.register_buffer("kinds", torch.from_numpy(kinds))
+        self.of_kind = nn.Parameter(torch.randn(kinds.max() + 1, 1, width))
+        # Errors look alike all over a lattice, but what they do to an observable does not.
+        self.of_node = nn.Parameter((0.1 if problem.code else 1) * torch.randn(nodes, 1, width))
+        self.position = nn.Parameter(0.1 * torch.randn(nodes, 1, width))
+
+    def embed(self, fired: Tensor) -> Tensor:
+        """H⁽⁰⁾, shape (nodes × shots, width), with each node's shots in a run."""
+        fired = nn.functional.pad(fired.T, (0, 0, 0, self.sites - fired.shape[1]))
+        event = self.of_kind[self.kinds] + self.of_node
+        return torch.baddbmm(self.position, fired[..., None], event).flatten(0, 1)
+
+    def by_site(self, features: Tensor) -> Tensor:
+        return features.view(self.sites, -1, self.width)
+
+
+class SharedGraph:
+    """Lets a torch-geometric layer take all shots of a batch over one copy of the adjacency."""
+
+    def message_and_aggregate(self, adj_t: Tensor, x: Tensor) -> Tensor:
+        return _Propagate.apply(adj_t, x)
+
+
+class _Propagate(torch.autograd.Function):
+    """The adjacency is symmetric, which spares torch's transposing it for each backward pass."""
+
+    @staticmethod
+    def forward(context: Any, adjacency: Tensor, features: Tensor) -> Tensor:
+        context.adjacency = adjacency
+        return _product(adjacency, features)
+
+    @staticmethod
+    def backward(context: Any, gradient: Tensor) -> tuple[None, Tensor]:
+        return None, _product(context.adjacency, gradient)
+
+
+def _product(adjacency: Tensor, features: Tensor) -> Tensor:
+    result = features.new_empty(features.shape)
+    rows = result.view(len(adjacency), -1)
+    torch.addmm(rows, adjacency, features.reshape(rows.shape), beta=0, out=rows)
+    return result
+
+
+def _links(problem: Problem) -> sparse.csr_array:
+    if code := problem.code:
+        touches = code.checks[:, : code.qubits].maximum(code.checks[:, code.qubits :])
+        return sparse.block_array([[None, touches], [touches.T, None]], format="csr", dtype=float)
+    weights: dict[tuple[int, ...], float] = defaultdict(float)
+    for error in errors_of(problem.model):
+        for pair in itertools.permutations(error.whole.detectors, 2):
+            weights[pair] += error.probability
+    values = np.array(list(weights.values())) / max(weights.values(), default=1)
+    rows, columns = np.array(list(weights), dtype=int).reshape(-1, 2).T
+    return sparse.csr_array((values, (rows, columns)), shape=(problem.model.num_detectors,) * 2)
+
+
+def _normalised(links: sparse.csr_array) -> Tensor:
+    looped = links + sparse.eye_array(links.shape[0])
+    scale = sparse.diags_array(looped.sum(axis=1) ** -0.5)
+    matrix = (scale @ looped @ scale).tocsr().sorted_indices().astype(np.float32)
+    with warnings.catch_warnings(action="ignore"):  # that this layout is in beta
+        starts, columns, values = map(
+            torch.from_numpy, (matrix.indptr, matrix.indices, matrix.data)
+        )
+        return torch.sparse_csr_tensor(starts, columns, values, matrix.shape, check_invariants=True)

@@ -1,0 +1,77 @@
+"""Equations 21 and 22: the graph transformer."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from scipy.sparse.csgraph import shortest_path
+from torch import Tensor, nn
+
+from qembench import InputError, Skip, param
+from qembench.decoding import Problem
+from qembench_qec.methods.networks.decoder import Body, NetworkDecoder, steps_param
+from qembench_qec.methods.networks.graph import GraphBody
+
+_FARTHEST = 8
+
+
+@dataclass
+class GraphTransformer(NetworkDecoder):
+    _batch_sites = 2048
+
+    steps: int = steps_param(3500)
+    learning_rate: float = param(0.01, help="At its peak.", low=0)
+    depth: int = param(3, help="Layers.", low=1, high=256, paper=5)
+    width: int = param(32, help="Features per node.", low=1, high=4096, paper=16)
+    heads: int = param(2, help="Attention heads.", low=1, paper=4)
+    max_nodes: int = param(1024, help="Skip larger graphs: cost grows as the square.", low=1)
+
+    def __post_init__(self) -> None:
+        if self.width % self.heads:
+            raise InputError(f"width ({self.width}) must be a multiple of heads ({self.heads})")
+
+    def body(self, problem: Problem) -> Body:
+        nodes = problem.model.num_detectors + (problem.code.qubits if problem.code else 0)
+        if nodes > self.max_nodes:
+            raise Skip(f"the graph has {nodes:,} nodes, and max_nodes is {self.max_nodes:,}")
+        return _Body(problem, self.width, self.depth, self.heads)
+
+
+class _Body(GraphBody):
+    hops: Tensor
+
+    def __init__(self, problem: Problem, width: int, depth: int, heads: int) -> None:
+        super().__init__(problem, width)
+        hops = np.minimum(shortest_path(self.links, unweighted=True), _FARTHEST)
+        self.register_buffer("hops", torch.from_numpy(hops).long(), persistent=False)
+        self.layers = nn.ModuleList(_Layer(width, heads) for _ in range(depth))
+
+    def forward(self, fired: Tensor) -> Tensor:
+        features = self.by_site(self.embed(fired)).transpose(0, 1).contiguous()
+        for layer in self.layers:
+            features = layer(features, self.hops)
+        return features.transpose(0, 1)
+
+
+class _Layer(nn.Module):
+    """As in Graphormer, which the paper cites, attention has a learnt bias for each distance."""
+
+    def __init__(self, width: int, heads: int) -> None:
+        super().__init__()
+        self.heads = heads
+        self.bias = nn.Parameter(
+            -torch.linspace(2, 1, heads)[:, None] * torch.arange(_FARTHEST + 1)
+        )
+        self.query_key_value = nn.Sequential(nn.LayerNorm(width), nn.Linear(width, 3 * width))
+        self.output = nn.Linear(width, width)
+        self.feed_forward = nn.Sequential(
+            nn.LayerNorm(width), nn.Linear(width, 2 * width), nn.ReLU(), nn.Linear(2 * width, width)
+        )
+
+    def forward(self, features: Tensor, hops: Tensor) -> Tensor:
+        projected = self.query_key_value(features).unflatten(2, (3, self.heads, -1))
+        query, key, value = projected.permute(2, 0, 3, 1, 4)
+        scores = (query * query.shape[-1] ** -0.5) @ key.mT
+        attended = scores.add_(self.bias[:, hops]).softmax(dim=-1) @ value
+        features = features + self.output(attended.transpose(1, 2).flatten(2))
+        return features + self.feed_forward(features)

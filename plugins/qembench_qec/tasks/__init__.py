@@ -1,0 +1,1 @@
+"""Decoding tasks, one per file."""
