@@ -8,7 +8,7 @@ from qembench._api import load, run
 from qembench._contract import Column, Kind, Outcome, Recorded, Spec
 from qembench._errors import InputError, Skip
 from qembench._hooks import hookimpl
-from qembench._journal import count, note, progress
+from qembench._journal import count, note, progress, workspace
 from qembench._parameters import param
 from qembench._results import Results
 from qembench._row import Metric, Row
@@ -33,4 +33,5 @@ __all__ = [
     "progress",
     "read_text",
     "run",
+    "workspace",
 ]

@@ -24,6 +24,7 @@ def run(
     jobs: int | None = None,
     timeout: float | None = None,
     force: bool = False,
+    yes: bool = False,
     progress: bool = True,
 ) -> Results:
     """Run every method on every task of its kind, or take the row from the store.
@@ -38,6 +39,7 @@ def run(
         jobs: Worker processes; by default, one per core. Results do not depend on it.
         timeout: Seconds allowed to each method.
         force: Compute cells even if they are stored.
+        yes: Spend time on a quantum computer without asking first.
         progress: Show progress on standard error.
 
     Raises:
@@ -48,7 +50,9 @@ def run(
     cells = plan(
         registry, tasks=_listed(task), methods=_listed(method), seeds=seeds, profile=profile
     )
-    rows = run_cells(cells, store, jobs=jobs, timeout=timeout, force=force, progress=progress)
+    rows = run_cells(
+        cells, store, jobs=jobs, timeout=timeout, force=force, yes=yes, progress=progress
+    )
     return Results(rows, store, registry)
 
 

@@ -19,8 +19,8 @@ class Spec:
 
     A task is a dataclass with `load(seed)`, which returns the data that its kind expects. It may
     also have `recorded()`, the names of results that come with its data; `inputs()`, the files
-    that it reads (by default, its `Path` parameters); and `consent(rehearse)`, for runs that
-    cost money (see docs/plugins.md). A method is a dataclass that follows its kind's contract.
+    that it reads (by default, its `Path` parameters). docs/plugins.md gives the rarer
+    ones. A method is a dataclass that follows its kind's contract.
 
     Attributes:
         name: What users select it by.
@@ -89,9 +89,10 @@ class Column:
 class Kind(Protocol):
     """A kind of problem: how to drive a method, score it and tell two methods apart.
 
-    It may also have `remarks(rows)`, lines to print under one board; `summary(rows)`, lines that
-    draw on all boards; `export_data(data, folder)`, which writes a task's data; and
-    `export_rows(rows, folder)`, which writes results in a format of the field's.
+    It may also have `more_columns(rows)`, which one board needs; `remarks(rows)`, lines to print
+    under one board; `summary(rows)`, lines that draw on all boards; `predict(data, method, seed)`,
+    a method's answers without a score; `export_data(data, folder)`, which writes a task's data;
+    and `export_rows(rows, folder)`, which writes results in a format of the field's.
     """
 
     @property

@@ -43,7 +43,7 @@ class Executor:
             data, loading = self._load(cell)
             about = {"method_parameters": _values(method), "cpu": _cpu(), "threads": 1}
             on_progress(0.0)
-            with recording(Journal(cell.profile, on_progress)) as journal:
+            with recording(Journal(cell.profile, cell.workspace, on_progress)) as journal:
                 seed = cell.seed_for("method")
                 seed_libraries(seed)
                 outcome = target(cell.kind)().evaluate(data, method, seed)
@@ -75,7 +75,7 @@ class Executor:
         if key not in self._loaded:
             self._loaded.clear()
             try:
-                with recording(Journal(cell.profile)) as journal:
+                with recording(Journal(cell.profile, cell.workspace)) as journal:
                     seed_libraries(cell.seed_for("data"))
                     self._loaded[key] = cell.task.instance.load(cell.seed_for("data")), journal
             except InputError as error:

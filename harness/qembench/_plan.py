@@ -35,6 +35,7 @@ class Cell:
     key: str
     versions: Mapping[str, str | None]
     requested: bool
+    workspace: Path | None = None
 
     @property
     def cacheable(self) -> bool:

@@ -24,9 +24,11 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 # Sums come out differently on different numbers of threads, so every cell gets exactly one.
-_THREAD_VARIABLES = [
-    f"{library}_NUM_THREADS" for library in ("OMP", "MKL", "OPENBLAS", "NUMBA", "RAYON")
-] + ["VECLIB_MAXIMUM_THREADS"]
+ONE_THREAD = {
+    **{f"{library}_NUM_THREADS": "1" for library in ("OMP", "MKL", "OPENBLAS", "NUMBA", "RAYON")},
+    "VECLIB_MAXIMUM_THREADS": "1",
+    "QISKIT_PARALLEL": "FALSE",
+}
 _PREPARATION_SECONDS = 600
 
 
@@ -108,8 +110,7 @@ class Worker:
 def _start() -> subprocess.Popen[bytes]:
     environment = {
         **os.environ,
-        **dict.fromkeys(_THREAD_VARIABLES, "1"),
-        "QISKIT_PARALLEL": "FALSE",
+        **ONE_THREAD,
         "PYTHONHASHSEED": "0",
         "PYTHONPATH": os.pathsep.join(str(place) or "." for place in sys.path),
     }

@@ -5,8 +5,10 @@ import queue
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import closing, suppress
+from dataclasses import replace
 
 from qembench._bars import Bars
+from qembench._consent import obtain_consent
 from qembench._errors import InputError
 from qembench._plan import Cell
 from qembench._process import Worker
@@ -21,6 +23,7 @@ def run_cells(
     jobs: int | None,
     timeout: float | None,
     force: bool,
+    yes: bool,
     progress: bool,
 ) -> list[Row]:
     """The cells' rows, in order. Each is stored as soon as it is ready."""
@@ -33,10 +36,15 @@ def run_cells(
         for cell in cells
         if (row := store.cached(cell)) and cell.cacheable and not (force and cell.requested)
     }
-    if missing := [cell for cell in cells if cell.key not in rows]:
+
+    def compute(some: Sequence[Cell], into: Store) -> dict[str, Row]:
+        with Bars(len(some), visible=progress) as bars:
+            return _compute(some, into, bars, jobs or _cores(), timeout)
+
+    if missing := [replace(c, workspace=store.workspace) for c in cells if c.key not in rows]:
         store.prepare()
-        with Bars(len(missing), visible=progress) as bars:
-            rows |= _compute(missing, store, bars, jobs or _cores(), timeout)
+        obtain_consent(missing, compute, yes=yes)
+        rows |= compute(missing, store)
     return [rows[cell.key] for cell in cells]
 
 

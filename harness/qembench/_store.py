@@ -29,6 +29,10 @@ _RESULT_NAME = re.compile(r".*-[0-9a-f]{32}\.json")
 class Store:
     folder: Path
 
+    @property
+    def workspace(self) -> Path:
+        return self.folder.absolute() / "workspace"
+
     def prepare(self) -> None:
         """Find out before any work is done that its results could not be kept."""
         try:

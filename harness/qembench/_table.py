@@ -39,11 +39,9 @@ def printable(text: str) -> str:
 
 
 def _ranking(board: Board) -> list[str]:
-    columns = [
-        column
-        for column in board.kind.columns
-        if any(column.value(row) is not None for _, row in board.ranked)
-    ]
+    rows = [row for _, row in board.ranked]
+    offered = [*board.kind.columns, *getattr(board.kind, "more_columns", lambda rows: ())(rows)]
+    columns = [c for c in offered if any(c.value(row) is not None for row in rows)]
     sharers = Counter(place for place, _ in board.ranked)
     table = [["rank", "method", *(column.heading for column in columns)]]
     table += [
@@ -62,6 +60,7 @@ def _cell(column: Column, row: Row) -> str:
     if not isinstance(value, Metric):
         return format(value, column.format)
     middle, low, high = (format(x, column.format) for x in (value.value, value.low, value.high))
+    middle, low, high = (text.removesuffix(".") for text in (middle, low, high))
     if not column.interval:
         return middle
     return f"< {high}" if value.value == 0 < value.high else f"{middle} [{low}, {high}]"

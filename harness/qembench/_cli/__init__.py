@@ -7,12 +7,13 @@ import click
 
 from qembench._cli.catalogue import list_command, show_command
 from qembench._cli.export import export_command
+from qembench._cli.predict import predict_command
 from qembench._cli.run import run_command
 from qembench._errors import InputError
 
 
 @click.group(
-    commands=[run_command, list_command, show_command, export_command],
+    commands=[run_command, list_command, show_command, export_command, predict_command],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(package_name="qembench")

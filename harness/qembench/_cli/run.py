@@ -46,6 +46,7 @@ from qembench._store import Store
 @click.option("--jobs", type=int, help="Worker processes; one per core by default.")
 @click.option("--timeout", type=float, metavar="SECONDS", help="The limit for each method.")
 @click.option("--force", is_flag=True, help="Compute cells even if they are stored.")
+@click.option("--yes", is_flag=True, help="Spend time on a quantum computer without asking.")
 @options.as_json
 def run_command(
     tasks: tuple[str, ...],
@@ -56,6 +57,7 @@ def run_command(
     jobs: int | None,
     timeout: float | None,
     force: bool,
+    yes: bool,
     as_json: bool,
 ) -> None:
     """Run methods on tasks and print a ranked board for each task."""
@@ -64,7 +66,9 @@ def run_command(
         registry, tasks=tasks, methods=methods, seeds=seeds, profile=profile, controls=not as_json
     )
     try:
-        rows = run_cells(cells, store, jobs=jobs, timeout=timeout, force=force, progress=True)
+        rows = run_cells(
+            cells, store, jobs=jobs, timeout=timeout, force=force, yes=yes, progress=True
+        )
     except KeyboardInterrupt:
         click.echo("Interrupted. Finished cells are kept; the same command resumes.", err=True)
         sys.exit(130)

@@ -31,6 +31,7 @@ class Sample:
         observable: A sum of Pauli strings with real coefficients.
         shots: The budget.
         layers: For a layered circuit, the number of gates in each layer.
+        series: Equal on samples that are one circuit, measured after different numbers of layers.
     """
 
     id: int
@@ -38,6 +39,7 @@ class Sample:
     observable: SparsePauliOp
     shots: int = 10_000
     layers: tuple[int, ...] = ()
+    series: int | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +68,9 @@ class Dataset:
     Attributes:
         backend: Makes a fresh backend for each cell. It must hold no ideal test value.
         recorded: Others' estimates of the test samples, by name.
+        metrics: The task's own figures, from all test estimates and the indices of those to use.
+            For their intervals, the indices are drawn as whole groups, with repeats.
+        fit_per_group: Fit a method afresh for each test group, on the samples of that group.
     """
 
     train: Split
@@ -73,6 +78,8 @@ class Dataset:
     test: Split
     backend: Callable[[], Backend]
     recorded: Mapping[str, NDArray[np.float64]] = field(default_factory=dict)
+    metrics: Callable[[NDArray[np.float64], NDArray[np.intp]], Mapping[str, float]] | None = None
+    fit_per_group: bool = False
 
     def __post_init__(self) -> None:
         ids = [s.id for split in (self.train, self.validation, self.test) for s in split.samples]
@@ -88,3 +95,7 @@ class Problem:
     validation: Split
     device: Device
     seed: int
+
+
+def groups_of(split: Split) -> NDArray[np.int64]:
+    return np.arange(len(split.samples)) if split.groups is None else np.asarray(split.groups)

@@ -47,15 +47,15 @@ class Meter:
 
 
 class Device:
-    """The only source of noisy values. The harness makes it; it counts shots and time.
+    """The only source of noisy values. The one that a method gets counts shots and time.
 
     Equal requests get equal samples in every method. Repeating a request gets fresh ones.
     Where the backend cannot run a request, as with a new circuit on recorded data, it raises
     `qembench.Skip` and charges nothing.
     """
 
-    def __init__(self, backend: Backend, meter: Meter) -> None:
-        self._backend, self._meter = backend, meter
+    def __init__(self, backend: Backend, meter: Meter | None = None) -> None:
+        self._backend, self._meter = backend, meter or Meter()
 
     @property
     def calibration(self) -> Calibration | None:
@@ -67,9 +67,9 @@ class Device:
     ) -> NDArray[np.float64]:
         """Spend each sample's `shots` on its observable. Returns shape (len(samples),).
 
-        With a `mixture`, each shot is a circuit of its own: after every native gate it draws a
-        Pauli with probability |weight| / γ, runs it as noisy x, y and z gates, and multiplies the
-        outcome by γ and the weight's sign.
+        With a `mixture`, each shot is a circuit of its own. After every native gate in the light
+        cone, it draws a Pauli with probability |weight| / γ, runs it as noisy x, y and z gates,
+        and multiplies the outcome by γ and the weight's sign.
         """
         values = self.terms(samples, mixture=mixture)
         return np.array(

@@ -2,6 +2,7 @@
 
 import copy
 import time
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
@@ -9,10 +10,13 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from qembench.mitigation._data import Dataset, Problem, Sample, Split
+from qembench._errors import Skip
+from qembench.mitigation._data import Dataset, Problem, Sample, Split, groups_of
 from qembench.mitigation._device import Device, Meter, OverBudget
 
 _T = TypeVar("_T")
+
+_CIRCUIT_OVERHEAD = 1000  # in shots: the execution time Nc·(1000 + Ns) of the NNAS paper
 
 
 @dataclass(frozen=True)
@@ -23,6 +27,26 @@ class Attempt:
 
 
 def drive(data: Dataset, method: Any, seed: int) -> Attempt:
+    if not data.fit_per_group:
+        return _drive(data, method, seed)
+    estimates = np.empty(len(data.test.samples))
+    cost: Counter[str] = Counter()
+    seconds: Counter[str] = Counter()
+    for group in np.unique(groups_of(data.test)):
+        own = {name: _only(getattr(data, name), group) for name in ("train", "validation", "test")}
+        attempt = _drive(replace(data, **own), copy.deepcopy(method), seed)
+        estimates[groups_of(data.test) == group] = attempt.estimates
+        cost.update(attempt.cost)
+        seconds.update(attempt.seconds)
+    return Attempt(estimates, dict(cost), dict(seconds))
+
+
+def _only(split: Split, group: int) -> Split:
+    rows = np.flatnonzero(groups_of(split) == group)
+    return Split([split.samples[row] for row in rows], split.ideal[rows])
+
+
+def _drive(data: Dataset, method: Any, seed: int) -> Attempt:
     if not hasattr(method, "predict"):
         raise TypeError("a mitigation method needs predict(samples, device)")
     backend = data.backend()
@@ -30,6 +54,8 @@ def drive(data: Dataset, method: Any, seed: int) -> Attempt:
 
     fit_seconds = 0.0
     if hasattr(method, "fit"):
+        if not (data.train.samples and data.validation.samples):
+            raise Skip("needs labelled training and validation samples, and this task has too few")
         problem = Problem(
             train=_lend_split(data.train),
             validation=_lend_split(data.validation),
@@ -51,6 +77,7 @@ def drive(data: Dataset, method: Any, seed: int) -> Attempt:
             "fit_shots": fitting.spent.total(),
             "predict_circuits": testing.circuits,
             "predict_shots": testing.spent.total(),
+            "predict_time_units": _CIRCUIT_OVERHEAD * testing.circuits + testing.spent.total(),
         },
         seconds={
             "fit": fit_seconds,
@@ -62,7 +89,7 @@ def drive(data: Dataset, method: Any, seed: int) -> Attempt:
 
 def unmitigated(data: Dataset) -> NDArray[np.float64]:
     """The test values that a method gets if it spends its whole budget on them."""
-    return Device(data.backend(), Meter()).expectations(data.test.samples)
+    return Device(data.backend()).expectations(data.test.samples)
 
 
 def _timed(call: Callable[[], _T], meter: Meter) -> tuple[_T, float]:
@@ -73,10 +100,10 @@ def _timed(call: Callable[[], _T], meter: Meter) -> tuple[_T, float]:
 
 def _lend(samples: Sequence[Sample]) -> list[Sample]:
     """Copies, so that a method that edits its inputs spoils nothing for the next."""
-    observables = {id(s.observable): s.observable for s in samples}
-    observables = {key: observable.copy() for key, observable in observables.items()}
+    parts = {id(part): part for sample in samples for part in (sample.circuit, sample.observable)}
+    copies = {key: part.copy() for key, part in parts.items()}
     return [
-        replace(s, circuit=s.circuit.copy(), observable=observables[id(s.observable)])
+        replace(s, circuit=copies[id(s.circuit)], observable=copies[id(s.observable)])
         for s in samples
     ]
 

@@ -3,11 +3,9 @@
 import csv
 from pathlib import Path
 
-import numpy as np
-
 from qembench._errors import Skip
-from qembench.mitigation._data import Dataset, Sample
-from qembench.mitigation._device import Device, Meter
+from qembench.mitigation._data import Dataset, Sample, groups_of
+from qembench.mitigation._device import Device
 
 
 def write_table(data: Dataset, folder: Path) -> None:
@@ -15,13 +13,13 @@ def write_table(data: Dataset, folder: Path) -> None:
     from qiskit import qasm2
 
     splits = {"train": data.train, "validation": data.validation, "test": data.test}
-    device = Device(data.backend(), Meter())
+    device = Device(data.backend())
     files: dict[str, str] = {}
     rows = []
     for name, split in splits.items():
         paulis = [_pauli(sample) for sample in split.samples]
         noisy = device.expectations(split.samples)
-        groups = np.arange(len(noisy)) if split.groups is None else split.groups
+        groups = groups_of(split)
         for i, sample in enumerate(split.samples):
             text = qasm2.dumps(sample.circuit)
             row = {

@@ -1,5 +1,6 @@
 """Scores mitigation methods and lays out their board."""
 
+import functools
 import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -11,13 +12,17 @@ from numpy.typing import NDArray
 from qembench._contract import Column, Outcome, Recorded
 from qembench._row import Metric, Row
 from qembench.mitigation import _statistics
-from qembench.mitigation._data import Dataset
+from qembench.mitigation._data import Dataset, groups_of
 from qembench.mitigation._drive import Attempt, drive, unmitigated
 from qembench.mitigation._export import write_table
 
 
 def _shots_per_estimate(row: Row) -> float | None:
     return row.cost["predict_shots"] / row.counts["samples"] if row.cost else None
+
+
+def _metric(name: str, row: Row) -> Metric | None:
+    return row.metrics.get(name)
 
 
 class Mitigation:
@@ -33,6 +38,11 @@ class Mitigation:
         Column("device s", lambda row: row.seconds.get("device"), ".2f"),
     )
 
+    def more_columns(self, rows: Sequence[Row]) -> list[Column]:
+        """The task's own metrics."""
+        own = [name for name in rows[0].metrics if name not in ("mae", "rmse", "cir")]
+        return [Column(name, functools.partial(_metric, name), "#.3g") for name in own]
+
     def evaluate(self, data: Dataset, method: Any, seed: int) -> Outcome:
         raw = unmitigated(data)  # first, so that it also warms the backend up
         if isinstance(method, Recorded):
@@ -41,16 +51,19 @@ class Mitigation:
             attempt = drive(data, method, seed)
 
         test = data.test
-        labels = np.arange(len(raw)) if test.groups is None else test.groups
-        groups = np.unique(labels, return_inverse=True)[1]
+        groups = np.unique(groups_of(test), return_inverse=True)[1]
         errors = np.abs(attempt.estimates - test.ideal)
         span = 2 * max(np.abs(sample.observable.coeffs).sum() for sample in test.samples)
         squared = _statistics.group_means(errors**2, groups, span**2)
+        own = {}
+        if data.metrics:
+            own = _statistics.bootstrap(functools.partial(data.metrics, attempt.estimates), groups)
         return Outcome(
             metrics={
                 "mae": _statistics.group_means(errors, groups, span),
                 "rmse": Metric(*map(math.sqrt, (squared.value, squared.low, squared.high))),
                 "cir": _statistics.share(errors < np.abs(raw - test.ideal) - 1e-12, groups),
+                **own,
             },
             counts={"samples": len(errors), "groups": groups.max() + 1},
             cost=attempt.cost,
@@ -63,6 +76,9 @@ class Mitigation:
                 "depth": np.array([len(s.layers) or s.circuit.depth() for s in test.samples]),
             },
         )
+
+    def predict(self, data: Dataset, method: Any, seed: int) -> NDArray[np.float64]:
+        return drive(data, method, seed).estimates
 
     def p_value(self, a: Mapping[str, NDArray[Any]], b: Mapping[str, NDArray[Any]]) -> float:
         first, second = (np.abs(each["estimate"] - each["ideal"]) for each in (a, b))

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
 if TYPE_CHECKING:
     from qiskit.quantum_info import PauliList, SparsePauliOp
@@ -21,23 +20,28 @@ class Setting:
 
 def settings(observable: SparsePauliOp) -> list[Setting]:
     """Groups the terms that commute qubit by qubit, largest first. The identity needs no shot."""
-    letters = observable.paulis.x + 2 * observable.paulis.z.astype(np.int8)
+    xs, zs = (
+        [int.from_bytes(row.tobytes()) for row in np.packbits(part, axis=1)]
+        for part in (observable.paulis.x, observable.paulis.z)
+    )
     sizes = np.abs(observable.coeffs)
-    groups: list[tuple[NDArray[np.int8], list[int]]] = []
-    for term in np.argsort(-sizes, kind="stable"):
-        own = letters[term]
-        if not own.any():
+    bases: list[tuple[int, int]] = []
+    groups: list[list[int]] = []
+    for term in np.argsort(-sizes, kind="stable").tolist():
+        x, z = xs[term], zs[term]
+        if not x | z:
             continue
-        for basis, terms in groups:
-            if np.all((basis == own) | (basis == 0) | (own == 0)):
-                basis |= own
-                terms.append(term)
+        for index, (group_x, group_z) in enumerate(bases):
+            if not (x | z) & (group_x | group_z) & (x ^ group_x | z ^ group_z):
+                bases[index] = group_x | x, group_z | z
+                groups[index].append(term)
                 break
         else:
-            groups.append((own.copy(), [term]))
+            bases.append((x, z))
+            groups.append([term])
     return [
         Setting(terms, observable.paulis[terms], float(np.linalg.norm(sizes[terms])))
-        for _, terms in groups
+        for terms in groups
     ]
 
 

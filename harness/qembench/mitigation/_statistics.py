@@ -1,5 +1,7 @@
 """Intervals and paired tests over independent groups of samples."""
 
+from collections.abc import Callable, Mapping
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -23,6 +25,21 @@ def group_means(
     low, high = np.quantile([totals[d].sum() / sizes[d].sum() for d in draws], [0.025, 0.975])
     mean = values.mean()
     return Metric(mean, min(low, mean), max(high, mean))
+
+
+def bootstrap(
+    figures: Callable[[NDArray[np.intp]], Mapping[str, float]], groups: NDArray[np.int64]
+) -> dict[str, Metric]:
+    """As `group_means`, for any figures that follow from the indices of some whole groups."""
+    members = np.split(np.argsort(groups, kind="stable"), np.cumsum(np.bincount(groups))[:-1])
+    rng = np.random.default_rng(0)
+    draws = (rng.integers(len(members), size=len(members)) for _ in range(_RESAMPLES))
+    resampled = [figures(np.concatenate([members[group] for group in draw])) for draw in draws]
+    metrics = {}
+    for name, value in figures(np.concatenate(members)).items():
+        low, high = np.quantile([each[name] for each in resampled], [0.025, 0.975])
+        metrics[name] = Metric(value, min(low, value), max(high, value))
+    return metrics
 
 
 def share(hits: NDArray[np.bool_], groups: NDArray[np.int64]) -> Metric:

@@ -1,0 +1,50 @@
+"""Asks before a run that costs money."""
+
+import functools
+import tempfile
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from qembench._errors import InputError
+from qembench._plan import Cell
+from qembench._store import Store
+
+Compute = Callable[[Sequence[Cell], Store], object]
+
+
+def obtain_consent(cells: Sequence[Cell], compute: Compute, *, yes: bool) -> None:
+    """A task's `consent(rehearse)` states what its cells will spend, or returns None.
+
+    To find out, it can call `rehearse(stand_in)`, which runs the same methods on another task
+    and throws their rows away.
+    """
+    by_task: dict[str, list[Cell]] = {}
+    for cell in cells:
+        if hasattr(cell.task.instance, "consent"):
+            by_task.setdefault(cell.board, []).append(cell)
+    statements = [
+        f"{own[0].task.label} {statement}"
+        for own in by_task.values()
+        if (statement := own[0].task.instance.consent(functools.partial(_rehearse, own, compute)))
+    ]
+    if statements:
+        _ask("\n".join(statements), yes)
+
+
+def _rehearse(cells: Sequence[Cell], compute: Compute, stand_in: object) -> None:
+    task = replace(cells[0].task, instance=stand_in, label=f"rehearsal of {cells[0].task.label}")
+    with tempfile.TemporaryDirectory() as folder:
+        compute([replace(cell, task=task) for cell in cells], Store(Path(folder)))
+
+
+def _ask(statement: str, yes: bool) -> None:
+    import click
+
+    click.echo(statement, err=True)
+    try:
+        agreed = yes or click.confirm("Go ahead?", err=True)
+    except click.Abort:
+        agreed = False
+    if not agreed:
+        raise InputError("nothing was spent; answer y, or pass --yes, to go ahead")
