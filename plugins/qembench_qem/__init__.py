@@ -1,5 +1,6 @@
 """The built-in mitigation tasks and methods."""
 
+from pathlib import Path
 from typing import Any
 
 from qembench import Spec, hookimpl
@@ -16,6 +17,7 @@ _ML_QEM = "Machine learning for practical quantum error mitigation"
 _MITIQ = "Mitiq: A software package for error mitigation on noisy quantum computers"
 
 _SIMULATION = ("qiskit", "qiskit-aer", "qiskit-ibm-runtime", "numba", "scipy")
+_TABLES = (".csv", ".tsv", ".tab", ".txt", ".jsonl", ".ndjson", ".parquet")
 _SKLEARN, _TORCH, _GRAPHS = ("scikit-learn",), ("torch",), ("torch", "torch-geometric")
 
 
@@ -26,8 +28,7 @@ def _task(name: str, target: str, summary: str, citation: str = "", **more: Any)
         target=f"qembench_qem.tasks.{target}",
         summary=summary,
         citation=citation,
-        libraries=_SIMULATION,
-        **more,
+        **{"libraries": _SIMULATION, **more},
     )
 
 
@@ -45,11 +46,35 @@ def _method(
     )
 
 
+def _tables(path: Path) -> list[dict[str, Path]]:
+    table = path / "samples.csv" if path.is_dir() else path
+    return [{"path": table}] if table.is_file() and table.suffix.lower() in _TABLES else []
+
+
 # fmt: off
 @hookimpl
 def qembench_tasks() -> list[Spec]:
     return [
         _task("trotter6", "trotter:Trotter6", "6-qubit Ising circuits of 1-20 steps.", _GTRANQEM),
+        _task("random6", "random_circuits:Random6", "Random circuits of 2-6 qubits.", _GTRANQEM),
+        _task("trotter4-coherent", "trotter:Trotter4Coherent", "4 qubits, over-rotated CX gates.",
+              _GTRANQEM),
+        _task("trotter6-deep", "trotter:Trotter6Deep", "Trains on 1-15 steps, tests on 16-20.",
+              _GTRANQEM),
+        _task("trotter6-amplified", "trotter:Trotter6Amplified", "Trains at noise x1, x2 and x3.",
+              _GTRANQEM),
+        _task("trotter6-mirror", "trotter:Trotter6Mirror", "Trains on mirror circuits alone.",
+              _GTRANQEM),
+        _task("trotter15", "trotter:Trotter15", "15 qubits, Z on one site.", _GTRANQEM),
+        _task("trotter50", "trotter:Trotter50", "50 qubits of FakeBrisbane, mirror training.",
+              _GTRANQEM),
+        _task("ising-sequence", "sequences:IsingSequence", "Mean Z after each of 20 steps.", _NNAS),
+        _task("ghz-metrology", "sequences:GhzMetrology", "Phase sensing with GHZ states.", _NNAS),
+        _task("molecule", "molecule:Molecule", "Dissociation curves of H4 and BH, in mEh.", _GNM,
+              libraries=(*_SIMULATION, "pyscf", "qiskit-nature"),
+              install="pip install 'qembench[chem]'"),
+        _task("qem-table", "table:Table", "Your circuits and values: CSV, TSV, JSONL or Parquet.",
+              claims=_tables),
     ]
 
 
@@ -63,6 +88,7 @@ def qembench_methods() -> list[Spec]:
         _method("ols", "ols:Ols", "Linear regression on circuit features.", _SKLEARN, _ML_QEM),
         _method("rf", "forest:Forest", "Random forest on circuit features.", _SKLEARN, _ML_QEM),
         _method("zne", "zne:Zne", "Zero-noise extrapolation by folding.", ("mitiq",), _MITIQ),
+        _method("rem", "rem:Rem", "Subtracts the error of a reference state.", ("mitiq",), _GNM),
         _method("pec", "pec:Pec", "Probabilistic error cancellation.", (), _MITIQ),
         _method("mlp", "mlp:Mlp", "Perceptron on circuit features.", _TORCH, _ML_QEM),
         _method("gnm", "gnm:Gnm", "GCN on the calibrated coupling graph.", _GRAPHS, _GNM),

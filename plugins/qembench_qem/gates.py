@@ -1,6 +1,9 @@
 """Circuits as plain lists of standard one- and two-qubit gates, which are quick to work on."""
 
 import functools
+import hashlib
+import itertools
+import marshal
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -29,17 +32,20 @@ class Gate(NamedTuple):
         return self.operation().to_matrix()
 
 
-def read(circuit: QuantumCircuit) -> list[Gate]:
+def read(circuit: QuantumCircuit, limit: int = 10**8) -> list[Gate]:
     """The circuit's gates in order. Custom and wider gates are replaced by their definitions.
 
     Raises:
-        ValueError: An instruction is not unitary, or a parameter is unbound.
+        ValueError: An instruction is not unitary, a parameter is unbound, or `limit` is passed.
     """
     if circuit.num_parameters:
         names = ", ".join(parameter.name for parameter in circuit.parameters[:5])
         first = next(step.name for step in circuit.data if step.is_parameterized())
         raise ValueError(f"{first} has an unbound parameter; assign {names}")
-    return list(_expand(circuit, range(circuit.num_qubits)))
+    gates = list(itertools.islice(_expand(circuit, range(circuit.num_qubits)), limit + 1))
+    if len(gates) > limit:
+        raise ValueError(f"it has more than the limit of {limit:,} gates")
+    return gates
 
 
 def _expand(circuit: QuantumCircuit, wires: Sequence[int]) -> Iterator[Gate]:
@@ -49,8 +55,11 @@ def _expand(circuit: QuantumCircuit, wires: Sequence[int]) -> Iterator[Gate]:
         if step.is_standard_gate() and 0 < len(qubits) < 3:
             yield Gate(name, qubits, tuple(step.params))
         elif name not in _IGNORED:
-            if step.clbits or (definition := step.operation.definition) is None:
-                raise ValueError(f"{name} on qubits {list(qubits)} is not a unitary gate")
+            if step.clbits or (definition := getattr(step.operation, "definition", None)) is None:
+                raise ValueError(
+                    f"{name} on qubits {list(qubits)} is not a unitary gate; "
+                    "a circuit may hold only gates and final measurements"
+                )
             yield from _expand(definition, qubits)
 
 
@@ -63,6 +72,12 @@ def build(gates: Iterable[Gate], width: int) -> QuantumCircuit:
             steps[gate] = CircuitInstruction(gate.operation(), [qubits[q] for q in gate.qubits])
         circuit._append(steps[gate])  # Qiskit's documented path for input that needs no checks
     return circuit
+
+
+def digest(gates: Iterable[Gate], context: object) -> bytes:
+    """Equal for equal gates and context, in any process. Version 2 of marshal shares no objects."""
+    plain = [(name, qubits, *map(float, params)) for name, qubits, params in gates]
+    return hashlib.sha256(marshal.dumps((plain, context), 2)).digest()
 
 
 def invert(gates: Sequence[Gate]) -> list[Gate]:
@@ -86,3 +101,7 @@ def light_cone(gates: Sequence[Gate], qubits: Iterable[int]) -> list[bool]:
         if inside[-1]:
             reached.update(gate.qubits)
     return inside[::-1]
+
+
+def in_light_cone(gates: Sequence[Gate], qubits: Iterable[int]) -> list[Gate]:
+    return list(itertools.compress(gates, light_cone(gates, qubits)))

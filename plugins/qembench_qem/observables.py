@@ -14,6 +14,11 @@ def letters(paulis: PauliList) -> NDArray[np.int64]:
     return np.array([0, 1, 3, 2])[paulis.x + 2 * paulis.z.astype(np.int64)]
 
 
+def strings(paulis: PauliList) -> list[tuple[tuple[int, int], ...]]:
+    """Each string as (qubit, letter) pairs, without its identities."""
+    return [tuple((q, x) for q, x in enumerate(row) if x) for row in letters(paulis).tolist()]
+
+
 def support(observable: SparsePauliOp) -> list[int]:
     return np.flatnonzero(letters(observable.paulis).any(axis=0)).tolist()
 

@@ -18,7 +18,7 @@ Matrix = NDArray[np.float64]
 _PAULIS = {n: pauli_basis(n).to_matrix(array=True) for n in (1, 2)}
 _SIGNS = np.array([[1, 1, 1, 1], [1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]], np.float64)
 COMMUTATION = {1: _SIGNS, 2: np.kron(_SIGNS, _SIGNS)}
-"""By number of qubits: +1 where two Paulis commute, else -1. It maps probabilities to fidelities."""
+"""By number of qubits: +1 where two Paulis commute, else -1. It maps chances to fidelities."""
 
 
 def transfer_matrix(gate: Gate) -> Matrix:

@@ -4,6 +4,7 @@ import functools
 import math
 import re
 from collections.abc import Sequence
+from difflib import get_close_matches
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -20,17 +21,17 @@ from qembench_qem.gates import STANDARD, Gate, read
 _BEAM = 2000
 
 
-def fake_backend(name: str) -> BackendV2:
-    """Takes "hanoi", "fake_hanoi" or "FakeHanoiV2"."""
+def fake_backend(name: str, also: Sequence[str] = ()) -> BackendV2:
+    """Takes "hanoi", "fake_hanoi" or "FakeHanoiV2". An error lists `also` among the valid names."""
     backends = {
         _short(attribute): cls
         for attribute, cls in vars(fake_provider).items()
         if isinstance(cls, type) and issubclass(cls, BackendV2)
     }
     if _short(name) not in backends:
-        raise InputError(
-            f"there is no fake backend {name!r}. Valid: {', '.join(sorted(backends))}."
-        )
+        valid = [*also, *sorted(backends)]
+        near = "".join(f" Did you mean {n}?" for n in get_close_matches(_short(name), valid, 1))
+        raise InputError(f"unknown noise or backend {name!r}.{near} Valid: {', '.join(valid)}.")
     return backends[_short(name)]()
 
 
@@ -38,9 +39,9 @@ def _short(name: str) -> str:
     return re.sub(r"^fake_?|v2$", "", name.lower())
 
 
-def line_noise(backend: BackendV2, width: int) -> Noise:
-    """What `NoiseModel.from_backend` gives on the backend's best line, renumbered from 0."""
-    line = best_line(backend, width)
+def line_noise(backend: BackendV2, line: Sequence[int]) -> Noise:
+    """What `NoiseModel.from_backend` gives on these qubits alone, renumbered from 0."""
+    width = len(line)
     note(f"Qubits {' '.join(map(str, line))} of {backend.name}.")
     target = _restrict(backend.target, line)
     errors = {(name, tuple(q)): error for name, q, error in basic_device_gate_errors(target=target)}
@@ -65,7 +66,7 @@ def line_noise(backend: BackendV2, width: int) -> Noise:
         error=lambda name, qubits: errors.get((name, qubits)),
         readout=readout,
         native=native,
-        line=True,
+        links=sorted({(min(q), max(q)) for q in target.qargs if len(q) == 2}),
     )
 
 
@@ -114,7 +115,6 @@ def _restrict(target: Target, line: Sequence[int]) -> Target:
             tuple(place[q] for q in qubits): properties
             for qubits, properties in target[name].items()
             if place.keys() >= set(qubits)
-            and abs(place[qubits[0]] - place[qubits[-1]]) < 2
             and (len(qubits) == 1 or not properties or (properties.error or 0) < 1)
         }
         if kept:

@@ -1,15 +1,21 @@
 """What the simulated device asks of an engine."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
+from qiskit.quantum_info import PauliList
 
-from qembench_qem.gates import Gate
+from qembench_qem.gates import Gate, digest
+from qembench_qem.observables import letters
 
 Basis = tuple[tuple[int, int], ...]
 """The measured qubits in rising order, each with 1, 2 or 3 for X, Y or Z."""
+
+
+def basis_of(paulis: PauliList) -> Basis:
+    return tuple((q, x) for q, x in enumerate(letters(paulis).max(axis=0).tolist()) if x)
 
 
 class Job(NamedTuple):
@@ -28,8 +34,29 @@ class Engine(Protocol):
         """
 
 
+class Remembering:
+    """An engine that simulates nothing twice, until it holds about a gigabyte."""
+
+    def __init__(self, engine: Engine) -> None:
+        self._engine, self._room = engine, 2**30
+        self._known: dict[tuple[bytes, Basis], NDArray[np.float64]] = {}
+
+    def distributions(self, jobs: Sequence[Job]) -> list[list[NDArray[np.float64]]]:
+        return [self._recall(job) for job in jobs]
+
+    def _recall(self, job: Job) -> list[NDArray[np.float64]]:
+        circuit = digest(job.gates, job.width)
+        if all((circuit, basis) in self._known for basis in job.bases):
+            return [self._known[circuit, basis] for basis in job.bases]
+        (chances,) = self._engine.distributions([job])
+        if self._room > 0:
+            self._room -= sum(chance.nbytes + 1000 for chance in chances)
+            self._known |= {(circuit, b): c for b, c in zip(job.bases, chances, strict=True)}
+        return chances
+
+
 def transform_bits(
-    vector: NDArray[np.float64], matrices: Sequence[NDArray[np.float64]]
+    vector: NDArray[np.float64], matrices: Iterable[NDArray[np.float64]]
 ) -> NDArray[np.float64]:
     """Applies matrices[i], of shape (2, 2), to bit i of the index."""
     for matrix in matrices:  # each turn moves the lowest bit to the top

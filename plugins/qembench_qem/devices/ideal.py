@@ -1,4 +1,4 @@
-"""Noiseless expectation values, for labels and for near-Clifford training circuits."""
+"""Noiseless expectation values, for labels and for near-Clifford circuits."""
 
 from collections.abc import Sequence
 
@@ -7,10 +7,28 @@ from numpy.typing import NDArray
 from qiskit.quantum_info import SparsePauliOp
 
 from qembench import Skip
+from qembench_qem import observables
+from qembench_qem.devices.channels import transfer_matrix
+from qembench_qem.devices.cone import Cone, remembered
 from qembench_qem.devices.program import Evolver
-from qembench_qem.gates import Gate
+from qembench_qem.gates import Gate, in_light_cone
 
-MAX_QUBITS = 22
+_SMALL_QUBITS, _MAX_QUBITS = 12, 22
+
+
+def ideal_value(gates: Sequence[Gate], observable: SparsePauliOp) -> float:
+    """Raises `Skip` where neither a state vector nor the light cone is small enough."""
+    width = observable.num_qubits
+    if width > _SMALL_QUBITS:
+        try:
+            return _by_light_cone(gates, observable, 11 if width > _MAX_QUBITS else width // 2)
+        except Skip:
+            if width > _MAX_QUBITS:
+                raise Skip(
+                    f"ideal values can be computed for up to {_MAX_QUBITS} qubits, or in a small "
+                    f"light cone; this circuit has {width} qubits and a large one"
+                ) from None
+    return _by_state_vector(gates, observable)
 
 
 def _unitary(gate: Gate) -> NDArray[np.complex128]:
@@ -19,12 +37,11 @@ def _unitary(gate: Gate) -> NDArray[np.complex128]:
 
 
 _evolver = Evolver(_unitary, site=2, frequency=0.5, dtype=np.complex128)
+_transfer_matrix = remembered(transfer_matrix)
 
 
-def ideal_value(gates: Sequence[Gate], observable: SparsePauliOp) -> float:
+def _by_state_vector(gates: Sequence[Gate], observable: SparsePauliOp) -> float:
     width = max(observable.num_qubits, 2)
-    if width > MAX_QUBITS:
-        raise Skip(f"ideal values are computed for up to {MAX_QUBITS} qubits, not {width}")
     state = np.zeros(2**width, np.complex128)
     state[0] = 1
     _evolver.evolve(state, width, gates)
@@ -37,4 +54,10 @@ def ideal_value(gates: Sequence[Gate], observable: SparsePauliOp) -> float:
         total += (
             coefficient * 1j ** int(x & z).bit_count() * np.vdot(state[index ^ x], signs * state)
         )
-    return total.real
+    return float(total.real)
+
+
+def _by_light_cone(gates: Sequence[Gate], observable: SparsePauliOp, max_live: int) -> float:
+    cone = Cone(in_light_cone(gates, observables.support(observable)), _transfer_matrix)
+    values = [cone.value(string, max_live) for string in observables.strings(observable.paulis)]
+    return float(observable.coeffs.real @ values)

@@ -1,11 +1,14 @@
 """How a simulated device runs a gate, and what goes wrong when it does."""
 
+import functools
 import itertools
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+import rustworkx
 from numpy.typing import NDArray
+from qiskit.quantum_info import Chi, pauli_basis
 from qiskit_aer.noise import QuantumError, depolarizing_error, pauli_error
 
 from qembench_qem.gates import Gate
@@ -13,20 +16,20 @@ from qembench_qem.gates import Gate
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Noise:
-    """A noise model in Aer's terms, which both engines read.
+    """A noise model in Aer's terms, which every engine reads.
 
     Attributes:
         error: What follows a native gate, given its name and qubits.
         readout: Shape (qubits, 2): the chance of reading 1 from |0⟩, and 0 from |1⟩.
         native: The native gates that run a gate on coupled qubits. Gates are translated one by
             one, so nothing ever cancels between them.
-        line: Whether only neighbouring qubits are coupled.
+        links: The coupled pairs, lower qubit first; or None if all are coupled.
     """
 
     error: Callable[[str, tuple[int, ...]], QuantumError | None]
     readout: NDArray[np.float64]
     native: Callable[[Gate], Sequence[Gate]] = lambda gate: [gate]
-    line: bool = False
+    links: Sequence[tuple[int, int]] | None = None
 
     @property
     def width(self) -> int:
@@ -34,31 +37,45 @@ class Noise:
 
     @property
     def coupling(self) -> list[tuple[int, int]]:
-        qubits = range(self.width)
-        return list(itertools.pairwise(qubits) if self.line else itertools.combinations(qubits, 2))
+        return list(
+            itertools.combinations(range(self.width), 2) if self.links is None else self.links
+        )
 
     def route(self, gates: Sequence[Gate]) -> Sequence[Gate]:
         """Brings a distant qubit next to its partner by swaps, and takes it home afterwards."""
-        if not self.line:
+        if self.links is None:
             return gates
         routed = []
         for gate in gates:
-            a, b = gate.qubits[0], gate.qubits[-1]
-            if abs(a - b) < 2:
+            if len(gate.qubits) == 1 or len(path := self._paths[gate.qubits]) == 2:
                 routed.append(gate)
                 continue
-            step = 1 if a < b else -1
-            swaps = [Gate("swap", (q, q + step)) for q in range(a, b - step, step)]
-            routed += [*swaps, gate._replace(qubits=(b - step, b)), *swaps[::-1]]
+            swaps = [Gate("swap", pair) for pair in itertools.pairwise(path[:-1])]
+            routed += [*swaps, gate._replace(qubits=path[-2:]), *swaps[::-1]]
         return routed
 
+    @functools.cached_property
+    def _paths(self) -> dict[tuple[int, ...], tuple[int, ...]]:
+        graph = rustworkx.PyGraph()
+        graph.extend_from_edge_list(self.coupling)
+        paths = rustworkx.all_pairs_dijkstra_shortest_paths(graph, lambda _: 1.0)
+        return {(a, b): tuple(path) for a in paths for b, path in paths[a].items()}
 
-def uniform(width: int, one: QuantumError, two: QuantumError, readout: float = 0.0) -> Noise:
-    """Every gate is native, all qubits are coupled, and all are equally bad."""
-    return Noise(
-        error=lambda name, qubits: one if len(qubits) == 1 else two,
-        readout=np.full((width, 2), readout),
-    )
+
+def altered(noise: Noise, change: Callable[[QuantumError], QuantumError]) -> Noise:
+    @functools.cache
+    def error(name: str, qubits: tuple[int, ...]) -> QuantumError | None:
+        own = noise.error(name, qubits)
+        return None if own is None else change(own)
+
+    return replace(noise, error=error)
+
+
+def twirled(error: QuantumError) -> QuantumError:
+    """The Pauli channel that random Paulis around an error turn it into."""
+    chances = np.diag(Chi(error.to_quantumchannel()).data).real.clip(0)
+    labels = pauli_basis(error.num_qubits).to_labels()
+    return pauli_error(list(zip(labels, chances / chances.sum(), strict=True)))
 
 
 def incoherent(width: int, *, readout: float = 0.0, scale: float = 1.0) -> Noise:
@@ -66,4 +83,24 @@ def incoherent(width: int, *, readout: float = 0.0, scale: float = 1.0) -> Noise
     flip = pauli_error([("X", 4.37e-4 * scale), ("I", 1 - 4.37e-4 * scale)])
     one = depolarizing_error(0.0016 * scale, 1).compose(flip)
     two = depolarizing_error(0.0062 * scale, 2).compose(flip.tensor(flip))
-    return uniform(width, one, two, readout)
+    # Twirling changes nothing here but merges equal terms. Aer drops any below 1e-10.
+    return _uniform(width, twirled(one), twirled(two), readout)
+
+
+def twirled_damping(width: int, t1: float) -> Noise:
+    """Pauli-twirled amplitude and phase damping over 18 ns or 48 ns. Times are in µs."""
+
+    def idle(duration: float) -> QuantumError:
+        x = -np.expm1(-duration / t1) / 4
+        z = -np.expm1(-duration / (t1 * 15.6 / 23.2357)) / 2 - x
+        return pauli_error([("X", x), ("Y", x), ("Z", z), ("I", 1 - 2 * x - z)])
+
+    return _uniform(width, idle(0.018), idle(0.048).tensor(idle(0.048)), 0.0)
+
+
+def _uniform(width: int, one: QuantumError, two: QuantumError, readout: float) -> Noise:
+    """Every gate is native, all qubits are coupled, and all are equally bad."""
+    return Noise(
+        error=lambda name, qubits: one if len(qubits) == 1 else two,
+        readout=np.full((width, 2), readout),
+    )

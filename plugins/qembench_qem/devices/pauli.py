@@ -11,8 +11,6 @@ from qembench_qem.devices.channels import Channels
 from qembench_qem.devices.engine import Basis, Job, transform_bits
 from qembench_qem.devices.program import Evolver
 
-MAX_QUBITS = 12
-
 _TO_OUTCOMES = np.array([[0.5, 0.5], [0.5, -0.5]])
 
 

@@ -7,17 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qembench_qem.devices.kernel import evolve
+from qembench_qem.devices.terms import terms_of
 from qembench_qem.gates import ROTATIONS, Gate
 
 _MAX_ENTRIES = 4096
 
 
 class Evolver:
-    """Evolves tensors under the matrices that `matrix` gives for gates, remembering each.
-
-    A rotation's angle enters one factor of its matrix, whatever noise surrounds it. The matrix is
-    thus A + B cos(fθ) + C sin(fθ), with `frequency` f, and three angles fix it for all.
-    """
+    """Evolves tensors under the matrices that `matrix` gives for gates, remembering each."""
 
     def __init__(
         self, matrix: Callable[[Gate], NDArray[Any]], *, site: int, frequency: float, dtype: type
@@ -50,24 +47,10 @@ class Evolver:
         return self._table[rows], np.array(angles, np.float64) * self._frequency
 
     def _learn(self, key: tuple[object, ...], gate: Gate) -> int:
-        if gate.name in ROTATIONS:
-            zero, quarter, half = (
-                self._matrix(gate._replace(params=(turn * np.pi / self._frequency,)))
-                for turn in (0, 0.5, 1)
-            )
-            terms = np.array([(zero + half) / 2, (zero - half) / 2, quarter - (zero + half) / 2])
-        else:
-            terms = np.array([matrix := self._matrix(gate), 0 * matrix, 0 * matrix])
-        terms[np.abs(terms) < 1e-15] = 0
-        if gate.qubits[0] > gate.qubits[-1]:
-            terms = (
-                terms.reshape(3, *[self._site] * 4).transpose(0, 2, 1, 4, 3).reshape(terms.shape)
-            )
-
         bank = len(gate.qubits) - 1
         entry, row = self._used[bank], len(self._steps)
         self._banks[bank], self._table = _room(self._banks[bank], entry), _room(self._table, row)
-        self._banks[bank][entry] = terms
+        self._banks[bank][entry] = terms_of(self._matrix, gate, self._frequency)
         self._table[row] = entry, min(gate.qubits), max(gate.qubits) if bank else -1
         self._used[bank] += 1
         self._steps[key] = row

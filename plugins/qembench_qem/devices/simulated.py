@@ -1,81 +1,74 @@
 """The simulated device: exact outcome distributions, sampled for shot noise."""
 
 import functools
-import hashlib
 import itertools
-import marshal
-from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from qembench import Skip
-from qembench.mitigation import Mixture, Request
+from qembench.mitigation import Backend, Mixture, Request
 from qembench_qem import gates
 from qembench_qem.devices.aer import AerEngine
 from qembench_qem.devices.channels import Channels, NoiseCalibration
-from qembench_qem.devices.engine import Basis, Engine, Job, transform_bits
+from qembench_qem.devices.cone import remembered
+from qembench_qem.devices.engine import Basis, Engine, Job, Remembering, basis_of, transform_bits
 from qembench_qem.devices.noise import Noise
-from qembench_qem.devices.pauli import MAX_QUBITS, PauliEngine
+from qembench_qem.devices.pauli import PauliEngine
+from qembench_qem.devices.shots import Streams
+from qembench_qem.devices.wide import WideBackend
 from qembench_qem.observables import letters
 
-_ENGINES: dict[str, Callable[[Channels, Mixture | None], Engine]] = {
-    "pauli": PauliEngine,
-    "aer": AerEngine,
-}
+_DENSE_QUBITS, _AER_QUBITS, _COSTLY_QUBITS = 10, 12, 8
 _BATCH = 64
 
 
-def simulator(noise: Noise, engine: str = "pauli") -> Callable[[], "SimulatedBackend"]:
-    """Makes backends that share their gate matrices."""
+def simulator(noise: Noise, engine: str = "pauli") -> Callable[[], Backend]:
+    """Makes backends that share their gate matrices and, from 8 qubits, their simulations."""
     channels = Channels(noise)
-    return functools.partial(
-        SimulatedBackend, channels, _ENGINES[engine], _ENGINES[engine](channels, None)
-    )
+    if engine == "cone" or (engine == "pauli" and noise.width > _DENSE_QUBITS):
+        return functools.partial(WideBackend, channels, remembered(channels.noisy))
+    if noise.width > _AER_QUBITS:
+        raise Skip(f"engine=aer takes up to {_AER_QUBITS} qubits, not {noise.width}")
+    make = functools.partial(AerEngine if engine == "aer" else PauliEngine, channels)
+    plain = Remembering(make(None)) if noise.width >= _COSTLY_QUBITS else make(None)
+    return functools.partial(SimulatedBackend, channels, plain, make)
 
 
 class SimulatedBackend:
     def __init__(
-        self,
-        channels: Channels,
-        make_engine: Callable[[Channels, Mixture | None], Engine],
-        engine: Engine,
+        self, channels: Channels, engine: Engine, mixed_engine: Callable[[Mixture], Engine]
     ) -> None:
         self.calibration = NoiseCalibration(channels)
         self._noise, self._engine = channels.noise, engine
-        self._mixed_engine = functools.lru_cache(2)(functools.partial(make_engine, channels))
-        self._asked: Counter[bytes] = Counter()
+        self._mixed_engine = functools.lru_cache(2)(mixed_engine)
+        self._streams = Streams()
 
     def measure(self, requests: Sequence[Request]) -> list[NDArray[np.float64]]:
         values = []
         for batch, mixture in _batches(requests):
-            jobs = [self._job(same_circuit) for same_circuit in batch]
-            for same_circuit, job, (chances, gamma) in zip(
-                batch, jobs, self._distributions(jobs, mixture), strict=True
-            ):
-                circuit = marshal.dumps([tuple(gate) for gate in job.gates], 2)
-                for request, basis, chance in zip(same_circuit, job.bases, chances, strict=True):
+            jobs = [self._job(alike) for alike in batch]
+            distributions = self._distributions(jobs, mixture)
+            for alike, job, (chances, gamma) in zip(batch, jobs, distributions, strict=True):
+                circuit = gates.digest(job.gates, job.width)
+                for request, basis, chance in zip(alike, job.bases, chances, strict=True):
                     values.append(gamma * self._sample(request, circuit, basis, chance))
         return values
 
     def _job(self, requests: Sequence[Request]) -> Job:
         circuit = requests[0].circuit
-        if circuit.num_qubits > min(self._noise.width, MAX_QUBITS):
-            raise Skip(
-                f"the simulated device has {min(self._noise.width, MAX_QUBITS)} qubits, "
-                f"and a circuit has {circuit.num_qubits}"
-            )
-        bases = [
-            tuple((q, int(letter)) for q, letter in enumerate(letters(r.paulis).max(0)) if letter)
-            for r in requests
-        ]
-        return Job(self._noise.route(gates.read(circuit)), circuit.num_qubits, bases)
+        if circuit.num_qubits > self._noise.width:
+            raise Skip(f"needs {circuit.num_qubits} qubits, and the device has {self._noise.width}")
+        bases = [basis_of(request.paulis) for request in requests]
+        routed = self._noise.route(own := gates.read(circuit))
+        # A route may pass through qubits that the circuit has not got.
+        return Job(routed, circuit.num_qubits if routed == own else self._noise.width, bases)
 
     def _distributions(
         self, jobs: Sequence[Job], mixture: Mixture | None
     ) -> Iterator[tuple[list[NDArray[np.float64]], float]]:
-        """For each job, γ and a distribution per basis, of shape (signs, outcomes).
+        """For each job, a distribution per basis, of shape (signs, outcomes), and γ.
 
         With a mixture, running the weights gives γ·(P₊ − P₋), where ± is the sign that a shot
         drew, and running their absolute values gives γ·(P₊ + P₋). So two passes give the exact
@@ -85,6 +78,10 @@ class SimulatedBackend:
             for chances in self._engine.distributions(jobs):
                 yield [chance[None] for chance in chances], 1.0
             return
+        jobs = [
+            job._replace(gates=gates.in_light_cone(job.gates, (q for b in job.bases for q, _ in b)))
+            for job in jobs
+        ]
         signed = self._mixed_engine(mixture).distributions(jobs)
         unsigned = self._mixed_engine(_absolute(mixture)).distributions(jobs)
         for differences, sums in zip(signed, unsigned, strict=True):
@@ -95,13 +92,12 @@ class SimulatedBackend:
         self, request: Request, circuit: bytes, basis: Basis, chance: NDArray[np.float64]
     ) -> NDArray[np.float64]:
         qubits = [qubit for qubit, _ in basis]
-        confusion = [np.array([[1 - a, b], [a, 1 - b]]) for a, b in self._noise.readout[qubits]]
-        chance = np.array([transform_bits(row, confusion) for row in chance]).clip(0)
-
-        what = repr((request.id, basis, request.shots, len(chance))).encode()
-        key = hashlib.sha256(circuit + what).digest()
-        rng = np.random.default_rng([int.from_bytes(key), self._asked[key]])
-        self._asked[key] += 1
+        if (errors := self._noise.readout[qubits]).any():
+            confusion = np.array([[[1 - a, b], [a, 1 - b]] for a, b in errors.tolist()])
+            chance = np.array([transform_bits(row, confusion) for row in chance])
+        # Rounding keeps the last bits of a sum, which differ between engines, out of the draw.
+        chance = (chance / chance.sum()).round(12).clip(0)
+        rng = self._streams.rng(request, circuit, basis)
         counts = rng.multinomial(request.shots, chance.ravel() / chance.sum()).reshape(chance.shape)
 
         masks = (letters(request.paulis)[:, qubits] > 0) @ (1 << np.arange(len(qubits)))

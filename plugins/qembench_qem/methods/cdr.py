@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from qembench import Skip, count, param, progress
+from qembench import Skip, param
 from qembench.mitigation import Device, Sample
 from qembench_qem import gates, observables
 from qembench_qem.devices.ideal import ideal_value
@@ -15,6 +15,7 @@ from qembench_qem.gates import Gate
 from qembench_qem.methods.folding import fold
 from qembench_qem.methods.near_clifford import Replace, Select, near_clifford
 from qembench_qem.methods.readout import corrected
+from qembench_qem.methods.variants import Plan, carry_out, unmitigated
 
 
 @dataclass
@@ -35,45 +36,43 @@ class Cdr:
     readout: bool = param(True, help="Also invert readout error.")
 
     def predict(self, samples: Sequence[Sample], device: Device) -> NDArray[np.float64]:
-        count("fallbacks", 0)
         measured = corrected(samples, device) if self.readout else samples
-        estimates = []
-        for sample, to_measure in zip(samples, measured, strict=True):
-            estimates.append(self._mitigate(sample, to_measure, device))
-            progress(len(estimates) / len(samples))
-        return observables.clip(estimates, samples)
+        return carry_out(lambda index: self._plan(samples[index], measured[index]), samples, device)
 
-    def _mitigate(self, sample: Sample, to_measure: Sample, device: Device) -> float:
+    def _plan(self, sample: Sample, measured: Sample) -> Plan:
         circuit, rng = gates.read(sample.circuit), np.random.default_rng(sample.id)
         centre = observables.centre(sample.observable)
         training, ideal = self._training_set(circuit, sample, rng)
         if np.abs(ideal - centre).max(initial=0) < 1e-6:
-            count("fallbacks")
-            return device.expectations([to_measure])[0]
+            return unmitigated(measured)
 
         scales = len(self.scale_factors)
         each = int(sample.shots * self.training_share) // (len(training) * scales)
         rest = sample.shots // scales - each * len(training)
         if not each:
-            raise Skip(f"{len(training)} training circuits need more than {sample.shots} shots")
+            raise Skip(f"needs more than {sample.shots} shots for {len(training)} circuits")
         variants = [
             replace(
-                to_measure,
+                measured,
                 circuit=gates.build(fold(variant, scale, "global", rng), sample.circuit.num_qubits),
                 shots=rest if variant is circuit else each,
             )
             for variant in [circuit, *training]
             for scale in self.scale_factors
         ]
-        noisy = device.expectations(variants).reshape(-1, scales) - centre
-        if self.intercept:
-            noisy = np.column_stack([noisy, np.ones(len(noisy))])
-        return centre + noisy[0] @ np.linalg.lstsq(noisy[1:], ideal - centre)[0]
+
+        def regress(values: NDArray[np.float64]) -> float:
+            noisy = values.reshape(-1, scales) - centre
+            if self.intercept:
+                noisy = np.column_stack([noisy, np.ones(len(noisy))])
+            return centre + noisy[0] @ np.linalg.lstsq(noisy[1:], ideal - centre)[0]
+
+        return Plan(variants, regress)
 
     def _training_set(
         self, circuit: list[Gate], sample: Sample, rng: np.random.Generator
     ) -> tuple[list[list[Gate]], NDArray[np.float64]]:
-        """Most near-Clifford circuits have a value close to zero, which says nothing of the slope."""
+        """Most near-Clifford circuits have a value near zero, which says nothing of the slope."""
         variants = near_clifford(
             circuit,
             fraction=self.fraction_non_clifford,

@@ -50,13 +50,13 @@ class Dag:
         return len(self.layers)
 
     def edges(self) -> NDArray[np.int64]:
-        """Shape (2, edges): sources, then targets. Two gates are joined once, by one qubit or two."""
+        """Shape (2, edges): sources, then targets. An edge carries one qubit or two."""
         distinct = self.successors >= 0
         distinct[:, 1] &= self.successors[:, 0] != self.successors[:, 1]
         return np.array([np.nonzero(distinct)[0], self.successors[distinct]])
 
     def node_features(self, vocabulary: Vocabulary, sample: Sample) -> NDArray[np.float32]:
-        """[gate type, qubits, angle]. An end node's type also says which Pauli is measured there."""
+        """[gate type, qubits, angle]. An end node's type also says which Pauli it measures."""
         width, inner = self.width, slice(self.width, len(self) - self.width)
         types = np.zeros((len(self), vocabulary.size + 5))
         types[np.arange(len(self))[inner], vocabulary.indices(self.gates)] = 1

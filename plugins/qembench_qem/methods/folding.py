@@ -12,6 +12,8 @@ Folding = Literal["global", "random"]
 
 def fold(gates: Sequence[Gate], scale: float, how: Folding, rng: np.random.Generator) -> list[Gate]:
     """An equivalent circuit with about `scale` times as many gates."""
+    if scale == 1:
+        return list(gates)
     whole, fraction = divmod(scale - 1, 2)
     extra = round(fraction * len(gates) / 2)
     if how == "global":

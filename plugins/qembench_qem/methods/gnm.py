@@ -33,13 +33,11 @@ class _Network(nn.Module):
         return self.regressor(torch.cat([h2, features], dim=1)).squeeze(1)
 
 
-@dataclass
-class Gnm:
+@dataclass(kw_only=True)
+class Gnm(neural.Schedule):
     channels: int = param(16, low=1, high=4096, help="k, between the two GCN layers.")
     hidden: int = param(64, low=1, high=4096)
     delta: float = param(0.1, low=1e-6, help="Huber's δ, in units of the labels' spread.")
-    epochs: int = param(200, smoke=20, low=1)
-    batch_size: int = param(32, low=1)
     learning_rate: float = param(1e-2, low=0, high=1)
 
     def fit(self, problem: Problem) -> None:
@@ -53,13 +51,11 @@ class Gnm:
         self._model = _Network(neural.tensor(errors), self.channels, self.hidden)
         neural.fit(
             self._model,
+            self,
             problem,
             self._inputs(*train),
             self._inputs(*validation),
             self._units,
-            epochs=self.epochs,
-            batch_size=self.batch_size,
-            learning_rate=self.learning_rate,
             loss=functools.partial(nn.functional.huber_loss, delta=self.delta),
         )
 

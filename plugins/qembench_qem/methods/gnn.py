@@ -39,12 +39,12 @@ class _Network(nn.Module):
         return self.head(torch.cat([pooled, graphs.overall], dim=1)).squeeze(1)
 
 
-@dataclass
-class Gnn:
+@dataclass(kw_only=True)
+class Gnn(neural.Schedule):
     hidden: int = param(16, low=1, high=4096)
     layers: int = param(2, low=1, high=64)
     epochs: int = param(60, smoke=5, paper=100, low=1)
-    batch_size: int = param(32, low=1)
+    max_steps: int | None = param(1500, paper=None, low=1, help="Fewer epochs on large data.")
     learning_rate: float = param(5e-3, low=0, high=1)
     weight_decay: float = param(0.1, low=0, high=100)
 
@@ -59,14 +59,11 @@ class Gnn:
         self._model = _Network(inputs.take(np.arange(1)), self.hidden, self.layers)
         neural.fit(
             self._model,
+            self,
             problem,
             inputs,
             self._inputs(problem.validation.samples, validation),
             self._units,
-            epochs=self.epochs,
-            batch_size=self.batch_size,
-            learning_rate=self.learning_rate,
-            weight_decay=self.weight_decay,
         )
 
     def predict(self, samples: Sequence[Sample], device: Device) -> NDArray[np.float64]:

@@ -14,12 +14,9 @@ from qembench_qem.methods.features import Scaler, Vocabulary
 from qembench_qem.observables import clip
 
 
-@dataclass
-class Mlp:
+@dataclass(kw_only=True)
+class Mlp(neural.Schedule):
     hidden: int = param(64, low=1, high=4096)
-    epochs: int = param(200, smoke=20, low=1)
-    batch_size: int = param(32, low=1)
-    learning_rate: float = param(3e-3, low=0, high=1)
     weight_decay: float = param(0.1, low=0, high=100)
 
     def fit(self, problem: Problem) -> None:
@@ -39,14 +36,11 @@ class Mlp:
         )
         neural.fit(
             self._model,
+            self,
             problem,
             self._inputs(train),
             self._inputs(validation),
             self._units,
-            epochs=self.epochs,
-            batch_size=self.batch_size,
-            learning_rate=self.learning_rate,
-            weight_decay=self.weight_decay,
         )
 
     def predict(self, samples: Sequence[Sample], device: Device) -> NDArray[np.float64]:

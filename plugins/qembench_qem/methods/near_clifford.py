@@ -27,14 +27,14 @@ def near_clifford(
     gates: Sequence[Gate],
     *,
     fraction: float,
-    select: Select,
-    replace: Replace,
-    sigma: float,
+    select: Select = "uniform",
+    replace: Replace = "closest",
+    sigma: float = 0.5,
     rng: np.random.Generator,
 ) -> Iterator[list[Gate]]:
     """Endless variants that keep `fraction` of the non-Clifford angles, but never all of them.
 
-    A Clifford circuit gives none: its only variant is itself, and simulating that is not mitigation.
+    A Clifford circuit gives none: its only variant is itself, which no method may simulate.
     """
     gates = [Gate("p", g.qubits, (_AS_PHASE[g.name],)) if g.name in _AS_PHASE else g for g in gates]
     sites = [

@@ -10,7 +10,7 @@ import torch
 from numpy.typing import ArrayLike, NDArray
 from torch import Tensor, nn
 
-from qembench import training
+from qembench import param, training
 from qembench.mitigation import Problem
 
 Batch = TypeVar("Batch")
@@ -52,32 +52,39 @@ class Units:
         return values * self.spread + self.mean
 
 
+@dataclass(kw_only=True)
+class Schedule:
+    """The training parameters of a neural mitigator."""
+
+    epochs: int = param(200, smoke=20, low=1)
+    max_steps: int | None = param(5000, paper=None, low=1, help="Fewer epochs on large data.")
+    batch_size: int = param(32, low=1)
+    learning_rate: float = param(3e-3, low=0, high=1)
+    weight_decay: float = param(0.0, low=0, high=100)
+
+
 def fit(
     model: nn.Module,
+    schedule: Schedule,
     problem: Problem,
     train: Inputs[Batch],
     validation: Inputs[Batch],
     units: Units,
-    *,
-    epochs: int,
-    batch_size: int,
-    learning_rate: float,
-    weight_decay: float = 0.0,
     loss: Callable[[Tensor, Tensor], Tensor] = nn.functional.mse_loss,
 ) -> None:
     """Trains `model`, which maps a batch to one value per sample, to its best validation MAE."""
     labels, held_out = tensor(units.to(problem.train.ideal)), units.to(problem.validation.ideal)
+    size = schedule.batch_size
+    steps = schedule.epochs * math.ceil(len(labels) / size)
     training.train(
         model.to(training.accelerator()),
-        batches=training.minibatches(
-            len(labels), batch_size, seed=problem.seed, lengths=train.sizes
-        ),
+        batches=training.minibatches(len(labels), size, seed=problem.seed, lengths=train.sizes),
         loss=lambda rows: loss(model(train.take(rows)), labels[rows]),
         validate=lambda: float(np.abs(apply(model, validation) - held_out).mean()),
-        steps=epochs * math.ceil(len(labels) / batch_size),
-        learning_rate=learning_rate,
-        weight_decay=weight_decay,
-        checks=min(epochs, 30),
+        steps=min(steps, schedule.max_steps or steps),
+        learning_rate=schedule.learning_rate,
+        weight_decay=schedule.weight_decay,
+        checks=min(schedule.epochs, 20),
     )
 
 

@@ -53,20 +53,19 @@ class _Network(nn.Module):
         return batch.noisy / denominator + self.b[batch.last.clamp(max=len(self.b) - 1)]  # Eq. 2
 
 
-@dataclass
-class Nnas:
+@dataclass(kw_only=True)
+class Nnas(neural.Schedule):
     variant: Variant = param("full", help="nea drops the extractor; nna the accumulator too.")
     hidden: int = param(32, low=1, high=1024)
     noisy_input: bool = param(True, help="Also show the noisy values to the network.")
     epochs: int = param(60, smoke=10, low=1)
-    batch_size: int = param(32, low=1)
     learning_rate: float = param(1e-3, low=0, high=1)
-    weight_decay: float = param(0.0, low=0, high=100)
 
     def fit(self, problem: Problem) -> None:
         samples, device = problem.train.samples, problem.device
         self._vocabulary = Vocabulary.of(samples)
-        self._units = neural.Units(float(observables.centres(samples).mean()), 1.0)
+        centre = float(observables.centres(samples).mean())
+        self._units = neural.Units(centre, float(np.abs(problem.train.ideal - centre).max()) or 1.0)
         described = [self._describe(sample, device.calibration) for sample in samples]
         self._scale = Scaler.of(np.vstack([layers for layers, _ in described]))
         train = self._inputs(samples, device, described)
@@ -74,14 +73,11 @@ class Nnas:
         self._model = _Network(features, self.hidden, max(train.sizes), self.variant)
         neural.fit(
             self._model,
+            self,
             problem,
             train,
             self._inputs(problem.validation.samples, device),
             self._units,
-            epochs=self.epochs,
-            batch_size=self.batch_size,
-            learning_rate=self.learning_rate,
-            weight_decay=self.weight_decay,
         )
 
     def predict(self, samples: Sequence[Sample], device: Device) -> NDArray[np.float64]:
@@ -111,10 +107,12 @@ class Nnas:
     ) -> neural.Inputs[_Batch]:
         described = described or [self._describe(s, device.calibration) for s in samples]
         noisy = self._units.to(device.expectations(samples))
+        series: dict[int, dict[int, float]] = {}
+        for sample, (layers, _), value in zip(samples, described, noisy, strict=True):
+            series.setdefault(_series(sample), {})[len(layers) - 1] = value * self.noisy_input
         sequences = []
-        for (layers, _), value in zip(described, noisy, strict=True):
-            seen = np.zeros(len(layers))
-            seen[-1] = value * self.noisy_input
+        for sample, (layers, _) in zip(samples, described, strict=True):
+            seen = [series[_series(sample)].get(layer, 0.0) for layer in range(len(layers))]
             sequences.append(neural.tensor(np.column_stack([self._scale(layers), seen])))
         sizes = np.array([len(sequence) for sequence in sequences])
         last, values = neural.tensor(sizes - 1, torch.int64), neural.tensor(noisy)
@@ -125,3 +123,8 @@ class Nnas:
                 neural.padded([sequences[i] for i in rows]), last[rows], kept[rows], values[rows]
             ),
         )
+
+
+def _series(sample: Sample) -> int:
+    """A sample outside any series is a sequence with a value at its last layer only."""
+    return sample.id if sample.series is None else sample.series

@@ -9,11 +9,12 @@ import numpy as np
 from mitiq.zne import inference
 from numpy.typing import NDArray
 
-from qembench import InputError, Skip, count, param, progress
+from qembench import InputError, Skip, count, param
 from qembench.mitigation import Device, Sample
 from qembench_qem import gates, observables
 from qembench_qem.methods.folding import Folding, fold
 from qembench_qem.methods.readout import corrected
+from qembench_qem.methods.variants import Plan, carry_out
 
 
 @dataclass
@@ -31,29 +32,21 @@ class Zne:
             raise InputError(f"this {self.factory} fit needs {needed} different scale_factors")
 
     def predict(self, samples: Sequence[Sample], device: Device) -> NDArray[np.float64]:
-        count("fallbacks", 0)
-        estimates = []
-        for done, sample in enumerate(corrected(samples, device) if self.readout else samples):
-            scales, variants = self._variants(sample)
-            values = device.expectations(variants)
-            estimates.append(
-                self.extrapolate(scales, values, observables.centre(sample.observable))
-            )
-            progress(done / len(samples))
-        return observables.clip(estimates, samples)
+        measured = corrected(samples, device) if self.readout else samples
+        return carry_out(lambda index: self._plan(measured[index]), samples, device)
 
-    def _variants(self, sample: Sample) -> tuple[list[float], list[Sample]]:
-        """Short circuits cannot be folded to just any scale, so the fit uses the scales reached."""
+    def _plan(self, sample: Sample) -> Plan:
         if not (shots := sample.shots // len(self.scale_factors)):
-            raise Skip(
-                f"{len(self.scale_factors)} scale factors need more than {sample.shots} shots"
-            )
+            raise Skip(f"needs a shot for each of {len(self.scale_factors)} scale factors")
         circuit, rng = gates.read(sample.circuit), np.random.default_rng(sample.id)
         folded = [fold(circuit, scale, self.folding, rng) for scale in self.scale_factors]
-        return [len(each) / max(len(circuit), 1) for each in folded], [
-            replace(sample, circuit=gates.build(each, sample.circuit.num_qubits), shots=shots)
-            for each in folded
-        ]
+        # A short circuit cannot be folded to just any scale, so the fit uses the scales reached.
+        scales = [len(each) / max(len(circuit), 1) for each in folded]
+        width, centre = sample.circuit.num_qubits, observables.centre(sample.observable)
+        return Plan(
+            [replace(sample, circuit=gates.build(each, width), shots=shots) for each in folded],
+            lambda values: self.extrapolate(scales, values, centre),
+        )
 
     def extrapolate(self, scales: list[float], values: NDArray[np.float64], centre: float) -> float:
         """A fit that fails falls back to a line, and the row counts it."""

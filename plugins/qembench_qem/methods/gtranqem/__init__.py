@@ -14,27 +14,26 @@ from qembench.mitigation import Device, Problem, Sample
 from qembench_qem import observables
 from qembench_qem.methods import neural
 from qembench_qem.methods.dag import Dag
-from qembench_qem.methods.features import Vocabulary
+from qembench_qem.methods.features import Scaler, Vocabulary
 from qembench_qem.methods.gtranqem import encoding
 from qembench_qem.methods.gtranqem.encoding import Graphs
 from qembench_qem.methods.gtranqem.network import Network
 
 
-@dataclass
-class GTranQem:
+@dataclass(kw_only=True)
+class GTranQem(neural.Schedule):
     positional: bool = param(True, help="The quantum-native positional encoding.")
     edges: bool = param(True, help="Each qubit's noisy X, Y and Z as edge features.")
     structure: bool = param(True, help="Bias attention by distance; else by adjacency.")
     qcr: bool = param(True, help="Read the circuit-representative node; else mean-pool.")
     layers: int = param(1, low=1, high=16)
-    hidden: int = param(32, low=1, high=4096)
+    hidden: int = param(32, paper=128, low=1, high=4096)
     heads: int = param(2, low=1, high=64)
     max_distance: int = param(8, low=1, high=255, help="M_max.")
     edge_share: float = param(0.1, low=0.001, high=0.9, help="Of the shots, for edge features.")
     epochs: int = param(60, smoke=5, low=1)
-    batch_size: int = param(32, low=1)
+    max_steps: int | None = param(1500, paper=None, low=1, help="Fewer epochs on large data.")
     learning_rate: float = param(5e-3, paper=5e-4, low=0, high=1)
-    weight_decay: float = param(0.0, low=0, high=100)
 
     def __post_init__(self) -> None:
         if self.hidden % self.heads:
@@ -44,7 +43,12 @@ class GTranQem:
         self._vocabulary = Vocabulary.of(problem.train.samples)
         self._units = neural.Units.of(problem.train.ideal)
         self._edges = self.edges
-        train = self._inputs(problem.train.samples, problem.device)
+        noisy, bloch = self._measure(problem.train.samples, problem.device)
+        self._scale = Scaler.of(noisy)
+        train = self._inputs(problem.train.samples, noisy, bloch)
+        if self.qcr and self.layers == 1 and not self.structure:
+            note("structure has no effect on one layer: all nodes are as far from the QCR node")
+        held_out = problem.validation.samples
         self._model = Network(
             features=train.take(np.arange(1)).nodes.shape[2],
             hidden=self.hidden,
@@ -55,23 +59,24 @@ class GTranQem:
         )
         neural.fit(
             self._model,
+            self,
             problem,
             train,
-            self._inputs(problem.validation.samples, problem.device),
+            self._inputs(held_out, *self._measure(held_out, problem.device)),
             self._units,
-            epochs=self.epochs,
-            batch_size=self.batch_size,
-            learning_rate=self.learning_rate,
-            weight_decay=self.weight_decay,
         )
 
     def predict(self, samples: Sequence[Sample], device: Device) -> NDArray[np.float64]:
-        values = neural.apply(self._model, self._inputs(samples, device))
+        values = neural.apply(self._model, self._inputs(samples, *self._measure(samples, device)))
         return observables.clip(self._units.back(values), samples)
 
-    def _inputs(self, samples: Sequence[Sample], device: Device) -> neural.Inputs[Graphs]:
-        noisy, bloch = self._measure(samples, device)
-        graphs = list(map(self._graph, samples, self._units.to(noisy), bloch))
+    def _inputs(
+        self,
+        samples: Sequence[Sample],
+        noisy: NDArray[np.float64],
+        bloch: Sequence[NDArray[np.float64]],
+    ) -> neural.Inputs[Graphs]:
+        graphs = list(map(self._graph, samples, self._scale(noisy), bloch))
         sizes = [len(graph.nodes) for graph in graphs]
         return neural.Inputs(sizes, lambda rows: Graphs.stack([graphs[i] for i in rows]))
 

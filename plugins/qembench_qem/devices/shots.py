@@ -1,0 +1,27 @@
+"""Where shot noise comes from."""
+
+from collections import Counter
+
+import numpy as np
+
+from qembench.mitigation import Request
+from qembench_qem.devices.engine import Basis
+from qembench_qem.gates import digest
+
+
+class Streams:
+    """Names a request by what it asks, and by how often this cell has asked it before.
+
+    So equal requests get equal shots in every method, and a repeated one gets fresh shots.
+    """
+
+    def __init__(self) -> None:
+        self._asked: Counter[bytes] = Counter()
+
+    def key(self, request: Request, circuit: bytes, basis: Basis) -> bytes:
+        what = digest([], (int(request.id), circuit, basis, request.shots, bool(request.mixture)))
+        self._asked[what] += 1
+        return digest([], (what, self._asked[what]))
+
+    def rng(self, request: Request, circuit: bytes, basis: Basis) -> np.random.Generator:
+        return np.random.default_rng(int.from_bytes(self.key(request, circuit, basis)))

@@ -1,0 +1,39 @@
+"""The shape that ZNE, CDR and REM share: build circuits, run them, combine their values."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qembench import count, progress
+from qembench.mitigation import Device, Sample
+from qembench_qem.observables import clip
+
+_SAMPLES_PER_CALL = 100  # few jobs on hardware, and few circuits in memory
+
+
+class Plan(NamedTuple):
+    variants: Sequence[Sample]
+    combine: Callable[[NDArray[np.float64]], float]
+
+
+def unmitigated(sample: Sample) -> Plan:
+    """The plan for a sample that a method can do nothing with. The row counts it."""
+    count("fallbacks")
+    return Plan([sample], lambda values: values[0])
+
+
+def carry_out(
+    plan: Callable[[int], Plan], samples: Sequence[Sample], device: Device
+) -> NDArray[np.float64]:
+    """`plan` takes a sample's index."""
+    count("fallbacks", 0)
+    estimates = []
+    for start in range(0, len(samples), _SAMPLES_PER_CALL):
+        plans = [plan(index) for index in range(len(samples))[start : start + _SAMPLES_PER_CALL]]
+        values = device.expectations([variant for each in plans for variant in each.variants])
+        ends = np.cumsum([len(each.variants) for each in plans])
+        estimates += [p.combine(own) for p, own in zip(plans, np.split(values, ends), strict=False)]
+        progress(len(estimates) / len(samples))
+    return clip(estimates, samples)

@@ -1,0 +1,1 @@
+"""Reads users' tables of circuits and values. All of this is private."""

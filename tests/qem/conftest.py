@@ -1,0 +1,43 @@
+import numpy as np
+import pytest
+from qiskit.quantum_info import SparsePauliOp
+from qiskit_aer import AerSimulator
+from qiskit_aer.noise import NoiseModel, depolarizing_error, pauli_error
+
+from qembench.mitigation import Device, Sample
+from qembench.mitigation._device import Meter
+from qembench_qem.devices.models import named_noise
+from qembench_qem.devices.simulated import simulator
+
+
+@pytest.fixture(scope="session")
+def setup():
+    """A sample and a device for one circuit, with so many shots that their noise is negligible."""
+
+    def setup(circuit, pauli, noise="incoherent", engine="pauli", shots=10**14):
+        observable = SparsePauliOp(pauli)
+        model = named_noise(noise, circuit.num_qubits) if isinstance(noise, str) else noise
+        sample = Sample(id=7, circuit=circuit, observable=observable, shots=shots)
+        return [sample], Device(simulator(model, engine)(), Meter({7: shots}))
+
+    return setup
+
+
+@pytest.fixture(scope="session")
+def aer_value():
+    """The exact value under `incoherent` noise, from Aer alone."""
+    flip = pauli_error([("X", 4.37e-4), ("I", 1 - 4.37e-4)])
+    model = NoiseModel()
+    one = ["rx", "ry", "rz", "x", "y", "z", "h", "s", "sdg", "sx", "sxdg", "t", "tdg"]
+    model.add_all_qubit_quantum_error(depolarizing_error(0.0016, 1).compose(flip), one)
+    model.add_all_qubit_quantum_error(
+        depolarizing_error(0.0062, 2).compose(flip.tensor(flip)), ["cx", "cz", "swap", "rzz"]
+    )
+    backend = AerSimulator(method="density_matrix", noise_model=model)
+
+    def value(circuit, pauli):
+        circuit = circuit.copy()
+        circuit.save_expectation_value(SparsePauliOp(pauli), range(circuit.num_qubits))
+        return float(np.real(backend.run(circuit).result().data()["expectation_value"]))
+
+    return value
