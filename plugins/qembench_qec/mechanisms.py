@@ -10,9 +10,6 @@ from scipy.sparse import csc_array
 
 from qembench import Skip
 
-# An error that always happens would have an infinite weight.
-_ALMOST_SURE = 1 - 1e-9
-
 
 class Symptom(NamedTuple):
     detectors: frozenset[int]
@@ -44,35 +41,51 @@ def errors_of(model: stim.DetectorErrorModel) -> list[Error]:
     return errors
 
 
-def for_hyperedges(model: stim.DetectorErrorModel) -> stim.DetectorErrorModel:
-    """The model with one answer for each set of detectors.
+def below_one_half(errors: Sequence[Error]) -> tuple[list[Error], Symptom]:
+    """Errors that are at most as likely as not, and a symptom to add to every shot.
+
+    An error with p > 1/2 is one that always happens, and is undone with probability 1 − p.
+    """
+    likely = [error.whole for error in errors if error.probability > 0.5]
+    folded = (
+        e._replace(probability=1 - e.probability) if e.probability > 0.5 else e for e in errors
+    )
+    return [e for e in folded if e.probability > 0], _sum([_symptom(""), *likely])
+
+
+def settled(errors: Sequence[Error]) -> list[Error]:
+    """The errors that fire a detector, with one answer for each set of detectors.
 
     Of errors that fire the same detectors but flip other observables, decoding libraries keep the
     first or the last. Here all of them get the symptom of the likeliest.
     """
-    errors = errors_of(model)
-    return _rebuilt(model, errors, _settled_wholes(errors))
+    best = _likeliest((error.whole, error.probability) for error in errors)
+    twins = {e.whole.detectors: e for e in errors if best.get(e.whole.detectors) == e.whole}
+    return [
+        error
+        if best.get(error.whole.detectors, error.whole) == error.whole
+        else twins[error.whole.detectors]._replace(probability=error.probability)
+        for error in errors
+        if error.whole.detectors
+    ]
 
 
-def for_matching(model: stim.DetectorErrorModel) -> stim.DetectorErrorModel:
-    """As `for_hyperedges`, and with one answer for each edge too.
+def as_edges(errors: Sequence[Error]) -> list[Error]:
+    """As `settled`, and with one answer for each edge too.
 
     Raises:
-        Skip: The model has an error that is no set of edges, which matching would drop.
+        Skip: An error is no set of edges, so matching would drop it.
     """
-    errors = errors_of(model)
     if wide := hyperedges(errors):
-        example = _text(wide[0].whole)
         raise Skip(
             f"matching cannot represent errors that fire more than two detectors and are not "
-            f"decomposed into edges; this model has {len(wide):,}, such as {example}"
+            f"decomposed into edges; this model has {len(wide):,}, such as {_text(wide[0].whole)}"
         )
-    settled = [_without_silent_parts(error) for error in _settled_wholes(errors)]
-    best = _likeliest((part, error.probability) for error in settled for part in error.parts)
-    if best:
-        edges = [tuple(best.get(p.detectors, p) for p in error.parts) for error in settled]
-        settled = [e._replace(parts=parts) for e, parts in zip(settled, edges, strict=True)]
-    return _rebuilt(model, errors, settled)
+    errors = [_without_silent_parts(error) for error in settled(errors)]
+    best = _likeliest((part, error.probability) for error in errors for part in error.parts)
+    if not best:
+        return errors
+    return [e._replace(parts=tuple(best.get(p.detectors, p) for p in e.parts)) for e in errors]
 
 
 def hyperedges(errors: Iterable[Error]) -> list[Error]:
@@ -106,30 +119,6 @@ def with_errors(model: stim.DetectorErrorModel, errors: Iterable[Error]) -> stim
     return stim.DetectorErrorModel("\n".join(lines))
 
 
-def _rebuilt(
-    model: stim.DetectorErrorModel, before: Sequence[Error], after: Sequence[Error]
-) -> stim.DetectorErrorModel:
-    """`model` itself where nothing had to change, so that a library breaks ties as it would."""
-    usable = [
-        e._replace(probability=_ALMOST_SURE) if e.probability > _ALMOST_SURE else e
-        for e in after
-        if e.whole.detectors
-    ]
-    same = usable == before and len(usable) == model.num_errors
-    return model if same else with_errors(model, usable)
-
-
-def _settled_wholes(errors: Sequence[Error]) -> list[Error]:
-    best = _likeliest((error.whole, error.probability) for error in errors)
-    twins = {e.whole.detectors: e for e in errors if best.get(e.whole.detectors) == e.whole}
-    return [
-        error
-        if best.get(error.whole.detectors, error.whole) == error.whole
-        else twins[error.whole.detectors]._replace(probability=error.probability)
-        for error in errors
-    ]
-
-
 def _likeliest(weighted: Iterable[tuple[Symptom, float]]) -> dict[frozenset[int], Symptom]:
     """The likeliest symptom of each set of detectors that has several."""
     total: dict[Symptom, float] = defaultdict(float)
@@ -148,9 +137,9 @@ def _likeliest(weighted: Iterable[tuple[Symptom, float]]) -> dict[frozenset[int]
 def _without_silent_parts(error: Error) -> Error:
     """Adds the parts that fire no detector, which are no edges, to one that does."""
     silent = [part for part in error.parts if not part.detectors]
-    edges = [part for part in error.parts if part.detectors]
-    if not (silent and edges):
+    if not silent:
         return error
+    edges = [part for part in error.parts if part.detectors]
     return error._replace(parts=(_sum([edges[0], *silent]), *edges[1:]))
 
 

@@ -6,7 +6,6 @@ import beliefmatching
 import stim
 
 from qembench import param
-from qembench_qec.mechanisms import for_matching
 from qembench_qec.methods.model_decoder import Decode, ModelDecoder
 from qembench_qec.methods.sinter_adapter import ShotByShot, adapted
 
@@ -15,6 +14,9 @@ from qembench_qec.methods.sinter_adapter import ShotByShot, adapted
 class BeliefMatching(ModelDecoder):
     iterations: int = param(20, help="The most iterations of belief propagation.", low=1)
 
+    def is_matching(self) -> bool:
+        return True
+
     def compile(self, model: stim.DetectorErrorModel) -> Decode:
         decoder = ShotByShot(lambda dem: beliefmatching.BeliefMatching(dem, self.iterations).decode)
-        return adapted(decoder, for_matching(model))
+        return adapted(decoder, model)

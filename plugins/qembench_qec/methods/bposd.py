@@ -25,7 +25,7 @@ class BPOSD(ModelDecoder):
     order: int = param(10, help="Of the combination sweep; 0 is OSD-0.", low=0, smoke=0)
 
     def compile(self, model: stim.DetectorErrorModel) -> Decode:
-        return adapted(ShotByShot(self._prepare), mechanisms.for_hyperedges(model))
+        return adapted(ShotByShot(self._prepare), model)
 
     def _prepare(
         self, model: stim.DetectorErrorModel

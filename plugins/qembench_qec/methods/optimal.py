@@ -56,7 +56,7 @@ class Optimal:
         # With the observables as further detectors, matching keeps to a given class.
         places = np.zeros((both.shape[0], 3))
         constrained = replace(code, checks=both, detector_coordinates=places)
-        self._lightest = MWPM().compile(constrained.model(per_qubit=True))
+        self._lightest = MWPM().decoder_for(constrained.model(per_qubit=True))
 
     def predict(self, detections: NDArray[np.uint8]) -> Correction:
         fired = unpack(detections, self._detectors)

@@ -15,8 +15,7 @@ from numpy.typing import NDArray
 
 from qembench import InputError, Skip, note, param
 from qembench.decoding import Problem, pack, unpack
-from qembench_qec import mechanisms
-from qembench_qec.methods.model_decoder import Decode
+from qembench_qec.methods.model_decoder import Decode, ModelDecoder
 
 # Matching explains these three detectors by three rare errors, and misses the flip.
 _HYPEREDGE = "error(0.1) D0 D1 D2 L0\nerror(0.001) D0\nerror(0.001) D1\nerror(0.001) D2"
@@ -62,7 +61,7 @@ class ShotByShot(sinter.Decoder, sinter.CompiledDecoder):
 
 
 @dataclass
-class Sinter:
+class Sinter(ModelDecoder):
     decoder: str | None = param(
         None,
         help="One of sinter's names, or module:name of a decoder, of its class or of a function "
@@ -76,12 +75,19 @@ class Sinter:
     def fit(self, problem: Problem) -> None:
         if not self.decoder:
             raise Skip("needs a decoder to run, as in sinter[decoder=module:name]")
-        decoder = _resolve(self.decoder)
-        prepare = mechanisms.for_matching if _is_matching(decoder) else mechanisms.for_hyperedges
-        self._decode = adapted(decoder, prepare(problem.model))
+        self._decoder = _resolve(self.decoder)
+        # Logical observables even on planar, since many decoders take no more than 64.
+        self._per_qubit, self._decode = False, self.decoder_for(problem.model)
 
-    def predict(self, detections: NDArray[np.uint8]) -> NDArray[np.uint8]:
-        return self._decode(detections)
+    def is_matching(self) -> bool:
+        """Whether it overlooks an error that fires three detectors, or refuses it as no edge."""
+        try:
+            return not self.compile(stim.DetectorErrorModel(_HYPEREDGE))(pack([[1, 1, 1]])).any()
+        except Exception as error:  # one that is made for a single code may refuse for any reason
+            return "decompos" in str(error).lower()
+
+    def compile(self, model: stim.DetectorErrorModel) -> Decode:
+        return adapted(self._decoder, model)
 
 
 def _resolve(text: str) -> Any:
@@ -110,14 +116,6 @@ def _resolve(text: str) -> Any:
 
 def _is_decoder(found: object) -> bool:
     return hasattr(found, "compile_decoder_for_dem") or hasattr(found, "decode_via_files")
-
-
-def _is_matching(decoder: Any) -> bool:
-    """Whether it overlooks an error that fires three detectors, or refuses it as no edge."""
-    try:
-        return not adapted(decoder, stim.DetectorErrorModel(_HYPEREDGE))(pack([[1, 1, 1]])).any()
-    except Exception as error:  # one that is made for a single code may refuse for any reason
-        return "decompos" in str(error).lower()
 
 
 def _through_files(

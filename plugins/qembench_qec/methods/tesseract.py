@@ -6,7 +6,6 @@ import stim
 import tesseract_decoder
 
 from qembench import param
-from qembench_qec.mechanisms import for_hyperedges
 from qembench_qec.methods.model_decoder import Decode, ModelDecoder
 from qembench_qec.methods.sinter_adapter import adapted
 
@@ -25,4 +24,4 @@ class Tesseract(ModelDecoder):
         decoder = tesseract_decoder.TesseractSinterDecoder(
             det_beam=self.beam, beam_climbing=True, num_det_orders=self.orders, pqlimit=self.queue
         )
-        return adapted(decoder, for_hyperedges(model))
+        return adapted(decoder, model)

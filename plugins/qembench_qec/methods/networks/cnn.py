@@ -12,7 +12,7 @@ from qembench_qec.methods.networks.grid import GridBody, convolution
 
 @dataclass
 class CNN(NetworkDecoder):
-    steps: int = steps_param(6000)
+    steps: int = steps_param(4500)
     depth: int = param(4, help="Convolutions. The paper has one.", low=1, high=256, paper=1)
     width: int = param(32, help="Channels.", low=1, high=4096)
 

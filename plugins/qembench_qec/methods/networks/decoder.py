@@ -18,12 +18,11 @@ from qembench_qec.methods.mwpm import MWPM
 from qembench_qec.methods.networks.heads import ObservableHead, QubitHead
 
 # Sizes count the sites of all shots together, so that a step costs much the same for any code.
-_PREDICT_SITES = 8192
-_VALIDATION_SITES = 2**20
+_VALIDATION_SITES = 2**19
 _SMALLEST_BATCH = 4
 
 _BATCHES_PER_DRAW = 64
-_CHECKS = 5
+_CHECKS = 4
 _FINE_TUNING_SHARE = 0.1
 
 
@@ -70,7 +69,7 @@ class NetworkDecoder(ABC):
         if self.cleanup and not code:
             raise Skip("cleanup needs a task with per-qubit labels, such as planar")
         if self.cleanup and code:
-            self._match = MWPM().compile(code.model(per_qubit=True))
+            self._match = MWPM().decoder_for(code.model(per_qubit=True))
 
         torch.manual_seed(problem.seed)
         self._device, self._detectors = accelerator(), problem.model.num_detectors
@@ -88,7 +87,9 @@ class NetworkDecoder(ABC):
         if shots is None or held_out is None:
             self._train_on_samples(problem, batch)
             return
-        batches = (shots[rows] for rows in minibatches(len(shots), batch, seed=problem.seed))
+        # Batches run on across epochs, since batch normalisation needs more than a last odd shot.
+        rows = itertools.chain.from_iterable(minibatches(len(shots), batch, seed=problem.seed))
+        batches = (shots[np.fromiter(rows, np.intp, batch)] for _ in itertools.count())
         if code or not self.pretrain:
             self._train(batches, held_out, self.steps, self.learning_rate)
             return
@@ -131,7 +132,7 @@ class NetworkDecoder(ABC):
 
     @torch.inference_mode()
     def _logits(self, detections: NDArray[np.uint8]) -> Tensor:
-        size = max(_PREDICT_SITES // self._sites, 1)
+        size = max(self._batch_sites // self._sites, 1)
         parts = (detections[at : at + size] for at in range(0, len(detections), size))
         return torch.cat([self._network(self._inputs(part)) for part in parts])
 

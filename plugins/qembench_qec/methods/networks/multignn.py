@@ -13,7 +13,7 @@ from qembench_qec.methods.networks.graph import GraphBody, SharedGraph
 
 @dataclass
 class MultiGNN(NetworkDecoder):
-    steps: int = steps_param(8000)
+    steps: int = steps_param(7000)
     depth: int = param(7, help="The highest power of the adjacency.", low=1, high=256)
     width: int = param(32, help="Features per node.", low=1, high=4096, paper=16)
 

@@ -6,6 +6,7 @@ import numpy as np
 import torch
 from scipy.sparse.csgraph import shortest_path
 from torch import Tensor, nn
+from torch.nn.functional import scaled_dot_product_attention
 
 from qembench import InputError, Skip, param
 from qembench.decoding import Problem
@@ -19,7 +20,7 @@ _FARTHEST = 8
 class GraphTransformer(NetworkDecoder):
     _batch_sites = 2048
 
-    steps: int = steps_param(3500)
+    steps: int = steps_param(3000)
     learning_rate: float = param(0.01, help="At its peak.", low=0)
     depth: int = param(3, help="Layers.", low=1, high=256, paper=5)
     width: int = param(32, help="Features per node.", low=1, high=4096, paper=16)
@@ -71,7 +72,6 @@ class _Layer(nn.Module):
     def forward(self, features: Tensor, hops: Tensor) -> Tensor:
         projected = self.query_key_value(features).unflatten(2, (3, self.heads, -1))
         query, key, value = projected.permute(2, 0, 3, 1, 4)
-        scores = (query * query.shape[-1] ** -0.5) @ key.mT
-        attended = scores.add_(self.bias[:, hops]).softmax(dim=-1) @ value
+        attended = scaled_dot_product_attention(query, key, value, self.bias[None, :, hops])
         features = features + self.output(attended.transpose(1, 2).flatten(2))
         return features + self.feed_forward(features)

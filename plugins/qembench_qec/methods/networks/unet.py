@@ -14,7 +14,7 @@ from qembench_qec.methods.networks.grid import GridBody, convolution
 
 @dataclass
 class UNet(NetworkDecoder):
-    steps: int = steps_param(6000)
+    steps: int = steps_param(4500)
     depth: int = param(2, help="Resolutions, each half of the last.", low=1, high=6)
     width: int = param(20, help="Channels at full resolution.", low=1, high=1024)
 
