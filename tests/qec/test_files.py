@@ -80,6 +80,7 @@ TAIL = "\nM 0\nDETECTOR rec[-1]\nOBSERVABLE_INCLUDE(0) rec[-1]"
         ("a.stim", "M 0\nREPEAT 2000000 {\nDETECTOR rec[-1]\n}" + TAIL, "2,000,001 detectors"),
         ("a.dem", "error(0.1) D999999999999 L0", "detectors; the limit is 1,000,000"),
         ("a.dem", "error(0.1) D0 L4000000000", "observables; the limit is 10,000"),
+        ("a.dem", "repeat 11000000 {\nerror(0.1) D0 L0\n}", "errors; the limit is 10,000,000"),
         ("a.dem", "repeat 1000000000000 {\nerror(0.1) D0 L0\n}", "unrolled"),
     ],
     ids=lambda value: value[:20],

@@ -20,7 +20,9 @@ class Sampler:
         else:
             model = source.model() if isinstance(source, Code) else source
             self._sampler = model.compile_sampler(seed=seed)
-            self._width = model.num_errors if self._labels_qubits else model.num_detectors
+            # stim keeps a bit per error and shot, but hands them over only for a code.
+            errors = model.num_errors // (1 if self._labels_qubits else 16)
+            self._width = max(model.num_detectors, model.num_observables, errors)
 
     def sample(self, shots: int) -> Shots:
         """The next `shots` shots, all at once."""

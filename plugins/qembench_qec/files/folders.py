@@ -3,6 +3,8 @@
 import re
 from pathlib import Path
 
+from qembench import InputError
+
 _PARAMETERS = {".stim": "circuit", ".dem": "dem"}
 _GOOGLE = ("detection_events.b8", "obs_flips_actual.01", "obs_flips_actual.b8", "properties.yml")
 _WILLOW = re.compile(r"(?:^|/)(d\d+_at_q\d+_\d+/[XZ]/r\d+(?:/[^/]+)?)$")
@@ -43,11 +45,11 @@ def _files(path: Path) -> list[Path]:
     """Leaves out hidden files, such as the "._" twins that macOS puts into archives."""
     if not path.is_dir():
         return [path]
-    found = []
-    for entry in sorted(path.iterdir()):
-        if not entry.name.startswith(".") and not _loops(entry):
-            found += _files(entry)
-    return found
+    try:
+        entries = sorted(entry for entry in path.iterdir() if not entry.name.startswith("."))
+        return [file for entry in entries if not _loops(entry) for file in _files(entry)]
+    except OSError as error:
+        raise InputError(f"cannot read {error.filename}: {error.strerror}") from None
 
 
 def _loops(entry: Path) -> bool:

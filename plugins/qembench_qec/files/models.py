@@ -1,5 +1,6 @@
 """Reads circuits and error models, and refuses those that decoders cannot be run on."""
 
+import functools
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -13,12 +14,13 @@ MAX_FILE_BYTES = 2**28
 MAX_QUBITS = 100_000
 MAX_DETECTORS = 1_000_000
 MAX_OBSERVABLES = 10_000
+MAX_ERRORS = 10_000_000
 MAX_UNROLLED = 100_000_000
 MAX_NESTING = 32
 
 _Program = TypeVar("_Program", stim.Circuit, stim.DetectorErrorModel)
 
-_COMMENT = re.compile(r"^((?:[^#\[\n]|\[[^\]\n]*\])*)#.*", re.MULTILINE)
+_COMMENT = re.compile(r"^((?:[^#\[\n]|\[[^\]\n]*\])*+)#.*", re.MULTILINE)
 _ODD_SPACE = re.compile(r"[^\S\n]")
 _REPEAT = re.compile(r"\brepeat(?:\[[^\]\n]*\])?\s+(\d+)\s*\{|\}", re.IGNORECASE)
 
@@ -37,14 +39,16 @@ def read_model(path: Path) -> stim.DetectorErrorModel:
 
 def model_of(circuit: stim.Circuit, name: str) -> stim.DetectorErrorModel:
     """The circuit's error model, decomposed into edges if that can be done."""
+    analyse = functools.partial(circuit.detector_error_model, approximate_disjoint_errors=True)
     try:
-        return circuit.detector_error_model(decompose_errors=True, approximate_disjoint_errors=True)
+        model = analyse(decompose_errors=True)
     except (ValueError, IndexError):
-        pass
-    try:
-        return circuit.detector_error_model(approximate_disjoint_errors=True)
-    except (ValueError, IndexError) as error:
-        raise InputError(f"{name} has no error model: {_first_line(error)}") from None
+        try:
+            model = analyse()
+        except (ValueError, IndexError) as error:
+            raise InputError(f"{name} has no error model: {_first_line(error)}") from None
+    check_size(model, f"the error model of {name}")
+    return model
 
 
 def check_size(program: stim.Circuit | stim.DetectorErrorModel, name: str) -> None:
@@ -55,6 +59,7 @@ def check_size(program: stim.Circuit | stim.DetectorErrorModel, name: str) -> No
         (program.num_detectors, MAX_DETECTORS, "detectors"),
         (program.num_observables, MAX_OBSERVABLES, "observables"),
         (getattr(program, "num_qubits", 0), MAX_QUBITS, "qubits"),
+        (getattr(program, "num_errors", 0), MAX_ERRORS, "errors"),
     ]
     for size, limit, what in sizes:
         if size > limit:
