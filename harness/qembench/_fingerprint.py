@@ -6,6 +6,7 @@ import json
 from collections.abc import Iterable
 from importlib import metadata
 from pathlib import Path
+from typing import Any
 
 from qembench._errors import InputError
 
@@ -41,7 +42,7 @@ def source(module: str) -> str:
         spec = None
     if spec is None:
         return ""
-    places = spec.submodule_search_locations or ([spec.origin] if spec.has_location else [])
+    places: Iterable[Any] = spec.submodule_search_locations or [spec.has_location and spec.origin]
     return content(Path(place) for place in places if place)
 
 

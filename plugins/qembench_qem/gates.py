@@ -5,7 +5,7 @@ import hashlib
 import itertools
 import marshal
 from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -74,9 +74,9 @@ def build(gates: Iterable[Gate], width: int) -> QuantumCircuit:
     return circuit
 
 
-def digest(gates: Iterable[Gate], context: object) -> bytes:
+def digest(gates: Iterable[Gate], context: Any) -> bytes:
     """Equal for equal gates and context, in any process. Version 2 of marshal shares no objects."""
-    plain = [(name, qubits, *map(float, params)) for name, qubits, params in gates]
+    plain: Any = [(name, qubits, *map(float, params)) for name, qubits, params in gates]
     return hashlib.sha256(marshal.dumps((plain, context), 2)).digest()
 
 

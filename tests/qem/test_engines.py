@@ -68,6 +68,17 @@ def test_the_fast_engine_equals_aer(noise, mixture, job):
     np.testing.assert_allclose(np.concatenate(fast), np.concatenate(reference), rtol=0, atol=1e-9)
 
 
+@pytest.mark.parametrize("name", GATES)
+def test_the_engines_agree_on_every_standard_gate(name):
+    gate = Gate(
+        name, (1, 0)[: GATES[name].num_qubits], (0.7, 0.1, 0.2, 0.3)[: len(GATES[name].params)]
+    )
+    state = [Gate("u", (0,), (0.3, 0.5, 0.9)), Gate("u", (1,), (1.3, 0.2, 0.4))]
+    job = Job([*state, gate], 2, [((0, 1), (1, 2)), ((0, 3), (1, 1))])
+    fast, reference = (engine.distributions([job]) for engine in engines("incoherent", None))
+    np.testing.assert_allclose(fast, reference, rtol=0, atol=1e-9)
+
+
 @pytest.mark.parametrize("seed", range(10))
 def test_ideal_values_equal_qiskits(seed):
     width = 1 + seed

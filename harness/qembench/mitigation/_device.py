@@ -90,7 +90,7 @@ class Device:
             self._meter.seconds += time.perf_counter() - start
 
     def _measure(self, samples: list[Sample], mixture: Mixture | None) -> list[NDArray[np.float64]]:
-        values = [np.ones(len(sample.observable)) for sample in samples]
+        values: list[NDArray[np.float64]] = [np.ones(len(sample.observable)) for sample in samples]
         known: dict[int, list[Setting]] = {}
         requests, places = [], []
         wanted: Counter[int] = Counter()

@@ -33,8 +33,11 @@ def drive(data: Dataset, method: Any, seed: int) -> Attempt:
     cost: Counter[str] = Counter()
     seconds: Counter[str] = Counter()
     for group in np.unique(groups_of(data.test)):
-        own = {name: _only(getattr(data, name), group) for name in ("train", "validation", "test")}
-        attempt = _drive(replace(data, **own), copy.deepcopy(method), seed)
+        train, validation, test = (
+            _only(s, group) for s in (data.train, data.validation, data.test)
+        )
+        own = replace(data, train=train, validation=validation, test=test)
+        attempt = _drive(own, copy.deepcopy(method), seed)
         estimates[groups_of(data.test) == group] = attempt.estimates
         cost.update(attempt.cost)
         seconds.update(attempt.seconds)

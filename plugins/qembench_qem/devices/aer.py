@@ -38,8 +38,10 @@ class AerEngine:
     def _circuit(self, job: Job) -> QuantumCircuit:
         circuit = QuantumCircuit(job.width)
         for gate in (part for whole in job.gates for part in self._channels.noise.native(whole)):
-            known = gate.name in self._supported
-            operation = gate.operation() if known else UnitaryGate(gate.matrix(), label=gate.name)
+            if gate.name in self._supported:
+                operation = gate.operation()
+            else:  # a copy, since Aer 0.18 misreads the read-only matrix of DCX
+                operation = UnitaryGate(gate.matrix().copy(), label=gate.name)
             circuit.append(operation, gate.qubits, copy=False)
             if after := self._register(gate):
                 circuit.append(after, gate.qubits, copy=False)

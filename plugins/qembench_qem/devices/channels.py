@@ -3,6 +3,7 @@
 import functools
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +14,7 @@ from qembench.mitigation import Mixture
 from qembench_qem.devices.noise import Noise
 from qembench_qem.gates import STANDARD, Gate
 
-Matrix = NDArray[np.float64]
+Matrix = NDArray[Any]
 
 _PAULIS = {n: pauli_basis(n).to_matrix(array=True) for n in (1, 2)}
 _SIGNS = np.array([[1, 1, 1, 1], [1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]], np.float64)

@@ -71,20 +71,17 @@ def line_noise(backend: BackendV2, line: Sequence[int]) -> Noise:
 
 
 def best_line(backend: BackendV2, width: int) -> tuple[int, ...]:
-    """The chain of coupled qubits with the least two-qubit error, by beam search."""
+    """The chain of coupled qubits with the least two-qubit and readout error, by beam search."""
     target = backend.target
     links: dict[int, dict[int, float]] = {qubit: {} for qubit in range(target.num_qubits)}
-    for name in _gate_names(target):
-        for qubits, properties in target[name].items():
-            error = (properties and properties.error) or 0.0
-            if qubits and len(qubits) == 2 and error < 1:
-                a, b = qubits
-                links[a][b] = links[b][a] = max(links[a].get(b, 0.0), -math.log1p(-error))
+    for (a, b), error in _working_links(target).items():
+        links[a][b] = links[b][a] = -math.log1p(-error)
 
-    paths: list[tuple[float, tuple[int, ...]]] = [(0.0, (qubit,)) for qubit in links]
+    readout = [getattr(target["measure"].get((qubit,)), "error", 0) or 0.0 for qubit in links]
+    paths: list[tuple[float, tuple[int, ...]]] = sorted((readout[q], (q,)) for q in links)
     while len(paths[0][1]) < width:
         longer = [
-            (round(cost + extra, 12), (*path, neighbour))
+            (round(cost + extra + readout[neighbour], 12), (*path, neighbour))
             for cost, path in paths
             for neighbour, extra in links[path[-1]].items()
             if neighbour not in path
@@ -98,6 +95,16 @@ def best_line(backend: BackendV2, width: int) -> tuple[int, ...]:
     return paths[0][1]
 
 
+def _working_links(target: Target) -> dict[frozenset[int], float]:
+    """Each coupled pair's worst error. A calibration marks a broken gate with an error of 1."""
+    worst: dict[frozenset[int], float] = {}
+    for name in _gate_names(target):
+        for qubits, properties in target[name].items():
+            if len(pair := frozenset(qubits or ())) == 2:
+                worst[pair] = max(worst.get(pair, 0.0), getattr(properties, "error", 0) or 0.0)
+    return {pair: error for pair, error in worst.items() if error < 1}
+
+
 def _gate_names(target: Target) -> list[str]:
     return [
         name
@@ -109,13 +116,13 @@ def _gate_names(target: Target) -> list[str]:
 def _restrict(target: Target, line: Sequence[int]) -> Target:
     place = {qubit: i for i, qubit in enumerate(line)}
     properties = target.qubit_properties and [target.qubit_properties[qubit] for qubit in line]
+    working = _working_links(target)
     restricted = Target(num_qubits=len(line), qubit_properties=properties)
     for name in [*_gate_names(target), "measure"]:
         kept = {
             tuple(place[q] for q in qubits): properties
             for qubits, properties in target[name].items()
-            if place.keys() >= set(qubits)
-            and (len(qubits) == 1 or not properties or (properties.error or 0) < 1)
+            if place.keys() >= set(qubits) and (len(qubits) == 1 or frozenset(qubits) in working)
         }
         if kept:
             restricted.add_instruction(target.operation_from_name(name), kept)

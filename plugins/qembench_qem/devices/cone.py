@@ -46,7 +46,7 @@ class _Block:
                 part = (part * _ZERO_STATE[:, None]).sum(axis=2, keepdims=True)
             if self.first[0]:
                 part = (part * _ZERO_STATE).sum(axis=3, keepdims=True)
-            reached = (np.abs(part) > 1e-14).any(axis=(0, 1))
+            reached = np.abs(part).max(axis=(0, 1)) > 1e-14
             to_a, to_b = (np.flatnonzero(reached.any(axis)).tolist() or [0] for axis in (0, 1))
             part = part[:, :, to_b][..., to_a].reshape(len(on_a) * len(on_b), -1)
             self._steps[on_a, on_b] = part, tuple(to_a), tuple(to_b)

@@ -31,7 +31,7 @@ class Evolver:
 
     def _forget(self) -> None:
         self._steps: dict[tuple[object, ...], int] = {}
-        self._table = np.zeros((16, 3), np.int64)
+        self._table: NDArray[np.int64] = np.zeros((16, 3), np.int64)
         self._used = [0, 0]
         self._banks: list[NDArray[Any]] = [
             np.zeros((8, 3, size, size), self._dtype) for size in (self._site, self._site**2)

@@ -19,15 +19,16 @@ class RecordedBackend:
     calibration: None = None
 
     def measure(self, requests: Sequence[Request]) -> list[NDArray[np.float64]]:
-        return [np.array([self._replay(request)]) for request in requests]
-
-    def _replay(self, request: Request) -> float:
-        sample, value = self.records[request.id]
-        if (
-            request.mixture
-            or request.shots != sample.shots
-            or request.paulis != sample.observable.paulis
-            or gates.read(request.circuit) != gates.read(sample.circuit)
-        ):
-            raise Skip("needs to run new circuits, and this data is recorded")
-        return value
+        alike: set[tuple[int, int]] = set()  # rows often share a circuit; compare it once
+        for request in requests:
+            sample, _ = self.records[request.id]
+            pair = id(request.circuit), id(sample.circuit)
+            if (
+                request.mixture
+                or request.shots != sample.shots
+                or request.paulis != sample.observable.paulis
+                or (pair not in alike and gates.read(request.circuit) != gates.read(sample.circuit))
+            ):
+                raise Skip("needs to run new circuits, and this data is recorded")
+            alike.add(pair)
+        return [np.array([self.records[request.id][1]]) for request in requests]

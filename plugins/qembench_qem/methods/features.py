@@ -22,7 +22,8 @@ class Vocabulary:
 
     @classmethod
     def of(cls, samples: Sequence[Sample]) -> Self:
-        names = {gate.name for sample in samples for gate in gates.read(sample.circuit)}
+        circuits = {id(sample.circuit): sample.circuit for sample in samples}
+        names = {gate.name for circuit in circuits.values() for gate in gates.read(circuit)}
         width = max(sample.circuit.num_qubits for sample in samples)
         return cls({name: index for index, name in enumerate(sorted(names))}, width)
 

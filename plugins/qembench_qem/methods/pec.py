@@ -39,11 +39,11 @@ class Pec:
         correcting Paulis are noisy gates too, and it allows for that.
         """
         signs = COMMUTATION[1]
-        corrections = np.ones((1, 1))
+        corrections: NDArray[np.floating] = np.ones((1, 1))
         for qubit in qubits:
             own = [signs @ calibration.pauli_errors(pauli, (qubit,)) for pauli in "xyz"]
             corrections = np.kron(signs * np.column_stack([np.ones(4), *own]), corrections)
         fidelities = COMMUTATION[len(qubits)] @ calibration.pauli_errors(name, qubits)
         if fidelities.min() < 1e-6:
             raise Skip(f"the noise of {name} on qubits {qubits} cannot be inverted")
-        return np.linalg.solve(corrections, fidelities**-self.strength)
+        return np.linalg.solve(corrections, fidelities**-self.strength).astype(np.float64)

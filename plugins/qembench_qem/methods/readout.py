@@ -39,7 +39,9 @@ def _invert(observable: SparsePauliOp, errors: NDArray[np.float64]) -> SparsePau
     for string, qubits, coefficient in observable.to_sparse_list():
         if np.abs(gain[qubits]).min(initial=1) < 1e-6:
             raise Skip("a qubit's readout is pure noise, which cannot be inverted")
-        product = [("", [], coefficient / gain[qubits].prod())]
+        product: list[tuple[str, list[int], complex]] = [
+            ("", [], coefficient / gain[qubits].prod())
+        ]
         for letter, qubit in zip(string, qubits, strict=True):
             kept = [(s + letter, [*q, qubit], c) for s, q, c in product]
             if bias[qubit] and len(product) >= _MAX_TERMS:

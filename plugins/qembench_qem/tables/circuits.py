@@ -1,5 +1,6 @@
 """Circuits from OpenQASM 2 or 3, in a file or in a cell, or from QPY."""
 
+import math
 import re
 from pathlib import Path
 
@@ -39,12 +40,15 @@ def read_circuit(cell: str, folder: Path) -> tuple[tuple[Gate, ...], int]:
     else:
         circuit = _qasm(read_text(path, max_bytes=_MAX_BYTES), path.parent)
     _check_size(circuit.num_qubits, "qubits", MAX_QUBITS)
-    if circuit.num_clbits:
-        circuit.remove_final_measurements()
+    _drop_final_measurements(circuit)
     try:
-        return tuple(gates.read(_with_standard_names(circuit), MAX_GATES)), circuit.num_qubits
+        read = gates.read(_with_standard_names(circuit), MAX_GATES)
     except RecursionError:
         raise ValueError("its gate definitions are nested too deeply") from None
+    for gate in read:
+        if not all(map(math.isfinite, gate.params)):
+            raise ValueError(f"an angle of {gate.name} is not finite")
+    return tuple(read), circuit.num_qubits
 
 
 def _qasm(text: str, folder: Path) -> QuantumCircuit:
@@ -84,6 +88,17 @@ def _qpy(path: Path) -> QuantumCircuit:
     if len(circuits) != 1:
         raise ValueError(f"{path} holds {len(circuits)} circuits; a row takes one")
     return circuits[0]
+
+
+def _drop_final_measurements(circuit: QuantumCircuit) -> None:
+    """Qiskit's own way copies gate definitions recursively, which can take exponential time."""
+    used_later: set[object] = set()
+    for place in reversed(range(len(circuit.data) if circuit.num_clbits else 0)):
+        step = circuit.data[place]
+        if step.name == "measure" and used_later.isdisjoint([*step.qubits, *step.clbits]):
+            del circuit.data[place]
+        elif step.name not in ("barrier", "delay"):
+            used_later.update(step.qubits, step.clbits)
 
 
 def _with_standard_names(circuit: QuantumCircuit) -> QuantumCircuit:

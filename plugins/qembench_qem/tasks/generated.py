@@ -43,8 +43,8 @@ class Generated(Placed):
     test: int = size(300, 30)
     shots: int = param(10_000, low=1, high=10**12, help="The budget per estimate.")
 
-    def splits(self, seed: int, draw: Drawer, *, test: Drawer | None = None) -> dict[str, Split]:
-        """Independent circuits. `test` draws the test circuits, if they are of another sort."""
+    def splits(self, seed: int, draw: Drawer, *, test: Drawer | None = None) -> dict[str, Any]:
+        """A `Split` of independent circuits by name. `test` draws test circuits of another sort."""
         splits = {}
         for name, drawer in zip(_STREAMS, (draw, draw, test or draw), strict=True):
             rng = stream(seed, name)

@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -54,7 +54,7 @@ class IsingSequence(_Sequences):
             step = trotter_step(6, h_dt, 0.6 * h_dt)
             return [Draw([step] * steps, magnetisation) for steps in range(1, _STEPS + 1)]
 
-        splits = {}
+        splits: dict[str, Any] = {}
         for name in ("train", "validation", "test"):
             rng = stream(seed, name)
             sequences = [

@@ -5,6 +5,7 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -134,7 +135,7 @@ def _simulated_label(row: Estimate) -> float:
 
 def _splits(
     parts: Mapping[str, Sequence[Estimate]], labels: Mapping[Estimate, float]
-) -> dict[str, Split]:
+) -> dict[str, Any]:
     numbers: dict[object, int] = {}
     return {
         name: Split(

@@ -50,7 +50,7 @@ class RuntimeBackend:
             return [np.full(len(request.paulis), 0.5) for request in requests]
         counts = self._ledger.settle(everything, self._service, self._book.circuit)
         return [
-            sum(order.weight * _parities(request, counts[order.key]) for order in own)
+            np.sum([o.weight * _parities(request, counts[o.key]) for o in own], axis=0)
             / request.shots
             for request, own in zip(requests, orders, strict=True)
         ]

@@ -18,6 +18,8 @@ from qembench_qem.gates import Gate
 
 MAX_DRAWN_CIRCUITS = 100_000
 
+Paulis = tuple[tuple[int, int], ...]
+
 _TO_Z = {1: ["h"], 2: ["sx"], 3: []}
 
 
@@ -33,7 +35,7 @@ class Order:
 
     key: str
     gates: Sequence[Gate]
-    paulis: tuple[tuple[int, int], ...]
+    paulis: Paulis
     basis: Basis
     shots: int
     weight: float
@@ -78,7 +80,7 @@ class OrderBook:
     def _orders(self, request: Request, circuit: list[Gate]) -> list[Order]:
         basis = basis_of(request.paulis)
         key = self._streams.key(request, gates.digest(circuit, tuple(self._line)), basis)
-        variants = [((), request.shots, 1.0)]
+        variants: list[tuple[Paulis, int, float]] = [((), request.shots, 1.0)]
         if request.mixture:
             variants = _draw(circuit, basis, request.mixture, request.shots, int.from_bytes(key))
         return [
@@ -102,7 +104,7 @@ def _chances(mixture: Mixture, gate: Gate) -> NDArray[np.float64]:
 
 def _draw(
     circuit: Sequence[Gate], basis: Basis, mixture: Mixture, shots: int, seed: int
-) -> list[tuple[tuple[tuple[int, int], ...], int, float]]:
+) -> list[tuple[Paulis, int, float]]:
     """Draws a circuit for every shot. Shots that drew the same one run together."""
     rng = np.random.default_rng(seed)
     inside = gates.light_cone(circuit, (qubit for qubit, _ in basis))
@@ -110,7 +112,7 @@ def _draw(
         mixture(*g[:2]) if kept else np.ones(1) for g, kept in zip(circuit, inside, strict=True)
     ]
     gamma = math.prod(np.abs(each).sum() for each in weights)
-    variants: dict[tuple[tuple[int, int], ...], int] = {(): shots}
+    variants: dict[Paulis, int] = {(): shots}
     for place, gate in enumerate(circuit):
         if not inside[place]:
             continue

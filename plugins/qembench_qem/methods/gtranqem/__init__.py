@@ -19,6 +19,8 @@ from qembench_qem.methods.gtranqem import encoding
 from qembench_qem.methods.gtranqem.encoding import Graphs
 from qembench_qem.methods.gtranqem.network import Network
 
+_MAX_NODES = 2500  # where attention between all pairs takes gigabytes
+
 
 @dataclass(kw_only=True)
 class GTranQem(neural.Schedule):
@@ -108,11 +110,14 @@ class GTranQem(neural.Schedule):
 
     def _graph(self, sample: Sample, noisy: float, bloch: NDArray[np.float64]) -> Graphs:
         dag = Dag.of(sample)
-        nodes = [dag.node_features(self._vocabulary, sample)]
+        nodes: list[NDArray[np.floating]] = [dag.node_features(self._vocabulary, sample)]
         if self.positional:
             nodes.append(encoding.positional_encoding(dag, self._vocabulary.width))
+        structure: NDArray[np.number]
         if self.qcr and self.layers == 1:
             structure = np.zeros((0, 0))
+        elif len(dag) > _MAX_NODES:
+            raise Skip(f"needs layers=1 and qcr=true for a circuit of over {_MAX_NODES:,} gates")
         elif self.structure:
             structure = encoding.structure_matrix(dag, self.max_distance)
         else:

@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,7 +41,7 @@ class Curve:
             parts["train"].append(shuffled[held or 1 :])
             parts["test"].append([whole])
 
-        splits = {name: _split(groups) for name, groups in parts.items()}
+        splits: dict[str, Any] = {name: _split(groups) for name, groups in parts.items()}
         ideal, fci = splits["test"].ideal, np.array([each.fci for each in geometries])
         note(
             "Energies are in mEh, and errors are against the noiseless ansatz, which lies "

@@ -1,0 +1,135 @@
+"""The Runtime device in local mode. Nothing here contacts IBM."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from qiskit.quantum_info import SparsePauliOp
+
+from qembench import InputError, Skip
+from qembench._journal import Journal, recording
+from qembench.mitigation import Device, Sample
+from qembench_qem import gates
+from qembench_qem.devices.runtime import connect, service
+from qembench_qem.gates import Gate
+from qembench_qem.methods.pec import Pec
+from qembench_qem.methods.zne import Zne
+
+CIRCUIT = [Gate("ry", (0,), (1.0,)), Gate("cx", (0, 2)), Gate("rx", (1,), (-0.9,))]
+SAMPLE = Sample(id=1, circuit=gates.build(CIRCUIT, 3), observable=SparsePauliOp("ZII"), shots=4000)
+
+
+@pytest.fixture
+def device(tmp_path):
+    def device():
+        with recording(Journal(workspace=tmp_path)):
+            return Device(connect("fake_manila", 3)())
+
+    return device
+
+
+@pytest.fixture
+def jobs(monkeypatch):
+    """The circuits and shots of each job, as they go to the real sampler."""
+    sent, submit = [], service.Service.submit
+
+    def spy(self, circuits, seed):
+        sent.append(circuits)
+        return submit(self, circuits, seed)
+
+    monkeypatch.setattr(service.Service, "submit", spy)
+    return sent
+
+
+def test_values_agree_with_the_simulated_device_in_every_basis(device, setup):
+    observable = SparsePauliOp(["ZII", "IYI", "XIX", "IZZ"])
+    (measured,) = device().terms([replace(SAMPLE, observable=observable, shots=60_000)])
+    samples, simulated = setup(SAMPLE.circuit, observable, "manila")
+    np.testing.assert_allclose(measured, simulated.terms(samples)[0], atol=0.03)
+
+
+def test_jobs_keep_within_the_backends_limits_and_gate_set(device, jobs):
+    runtime = device()
+    limits = runtime._backend._service
+    limits.max_circuits = 2
+    runtime.expectations([replace(SAMPLE, shots=3 * limits.max_shots + 5)])
+    assert [[shots for _, shots in job] for job in jobs] == [
+        [limits.max_shots] * 2,
+        [limits.max_shots],
+        [5],
+    ]
+    circuit = jobs[0][0][0]
+    for step in circuit.data:
+        qubits = tuple(circuit.find_bit(qubit).index for qubit in step.qubits)
+        assert limits.backend.target.instruction_supported(step.name, qubits)
+
+
+def test_nothing_cancels_in_a_folded_circuit(device, jobs):
+    Zne((1.0, 3.0)).predict([SAMPLE], device())
+    (((plain, _), (folded, _)),) = jobs
+    assert folded.count_ops()["cx"] == 3 * plain.count_ops()["cx"]
+
+
+def test_drawn_circuits_have_the_mixtures_mean(device, setup):
+    def mixture(name, qubits):
+        return np.array([1.2, -0.3, 0, 0.1] if name == "x" else np.eye(4 ** len(qubits))[0])
+
+    flips = gates.build([Gate("x", (0,)), Gate("x", (1,)), Gate("cx", (0, 1))], 3)
+    sample = replace(SAMPLE, circuit=flips, observable=SparsePauliOp("IZI"), shots=40_000)
+    samples, simulated = setup(flips, "IZI", "manila")
+    expected = simulated.expectations(samples, mixture=mixture)
+    assert expected > 2
+    assert device().expectations([sample], mixture=mixture) == pytest.approx(expected, abs=0.05)
+
+
+def test_pec_with_too_many_circuits_is_skipped(device):
+    with pytest.raises(Skip, match="sampled circuits"):
+        Pec().predict([replace(SAMPLE, shots=10**8)], device())
+
+
+def test_an_interrupted_run_pays_for_nothing_twice(device, jobs, monkeypatch):
+    samples = [replace(SAMPLE, shots=shots) for shots in (100, 200, 300)]
+    counts = service.Service.counts
+
+    def dies_on_the_second_job(self, job):
+        if len(jobs) == 2:
+            raise KeyboardInterrupt
+        return counts(self, job)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(service.Service, "counts", dies_on_the_second_job)
+        with pytest.raises(KeyboardInterrupt):
+            device().expectations(samples)
+    # The service, unlike local mode, still holds the job that was running.
+    monkeypatch.setattr(service.Service, "recover", lambda self, job_id: [{"1": 200}])
+    values = device().expectations(samples)
+    assert [job[0][1] for job in jobs] == [100, 200, 300]
+    assert values[1] == -1
+    assert np.array_equal(device().expectations(samples), values)
+    assert len(jobs) == 3
+
+
+def test_what_runtime_says_of_an_account_stays_out_of_the_error(monkeypatch):
+    def refuse():
+        raise PermissionError("token SECRET is invalid")
+
+    monkeypatch.setattr(service, "QiskitRuntimeService", refuse)
+    with pytest.raises(InputError, match="PermissionError") as caught:
+        service.Service("ibm_somewhere")
+    assert "SECRET" not in str(caught.value)
+    assert caught.value.__suppress_context__
+
+
+def test_a_run_states_its_cost_asks_and_then_spends_just_that(cli, tmp_path):
+    task = "trotter4-coherent[device=ibm:fake_manila,train=2,validation=1,test=2,shots=100]"
+    arguments = ["run", "--task", task, "--method", "zne", "--method", "raw", "--jobs", 1, "--json"]
+    declined = cli(*arguments, input="n\n")
+    assert "will spend 6 circuits and 400 shots on fake_manila" in declined.stderr
+    assert declined.returncode == 2
+    assert not list(tmp_path.rglob("job-*"))
+
+    done = cli(*arguments, "--yes")
+    assert [row["status"] for row in done.rows.values()] == ["ok", "ok"]
+    paid = [c for path in tmp_path.rglob("job-*") for c in json.loads(path.read_text())["counts"]]
+    assert (len(paid), sum(sum(counts.values()) for counts in paid)) == (6, 400)
