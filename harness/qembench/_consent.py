@@ -2,15 +2,16 @@
 
 import functools
 import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from qembench._errors import InputError
 from qembench._plan import Cell
+from qembench._row import Row
 from qembench._store import Store
 
-Compute = Callable[[Sequence[Cell], Store], object]
+Compute = Callable[[Sequence[Cell], Store], Mapping[str, Row]]
 
 
 def obtain_consent(cells: Sequence[Cell], compute: Compute, *, yes: bool) -> None:
@@ -35,7 +36,13 @@ def obtain_consent(cells: Sequence[Cell], compute: Compute, *, yes: bool) -> Non
 def _rehearse(cells: Sequence[Cell], compute: Compute, stand_in: object) -> None:
     task = replace(cells[0].task, instance=stand_in, label=f"rehearsal of {cells[0].task.label}")
     with tempfile.TemporaryDirectory() as folder:
-        compute([replace(cell, task=task) for cell in cells], Store(Path(folder)))
+        rows = compute([replace(cell, task=task) for cell in cells], Store(Path(folder)))
+    for row in rows.values():
+        if row.status in ("failed", "timeout"):
+            raise InputError(
+                f"nothing was spent: the cost of {row.method} is unknown, "
+                f"since it failed in rehearsal with {row.reason}"
+            )
 
 
 def _ask(statement: str, yes: bool) -> None:

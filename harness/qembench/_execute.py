@@ -61,7 +61,7 @@ class Executor:
                 },
             )
             json.dumps(row.to_dict(), allow_nan=False)
-            return row, outcome.samples
+            return row, {name: _plain(name, array) for name, array in outcome.samples.items()}
         except _BadTask as bad:
             raise bad.args[0] from None
         except Skip as skip:
@@ -99,6 +99,12 @@ def _require_libraries(cell: Cell) -> None:
         if missing := [name for name in spec.libraries if cell.versions[name] is None]:
             command = spec.install or f"pip install {' '.join(missing)}"
             raise Skip(f"needs {', '.join(missing)}: {command}")
+
+
+def _plain(name: str, values: object) -> NDArray[Any]:
+    if (array := np.asarray(values)).dtype.hasobject:
+        raise TypeError(f"the sample {name!r} holds Python objects, which are never stored")
+    return array
 
 
 def _values(method: object) -> dict[str, str]:

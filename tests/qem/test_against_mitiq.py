@@ -83,7 +83,7 @@ def test_cdr_agrees_with_execute_with_cdr(setup, aer_value):
         fraction_non_clifford=0.25,
         random_state=1,
     )
-    method = Cdr(20, 0.25, "uniform", "closest", oversample=1, intercept=True)
+    method = Cdr(20, 0.25, "uniform", ("closest",), oversample=1, intercept=True)
     gap = abs(aer_value(circuit, "IZ") - expected)
     assert method.predict(*setup(circuit, "IZ")) == pytest.approx([expected], abs=gap / 10)
 

@@ -18,7 +18,7 @@ from qembench import InputError, note
 from qembench_qem.devices.noise import Noise
 from qembench_qem.gates import STANDARD, Gate, read
 
-_BEAM = 2000
+_BEAM = 500
 
 
 def fake_backend(name: str, also: Sequence[str] = ()) -> BackendV2:
@@ -71,7 +71,10 @@ def line_noise(backend: BackendV2, line: Sequence[int]) -> Noise:
 
 
 def best_line(backend: BackendV2, width: int) -> tuple[int, ...]:
-    """The chain of coupled qubits with the least two-qubit and readout error, by beam search."""
+    """The chain of coupled qubits with the least two-qubit and readout error, by beam search.
+
+    Where the chip has no chain so long, it branches.
+    """
     target = backend.target
     links: dict[int, dict[int, float]] = {qubit: {} for qubit in range(target.num_qubits)}
     for (a, b), error in _working_links(target).items():
@@ -79,17 +82,21 @@ def best_line(backend: BackendV2, width: int) -> tuple[int, ...]:
 
     readout = [getattr(target["measure"].get((qubit,)), "error", 0) or 0.0 for qubit in links]
     paths: list[tuple[float, tuple[int, ...]]] = sorted((readout[q], (q,)) for q in links)
-    while len(paths[0][1]) < width:
-        longer = [
+
+    def extended(ends: slice) -> list[tuple[float, tuple[int, ...]]]:
+        return [
             (round(cost + extra + readout[neighbour], 12), (*path, neighbour))
             for cost, path in paths
-            for neighbour, extra in links[path[-1]].items()
+            for end in path[ends]
+            for neighbour, extra in links[end].items()
             if neighbour not in path
         ]
+
+    while len(paths[0][1]) < width:
+        longer = extended(slice(-1, None)) or extended(slice(None))
         if not longer:
             raise InputError(
-                f"{backend.name} has no line of {width} working qubits; "
-                f"its longest has {len(paths[0][1])}"
+                f"{backend.name} has {len(paths[0][1])} connected working qubits, not {width}"
             )
         paths = sorted(longer)[:_BEAM]
     return paths[0][1]

@@ -21,12 +21,12 @@ from qembench_qem.methods.variants import Plan, carry_out, unmitigated
 @dataclass
 class Cdr:
     num_training_circuits: int = param(10, low=2, high=10_000)
-    fraction_non_clifford: float = param(0.1, low=0, high=0.5, help="Angles left as they are.")
+    fraction_non_clifford: float = param(0.2, low=0, high=0.5, help="Angles left as they are.")
     method_select: Select = param("uniform", help="Which angles to move.")
-    method_replace: Replace = param("closest", help="Where to move them.")
+    method_replace: tuple[Replace, ...] = param(("closest", "pauli"), help="Where to move them.")
     sigma: float = param(0.5, low=0.1, help="The width of both gaussian choices.")
     oversample: int = param(
-        4, low=1, high=1000, help="Draw this many times more, and keep those with most signal."
+        2, low=1, high=1000, help="Draw this many times more, and keep those with most signal."
     )
     intercept: bool = param(False, help="Fit an offset as well as a slope.")
     scale_factors: tuple[float, ...] = param(
@@ -73,15 +73,17 @@ class Cdr:
         self, circuit: list[Gate], sample: Sample, rng: np.random.Generator
     ) -> tuple[list[list[Gate]], NDArray[np.float64]]:
         """Most near-Clifford circuits have a value near zero, which says nothing of the slope."""
-        variants = near_clifford(
-            circuit,
-            fraction=self.fraction_non_clifford,
-            select=self.method_select,
-            replace=self.method_replace,
-            sigma=self.sigma,
-            rng=rng,
-        )
-        drawn = list(itertools.islice(variants, self.num_training_circuits * self.oversample))
+        drawn: list[list[Gate]] = []
+        for how in self.method_replace:
+            variants = near_clifford(
+                circuit,
+                fraction=self.fraction_non_clifford,
+                select=self.method_select,
+                replace=how,
+                sigma=self.sigma,
+                rng=rng,
+            )
+            drawn += itertools.islice(variants, self.num_training_circuits * self.oversample)
         ideal = np.array([ideal_value(variant, sample.observable) for variant in drawn])
         signal = np.abs(ideal - observables.centre(sample.observable)).round(9)
         kept = np.argsort(-signal, kind="stable")[: self.num_training_circuits]

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from qembench_qem.gates import Gate
 
 Select = Literal["uniform", "gaussian"]
-Replace = Literal["closest", "uniform", "gaussian"]
+Replace = Literal["closest", "uniform", "gaussian", "pauli"]
 
 _AS_PHASE = {"t": np.pi / 4, "tdg": -np.pi / 4}
 _HALF_TURN_GATES = frozenset(
@@ -56,6 +56,8 @@ def near_clifford(
         chosen = rng.choice(len(sites), changes, replace=False, p=weights / weights.sum())
         if replace == "closest":
             targets = np.rint(turns) % 4
+        elif replace == "pauli":  # not in mitiq: the closest half turn, which keeps Pauli strings
+            targets = 2 * np.rint(turns / 2) % 4
         elif replace == "uniform":
             targets = rng.integers(4, size=len(sites))
         else:

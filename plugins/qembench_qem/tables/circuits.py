@@ -39,6 +39,8 @@ def read_circuit(cell: str, folder: Path) -> tuple[tuple[Gate, ...], int]:
         circuit = _qpy(path)
     else:
         circuit = _qasm(read_text(path, max_bytes=_MAX_BYTES), path.parent)
+    if not circuit.num_qubits:
+        raise ValueError("it is empty: it declares no qubit")
     _check_size(circuit.num_qubits, "qubits", MAX_QUBITS)
     _drop_final_measurements(circuit)
     try:

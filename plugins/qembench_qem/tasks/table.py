@@ -36,7 +36,9 @@ class Table(Placed):
             file = circuit_file(line["circuit"], self.path.parent)
             if file and file not in files:
                 if not os.path.isfile(file):  # noqa: PTH113, since is_file raises on a long name
-                    problem = f"there is no file {file}" if line["circuit"] else "it is empty"
+                    problem = (
+                        f"there is no file {file}" if line["circuit"] else "the value is missing"
+                    )
                     raise line.error("circuit", problem)
                 files[file] = file.parent
         includes = [

@@ -13,7 +13,7 @@ class Molecule:
     backend: Literal["melbourne", "guadalupe"] = param("melbourne", label=True)
     labels: Literal["ideal", "srem"] = param("ideal", label=True, help="Of the training snippets.")
     stretch: tuple[float, ...] = param(
-        (1.0, 1.25, 1.5, 1.75, 2.0),
+        (1.0, 1.2, 1.4, 1.6, 1.8, 2.0),  # six is the fewest on which a paired test can tell
         smoke=(1.0, 1.5),
         low=0.5,
         high=3,
