@@ -20,8 +20,8 @@ _FARTHEST = 8
 class GraphTransformer(NetworkDecoder):
     _batch_sites = 2048
 
-    steps: int = steps_param(3000)
-    learning_rate: float = param(0.01, help="At its peak.", low=0)
+    steps: int = steps_param(3500)
+    learning_rate: float = param(0.003, help="At its peak.", low=0, paper=0.01)
     depth: int = param(3, help="Layers.", low=1, high=256, paper=5)
     width: int = param(32, help="Features per node.", low=1, high=4096, paper=16)
     heads: int = param(2, help="Attention heads.", low=1, paper=4)
@@ -46,16 +46,20 @@ class _Body(GraphBody):
         hops = np.minimum(shortest_path(self.links, unweighted=True), _FARTHEST)
         self.register_buffer("hops", torch.from_numpy(hops).long(), persistent=False)
         self.layers = nn.ModuleList(_Layer(width, heads) for _ in range(depth))
+        self.norm = nn.BatchNorm1d(width)
 
     def forward(self, fired: Tensor) -> Tensor:
         features = self.by_site(self.embed(fired)).transpose(0, 1).contiguous()
         for layer in self.layers:
             features = layer(features, self.hops)
-        return features.transpose(0, 1)
+        return self.by_site(self.norm(features.transpose(0, 1).flatten(0, 1)).relu_())
 
 
 class _Layer(nn.Module):
-    """As in Graphormer, which the paper cites, attention has a learnt bias for each distance."""
+    """As in Graphormer, which the paper cites, attention has a learnt bias for each distance.
+
+    Like equation 22, it has no layer norm. With one, it learns observables much more slowly.
+    """
 
     def __init__(self, width: int, heads: int) -> None:
         super().__init__()
@@ -63,10 +67,10 @@ class _Layer(nn.Module):
         self.bias = nn.Parameter(
             -torch.linspace(2, 1, heads)[:, None] * torch.arange(_FARTHEST + 1)
         )
-        self.query_key_value = nn.Sequential(nn.LayerNorm(width), nn.Linear(width, 3 * width))
+        self.query_key_value = nn.Linear(width, 3 * width)
         self.output = nn.Linear(width, width)
         self.feed_forward = nn.Sequential(
-            nn.LayerNorm(width), nn.Linear(width, 2 * width), nn.ReLU(), nn.Linear(2 * width, width)
+            nn.Linear(width, 2 * width), nn.ReLU(), nn.Linear(2 * width, width)
         )
 
     def forward(self, features: Tensor, hops: Tensor) -> Tensor:
