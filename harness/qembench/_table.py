@@ -54,13 +54,15 @@ def _ranking(board: Board) -> list[str]:
 
 
 def _cell(column: Column, row: Row) -> str:
+    def text(number: float) -> str:
+        shown = format(number, column.format).removesuffix(".")
+        return f"{number:,.0f}" if "e+" in shown and abs(number) < 1e9 else shown
+
     value = column.value(row)
-    if value is None:
-        return "-"
     if not isinstance(value, Metric):
-        return format(value, column.format)
-    middle, low, high = (format(x, column.format) for x in (value.value, value.low, value.high))
-    middle, low, high = (text.removesuffix(".") for text in (middle, low, high))
+        return "-" if value is None else text(value)
     if not column.interval:
-        return middle
-    return f"< {high}" if value.value == 0 < value.high else f"{middle} [{low}, {high}]"
+        return text(value.value)
+    if value.value == 0 < value.high:
+        return f"< {text(value.high)}"
+    return f"{text(value.value)} [{text(value.low)}, {text(value.high)}]"
