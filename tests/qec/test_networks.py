@@ -17,7 +17,7 @@ PLANAR = "planar[d=3,p=0.05,shots=2000,train=all,train_shots=20000]"
 
 @pytest.mark.parametrize("name", NETWORKS)
 def test_a_network_learns_qubit_errors(score, name):
-    steps = 400 if name in ("gcn", "gcnii", "multignn") else 120
+    steps = 120 if name in ("cnn", "unet", "appnp") else 400
     metrics = score(PLANAR, f"{name}[steps={steps},batch=32,depth=3]").metrics
     assert metrics["accuracy"].value > 0.93  # no flip gives 0.9025
     assert metrics["error_correction_rate"].value > 0.4
@@ -96,6 +96,14 @@ def test_fine_tuning_learns_what_the_model_gets_wrong(score):
     assert outcomes["sampled"].counts["errors"] > 200
     assert outcomes["tuned"].counts["errors"] == outcomes["recorded"].counts["errors"] == 0
     assert outcomes["recorded"].cost["fit_shots"] == 2000 < outcomes["tuned"].cost["fit_shots"]
+
+
+def test_fine_tuning_that_does_harm_is_undone(score):
+    model = stim.DetectorErrorModel("error(0.3) D0 L0\nerror(0.3) D1")
+    shots = Sampler(model, seed=0).sample(3000)
+    wrong = Shots(shots.detections[:2000], shots.observables[:2000] ^ 1)
+    data = Dataset(model=model, test=shots[2500:], training=lambda: (wrong, shots[2000:2500]))
+    assert score(data, "gcn[steps=100,batch=64,depth=2,learning_rate=0.1]").counts["errors"] == 0
 
 
 def test_the_fewest_recorded_shots_still_train(score):

@@ -1,5 +1,6 @@
 """What the seven networks share: their heads, their training and their clean-up."""
 
+import copy
 import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -95,7 +96,7 @@ class NetworkDecoder(ABC):
             return
         self._train_on_samples(problem, batch)
         if steps := min(self.epochs * -(-len(shots) // batch), self.steps):
-            self._train(batches, held_out, steps, _FINE_TUNING_SHARE * self.learning_rate)
+            self._fine_tune(batches, held_out, steps)
 
     def predict(self, detections: NDArray[np.uint8]) -> NDArray[np.bool_] | Correction:
         flips = self._head.decide(self._logits(detections)).cpu().numpy()
@@ -109,25 +110,35 @@ class NetworkDecoder(ABC):
     def _train_on_samples(self, problem: Problem, batch: int) -> None:
         draws = (problem.sample(batch * _BATCHES_PER_DRAW) for _ in itertools.count())
         batches = (draw[at : at + batch] for draw in draws for at in range(0, len(draw), batch))
-        validation = problem.sample(self._validation_size(self.steps))
+        validation = problem.sample(self._validation_size())
         self._train(batches, validation, self.steps, self.learning_rate)
 
+    def _fine_tune(self, batches: Iterator[Shots], validation: Shots, steps: int) -> None:
+        """Goes back to the pre-trained weights if they did better on the recorded validation."""
+        weights, score = copy.deepcopy(self._network.state_dict()), self._score(validation)
+        self._train(batches, validation, steps, _FINE_TUNING_SHARE * self.learning_rate)
+        if self._score(validation) > score:
+            self._network.load_state_dict(weights)
+
     def _train(self, batches: Iterator[Shots], validation: Shots, steps: int, rate: float) -> None:
-        validation = validation[: self._validation_size(steps)]
         head = self._head
         train(
             self._network,
             batches=batches,
             loss=lambda shots: head.loss(self._network(self._inputs(shots.detections)), shots),
-            validate=lambda: head.score(self._logits(validation.detections), validation),
+            validate=lambda: self._score(validation),
             steps=steps,
             learning_rate=rate,
             weight_decay=0.01,
             checks=_CHECKS,
         )
 
-    def _validation_size(self, steps: int) -> int:
-        sites = min(_VALIDATION_SITES, steps * self._batch_sites // 2)
+    def _score(self, validation: Shots) -> float:
+        shots = validation[: self._validation_size()]
+        return self._head.score(self._logits(shots.detections), shots)
+
+    def _validation_size(self) -> int:
+        sites = min(_VALIDATION_SITES, self.steps * self._batch_sites // 2)
         return max(sites // self._sites, _SMALLEST_BATCH)
 
     @torch.inference_mode()
