@@ -1,6 +1,6 @@
 """Intervals and paired tests over independent groups of samples."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,11 +20,7 @@ def group_means(
     totals, sizes = np.bincount(groups, values), np.bincount(groups)
     if len(sizes) == 1 and ceiling is not None:
         return Metric(values.mean(), 0.0, max(ceiling, values.mean()))
-    rng = np.random.default_rng(0)
-    draws = (rng.integers(len(sizes), size=len(sizes)) for _ in range(_RESAMPLES))
-    low, high = np.quantile([totals[d].sum() / sizes[d].sum() for d in draws], [0.025, 0.975])
-    mean = values.mean()
-    return Metric(mean, min(low, mean), max(high, mean))
+    return _interval(values.mean(), [totals[d].sum() / sizes[d].sum() for d in _draws(len(sizes))])
 
 
 def bootstrap(
@@ -32,14 +28,12 @@ def bootstrap(
 ) -> dict[str, Metric]:
     """As `group_means`, for any figures that follow from the indices of some whole groups."""
     members = np.split(np.argsort(groups, kind="stable"), np.cumsum(np.bincount(groups))[:-1])
-    rng = np.random.default_rng(0)
-    draws = (rng.integers(len(members), size=len(members)) for _ in range(_RESAMPLES))
+    draws = _draws(len(members))
     resampled = [figures(np.concatenate([members[group] for group in draw])) for draw in draws]
-    metrics = {}
-    for name, value in figures(np.concatenate(members)).items():
-        low, high = np.quantile([each[name] for each in resampled], [0.025, 0.975])
-        metrics[name] = Metric(value, min(low, value), max(high, value))
-    return metrics
+    return {
+        name: _interval(value, [each[name] for each in resampled])
+        for name, value in figures(np.concatenate(members)).items()
+    }
 
 
 def share(hits: NDArray[np.bool_], groups: NDArray[np.int64]) -> Metric:
@@ -60,3 +54,13 @@ def paired_p_value(differences: NDArray[np.float64], groups: NDArray[np.int64]) 
     flipped = [totals @ (2.0 * rng.integers(2, size=len(totals)) - 1) for _ in range(_RESAMPLES)]
     as_large = np.count_nonzero(np.abs(flipped) >= abs(totals.sum()) * (1 - 1e-9))
     return float(as_large + 1) / (_RESAMPLES + 1)
+
+
+def _draws(groups: int) -> Iterator[NDArray[np.int64]]:
+    rng = np.random.default_rng(0)
+    return (rng.integers(groups, size=groups) for _ in range(_RESAMPLES))
+
+
+def _interval(value: float, resampled: Sequence[float]) -> Metric:
+    low, high = np.quantile(resampled, [0.025, 0.975])
+    return Metric(value, min(low, value), max(high, value))

@@ -42,7 +42,7 @@ def _counts(samples: Sequence[Sample]) -> NDArray[np.float64]:
     rows = []
     for sample in samples:
         circuit = gates.read(sample.circuit)
-        inside = gates.light_cone(circuit, observables.support(sample.observable))
-        sizes = [len(gate.qubits) for gate, kept in zip(circuit, inside, strict=True) if kept]
+        inside = gates.in_light_cone(circuit, observables.support(sample.observable))
+        sizes = [len(gate.qubits) for gate in inside]
         rows.append([sizes.count(1), sizes.count(2), 1])
     return np.array(rows, np.float64)
