@@ -42,10 +42,31 @@ def read(circuit: QuantumCircuit, limit: int = 10**8) -> list[Gate]:
         names = ", ".join(parameter.name for parameter in circuit.parameters[:5])
         first = next(step.name for step in circuit.data if step.is_parameterized())
         raise ValueError(f"{first} has an unbound parameter; assign {names}")
-    gates = list(itertools.islice(_expand(circuit, range(circuit.num_qubits)), limit + 1))
+    gates = _read_plain(circuit) or list(
+        itertools.islice(_expand(circuit, range(circuit.num_qubits)), limit + 1)
+    )
     if len(gates) > limit:
         raise ValueError(f"it has more than the limit of {limit:,} gates")
     return gates
+
+
+def _read_plain(circuit: QuantumCircuit) -> list[Gate] | None:
+    """The quick way, for standard one- and two-qubit gates alone. Equal gates are one object."""
+    steps = circuit.data[:]
+    if not all(map(CircuitInstruction.is_standard_gate, steps)):
+        return None
+    known = _Known(circuit)
+    gates = [known[step.name, step.qubits, *step.params] for step in steps]
+    return gates if all(0 < len(gate.qubits) < 3 for gate in known.values()) else None
+
+
+class _Known(dict[tuple[Any, ...], Gate]):
+    def __init__(self, circuit: QuantumCircuit) -> None:
+        self._wire = dict(zip(circuit.qubits, itertools.count())).__getitem__
+
+    def __missing__(self, key: tuple[Any, ...]) -> Gate:
+        self[key] = gate = Gate(key[0], tuple(map(self._wire, key[1])), tuple(map(float, key[2:])))
+        return gate
 
 
 def _expand(circuit: QuantumCircuit, wires: Sequence[int]) -> Iterator[Gate]:
@@ -53,7 +74,7 @@ def _expand(circuit: QuantumCircuit, wires: Sequence[int]) -> Iterator[Gate]:
     for step in circuit.data:
         name, qubits = step.name, tuple(map(wire.__getitem__, step.qubits))
         if step.is_standard_gate() and 0 < len(qubits) < 3:
-            yield Gate(name, qubits, tuple(step.params))
+            yield Gate(name, qubits, tuple(map(float, step.params)))
         elif name not in _IGNORED:
             if step.clbits or (definition := getattr(step.operation, "definition", None)) is None:
                 raise ValueError(
@@ -75,8 +96,11 @@ def build(gates: Iterable[Gate], width: int) -> QuantumCircuit:
 
 
 def digest(gates: Iterable[Gate], context: Any) -> bytes:
-    """Equal for equal gates and context, in any process. Version 2 of marshal shares no objects."""
-    plain: Any = [(name, qubits, *map(float, params)) for name, qubits, params in gates]
+    """Equal for equal gates and context, in any process. Version 2 of marshal shares no objects.
+
+    Parameters must be Python's own floats, as `read` gives them.
+    """
+    plain: Any = [(name, qubits) + params for name, qubits, params in gates]  # noqa: RUF005
     return hashlib.sha256(marshal.dumps((plain, context), 2)).digest()
 
 

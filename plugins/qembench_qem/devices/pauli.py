@@ -5,13 +5,14 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import hadamard
 
 from qembench.mitigation import Mixture
 from qembench_qem.devices.channels import Channels
-from qembench_qem.devices.engine import Basis, Job, transform_bits
+from qembench_qem.devices.engine import Basis, Job
 from qembench_qem.devices.program import Evolver
 
-_TO_OUTCOMES = np.array([[0.5, 0.5], [0.5, -0.5]])
+_hadamard = functools.cache(lambda bits: hadamard(2**bits) / 2**bits)
 
 
 class PauliEngine:
@@ -28,7 +29,13 @@ class PauliEngine:
         state = np.zeros(4**width)
         state[_diagonal(tuple((qubit, 3) for qubit in range(width)))] = 1.0
         self._evolver.evolve(state, width, job.gates)
-        return [transform_bits(state[_diagonal(b)], [_TO_OUTCOMES] * len(b)) for b in job.bases]
+        return [_outcomes(state[_diagonal(basis)], len(basis)) for basis in job.bases]
+
+
+def _outcomes(values: NDArray[np.float64], bits: int) -> NDArray[np.float64]:
+    """From a basis's Pauli values to the chances of its outcomes, half the bits at a time."""
+    lower = bits // 2
+    return (_hadamard(bits - lower) @ values.reshape(-1, 2**lower) @ _hadamard(lower)).ravel()
 
 
 @functools.lru_cache(maxsize=1024)

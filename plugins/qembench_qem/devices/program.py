@@ -1,5 +1,7 @@
 """Turns gates into the tables that the kernel runs."""
 
+import itertools
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -26,8 +28,8 @@ class Evolver:
         for start in range(0, len(gates), _MAX_ENTRIES):
             if len(self._steps) > _MAX_ENTRIES:
                 self._forget()
-            steps, angles = self._compile(gates[start : start + _MAX_ENTRIES])
-            evolve(state, width, self._banks[0], self._banks[1], steps, angles)
+            program = self._compile(gates[start : start + _MAX_ENTRIES])
+            evolve(state, width, self._banks[0], self._banks[1], *program)
 
     def _forget(self) -> None:
         self._steps: dict[tuple[object, ...], int] = {}
@@ -37,14 +39,17 @@ class Evolver:
             np.zeros((8, 3, size, size), self._dtype) for size in (self._site, self._site**2)
         ]
 
-    def _compile(self, gates: Sequence[Gate]) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+    def _compile(self, gates: Sequence[Gate]) -> tuple[NDArray[Any], ...]:
+        """The distinct gates' rows and angles, and the order to run them in."""
+        distinct: dict[Gate, int] = defaultdict(itertools.count().__next__)
+        order = np.fromiter(map(distinct.__getitem__, gates), np.int64, len(gates))
         rows, angles, known = [], [], self._steps
-        for gate in gates:
+        for gate in distinct:
             rotation = gate.name in ROTATIONS
             key = gate[:2] if rotation else gate
             rows.append(known[key] if key in known else self._learn(key, gate))
-            angles.append(gate.params[0] if rotation else 0.0)
-        return self._table[rows], np.array(angles, np.float64) * self._frequency
+            angles.append(gate.params[0] * self._frequency if rotation else 0.0)
+        return self._table.take(rows, axis=0), np.array(angles, np.float64), order
 
     def _learn(self, key: tuple[object, ...], gate: Gate) -> int:
         bank = len(gate.qubits) - 1

@@ -3,9 +3,11 @@
 import functools
 import itertools
 from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
+from qiskit.quantum_info import PauliList
 
 from qembench import Skip
 from qembench.mitigation import Backend, Mixture, Request
@@ -36,6 +38,23 @@ def simulator(noise: Noise, engine: str = "pauli") -> Callable[[], Backend]:
     return functools.partial(SimulatedBackend, channels, plain, make)
 
 
+class _Setting(NamedTuple):
+    """`signs` holds each Pauli's value on each outcome; `confusion`, each qubit's misreading."""
+
+    basis: Basis
+    signs: NDArray[np.float64]
+    confusion: list[NDArray[np.float64]]
+
+    @classmethod
+    def of(cls, paulis: PauliList, readout: NDArray[np.float64]) -> Self:
+        qubits = [qubit for qubit, _ in basis_of(paulis)]
+        masks = (letters(paulis)[:, qubits] > 0) @ (1 << np.arange(len(qubits)))
+        parities = np.bitwise_count(masks[:, None] & np.arange(2 ** len(qubits))) & 1
+        errors = readout[qubits] if readout[qubits].any() else ()
+        confusion = [np.array([[1 - a, b], [a, 1 - b]]) for a, b in errors]
+        return cls(basis_of(paulis), 1.0 - 2.0 * parities, confusion)
+
+
 class SimulatedBackend:
     def __init__(
         self, channels: Channels, engine: Engine, mixed_engine: Callable[[Mixture], Engine]
@@ -48,6 +67,7 @@ class SimulatedBackend:
     def measure(self, requests: Sequence[Request]) -> list[NDArray[np.float64]]:
         values = []
         for batch, mixture in _batches(requests):
+            self._settings: dict[int, _Setting] = {}  # by id, so only while the requests live
             jobs = [self._job(alike) for alike in batch]
             distributions = self._distributions(jobs, mixture)
             for alike, job, (chances, gamma) in zip(batch, jobs, distributions, strict=True):
@@ -60,10 +80,14 @@ class SimulatedBackend:
         circuit = requests[0].circuit
         if circuit.num_qubits > self._noise.width:
             raise Skip(f"needs {circuit.num_qubits} qubits, and the device has {self._noise.width}")
-        bases = [basis_of(request.paulis) for request in requests]
+        bases = [self._setting(request.paulis).basis for request in requests]
         routed = self._noise.route(own := gates.read(circuit))
         # A route may pass through qubits that the circuit has not got.
-        return Job(routed, circuit.num_qubits if routed == own else self._noise.width, bases)
+        return Job(
+            routed,
+            circuit.num_qubits if routed is own or routed == own else self._noise.width,
+            bases,
+        )
 
     def _distributions(
         self, jobs: Sequence[Job], mixture: Mixture | None
@@ -91,18 +115,21 @@ class SimulatedBackend:
     def _sample(
         self, request: Request, circuit: bytes, basis: Basis, chance: NDArray[np.float64]
     ) -> NDArray[np.float64]:
-        qubits = [qubit for qubit, _ in basis]
-        if (errors := self._noise.readout[qubits]).any():
-            confusion = np.array([[[1 - a, b], [a, 1 - b]] for a, b in errors.tolist()])
+        if confusion := self._setting(request.paulis).confusion:
             chance = np.array([transform_bits(row, confusion) for row in chance])
         # Rounding keeps the last bits of a sum, which differ between engines, out of the draw.
-        chance = (chance / chance.sum()).round(12).clip(0)
+        chance = (chance / chance.sum()).round(12)
+        chance[chance < 0] = 0
         rng = self._streams.rng(request, circuit, basis)
         counts = rng.multinomial(request.shots, chance.ravel() / chance.sum()).reshape(chance.shape)
 
-        masks = (letters(request.paulis)[:, qubits] > 0) @ (1 << np.arange(len(qubits)))
-        parities = np.bitwise_count(masks[:, None] & np.arange(chance.shape[1])) & 1
-        return (1.0 - 2.0 * parities) @ (counts[0] - counts[1:].sum(axis=0)) / request.shots
+        net = counts[0] - counts[1] if len(counts) > 1 else counts[0]
+        return self._setting(request.paulis).signs @ net / request.shots
+
+    def _setting(self, paulis: PauliList) -> _Setting:
+        if id(paulis) not in self._settings:
+            self._settings[id(paulis)] = _Setting.of(paulis, self._noise.readout)
+        return self._settings[id(paulis)]
 
 
 def _batches(requests: Sequence[Request]) -> Iterator[tuple[list[list[Request]], Mixture | None]]:

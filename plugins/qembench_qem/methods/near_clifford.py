@@ -65,11 +65,13 @@ def near_clifford(
         variant = list(gates)
         for site, target in zip(chosen.tolist(), targets[chosen].tolist(), strict=True):
             place, slot, _, step = sites[site]
-            name, qubits, params = variant[place]
-            variant[place] = Gate(
-                name, qubits, (*params[:slot], target * step, *params[slot + 1 :])
-            )
+            variant[place] = _moved(variant[place], slot, target * step)
         yield variant
+
+
+@functools.lru_cache(maxsize=4096)
+def _moved(gate: Gate, slot: int, angle: float) -> Gate:
+    return gate._replace(params=(*gate.params[:slot], angle, *gate.params[slot + 1 :]))
 
 
 @functools.lru_cache(maxsize=1024)
