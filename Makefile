@@ -28,5 +28,5 @@ $(BIN)/python:
 	@touch $@
 
 .venv/installed-all: pyproject.toml constraints.txt | $(BIN)/python
-	$(PIP) --editable '.[chem,decoders,dev]'
+	$(PIP) --editable '.[chem,cluster,decoders,dev]'
 	@touch $@ .venv/installed-core

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from qembench._errors import InputError
+from qembench._limits import Limits
 from qembench._plan import plan
 from qembench._registry import discover
 from qembench._results import Results
@@ -23,6 +24,8 @@ def run(
     out: str | os.PathLike[str] = "results",
     jobs: int | None = None,
     timeout: float | None = None,
+    memory: float | None = None,
+    scheduler: str | None = None,
     force: bool = False,
     yes: bool = False,
     progress: bool = True,
@@ -38,6 +41,8 @@ def run(
         out: The results folder.
         jobs: Worker processes; by default, one per core. Results do not depend on it.
         timeout: Seconds allowed to each method.
+        memory: Gigabytes allowed to each worker.
+        scheduler: The address of a Dask scheduler, whose workers then compute the cells.
         force: Compute cells even if they are stored.
         yes: Spend time on a quantum computer without asking first.
         progress: Show progress on standard error.
@@ -51,7 +56,14 @@ def run(
         registry, tasks=_listed(task), methods=_listed(method), seeds=seeds, profile=profile
     )
     rows = run_cells(
-        cells, store, jobs=jobs, timeout=timeout, force=force, yes=yes, progress=progress
+        cells,
+        store,
+        jobs=jobs,
+        limits=Limits(timeout, memory),
+        scheduler=scheduler,
+        force=force,
+        yes=yes,
+        progress=progress,
     )
     return Results(rows, store, registry)
 

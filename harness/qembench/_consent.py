@@ -14,23 +14,25 @@ from qembench._store import Store
 Compute = Callable[[Sequence[Cell], Store], Mapping[str, Row]]
 
 
-def obtain_consent(cells: Sequence[Cell], compute: Compute, *, yes: bool) -> None:
-    """A task's `consent(rehearse)` states what its cells will spend, or returns None.
+def obtain_consent(cells: Sequence[Cell], compute: Compute, *, yes: bool) -> set[str]:
+    """Returns the boards that cost money.
 
-    To find out, it can call `rehearse(stand_in)`, which runs the same methods on another task
+    A task's `consent(rehearse)` states what its cells will spend, or returns None. To find
+    out, it can call `rehearse(stand_in)`, which runs the same methods on another task
     and throws their rows away.
     """
     by_task: dict[str, list[Cell]] = {}
     for cell in cells:
         if hasattr(cell.task.instance, "consent"):
             by_task.setdefault(cell.board, []).append(cell)
-    statements = [
-        f"{own[0].task.label} {statement}"
-        for own in by_task.values()
+    statements = {
+        board: f"{own[0].task.label} {statement}"
+        for board, own in by_task.items()
         if (statement := own[0].task.instance.consent(functools.partial(_rehearse, own, compute)))
-    ]
+    }
     if statements:
-        _ask("\n".join(statements), yes)
+        _ask("\n".join(statements.values()), yes)
+    return set(statements)
 
 
 def _rehearse(cells: Sequence[Cell], compute: Compute, stand_in: object) -> None:

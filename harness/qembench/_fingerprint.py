@@ -26,7 +26,7 @@ def content(paths: Iterable[Path]) -> str:
     for path in paths:
         try:
             if path.is_dir():
-                parts += [(f.relative_to(path).as_posix(), _bytes(f)) for f in _files(path)]
+                parts += [(f.relative_to(path).as_posix(), _bytes(f)) for f in files(path)]
             else:
                 parts.append(_bytes(path))
         except OSError as error:
@@ -53,7 +53,8 @@ def version(distribution: str) -> str | None:
         return None
 
 
-def _files(folder: Path) -> list[Path]:
+def files(folder: Path) -> list[Path]:
+    """All under a folder, but for hidden and compiled ones."""
     return [
         file
         for file in sorted(folder.rglob("*"))

@@ -23,6 +23,7 @@ class Cell:
     Attributes:
         board: Covers what the data is. Rows are ranked together only if they share it.
         key: Covers all that the result depends on.
+        sources: The digest of each package's source, for those that the key covers.
         requested: False for a control that only completes a printed board.
     """
 
@@ -34,13 +35,18 @@ class Cell:
     board: str
     key: str
     versions: Mapping[str, str | None]
+    sources: Mapping[str, str]
     requested: bool
     workspace: Path | None = None
 
     @property
     def cacheable(self) -> bool:
-        """An object from a script or a notebook may have changed in ways that no key can see."""
-        return self.task.registered and self.method.registered
+        """An object from a script may have changed unseen, and a stored row writes no file."""
+        return self.task.registered and self.method.registered and not self.writes_files
+
+    @property
+    def writes_files(self) -> bool:
+        return bool(getattr(self.method.instance, "outputs", list)())
 
     def seed_for(self, purpose: str) -> int:
         return seed_for(purpose, self.task, self.seed)
@@ -90,7 +96,7 @@ def plan(
     chosen_tasks = [task for each in tasks for task in select_tasks(registry, each, profile)]
     chosen_methods = _methods(registry, methods, {t.spec.kind for t in chosen_tasks}, profile)
     extras = [Choice(s, s.name) for s in registry.specs("method") if s.control and controls]
-    source, version = map(functools.cache, (_fingerprint.source, _fingerprint.version))
+    source, version = functools.cache(_fingerprint.source), functools.cache(_fingerprint.version)
 
     cells: dict[str, Cell] = {}
     for task in chosen_tasks:
@@ -103,7 +109,9 @@ def plan(
             specs = (kind, task.spec, method.spec)
             libraries = {"qembench", "numpy"}.union(*(spec.libraries for spec in specs))
             versions = {library: version(library) for library in sorted(libraries)}
-            code = [source("qembench"), *(source(module_of(spec)) for spec in specs)]
+            named = [kind, *(choice.spec for choice in (task, method) if choice.registered)]
+            packages = {"qembench", *(module_of(spec).partition(".")[0] for spec in named)}
+            code = {package: source(package) for package in sorted(packages)}
             identity = method.label, method.spec.version, _inputs(method)
             for seed in seeds:
                 key = _fingerprint.digest(SCHEMA, board, identity, seed, profile, code, versions)
@@ -116,10 +124,19 @@ def plan(
                     board=board[:16],
                     key=key[:32],
                     versions=versions,
+                    sources=code,
                     requested=wanted,
                 )
                 cells.setdefault(key, cell)
     return list(cells.values())
+
+
+def by_data(cells: Iterable[Cell]) -> list[list[Cell]]:
+    """The cells in groups that share their data."""
+    groups: dict[tuple[str, int], list[Cell]] = {}
+    for cell in cells:
+        groups.setdefault((cell.board, cell.seed), []).append(cell)
+    return list(groups.values())
 
 
 def _methods(
@@ -144,8 +161,4 @@ def _methods(
 
 
 def _inputs(choice: Choice) -> str:
-    instance = choice.instance
-    if hasattr(instance, "inputs"):
-        return _fingerprint.content(instance.inputs())
-    values = [getattr(instance, name) for name in choice.values]
-    return _fingerprint.content(value for value in values if isinstance(value, Path))
+    return _fingerprint.content(choice.inputs())

@@ -11,17 +11,20 @@ import pickle
 import signal
 import subprocess
 import sys
-import threading
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from qembench._errors import InputError, describe
+from qembench._limits import Limits, Watch, kill
 from qembench._plan import Cell
 from qembench._row import Row
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
+
+Result = tuple[Row, Mapping[str, "NDArray[Any]"]]
 
 # Sums come out differently on different numbers of threads, so every cell gets exactly one.
 ONE_THREAD = {
@@ -29,93 +32,69 @@ ONE_THREAD = {
     "VECLIB_MAXIMUM_THREADS": "1",
     "QISKIT_PARALLEL": "FALSE",
 }
-_PREPARATION_SECONDS = 600
 
 
 class Worker:
-    """Starts its process on demand, and replaces it after any cell that failed."""
+    """Starts its process on demand, in `folder`, and replaces it after any cell that failed.
 
-    def __init__(self) -> None:
+    The running cell is ended as soon as `wanted` returns False.
+    """
+
+    def __init__(
+        self, limits: Limits, wanted: Callable[[], bool], folder: Path | None = None
+    ) -> None:
+        self._limits, self._wanted, self._folder = limits, wanted, folder
         self._process: subprocess.Popen[bytes] | None = None
-        self._timer: threading.Timer | None = None
-        self._expired = False
-        self._cancelled = False
 
-    def run(
-        self, cell: Cell, timeout: float | None, on_progress: Callable[[float], None]
-    ) -> tuple[Row, Mapping[str, NDArray[Any]]]:
-        """The timeout starts when the method does; imports and data get ten minutes more."""
+    def run(self, cell: Cell, on_progress: Callable[[float], None]) -> Result:
         import cloudpickle
 
         try:
             request = pickle.dumps(cloudpickle.dumps(cell))
         except Exception as error:
             return cell.row("failed", reason=f"cannot be sent to a worker: {describe(error)}"), {}
-        process = self._process = self._process or _start()
+        process = self._process = self._process or _start(self._folder)
         assert process.stdin
         assert process.stdout
-        if self._cancelled:
-            process.kill()
-        self._limit(timeout and timeout + _PREPARATION_SECONDS)
-        try:
-            process.stdin.write(request)
-            process.stdin.flush()
-            started = False
-            while isinstance(reply := pickle.load(process.stdout), float):
-                if not started:
-                    self._limit(timeout)
-                    started = True
-                on_progress(reply)
-        except (EOFError, OSError, pickle.UnpicklingError):
-            if self._expired:
-                reply = cell.row("timeout", reason=f"ran past the limit of {timeout:g} s"), {}
-            else:
-                reply = cell.row("failed", reason=_death(process)), {}
-        finally:
-            self._limit(None)
+        with Watch(process.pid, self._limits, self._wanted) as watch:
+            try:
+                process.stdin.write(request)
+                process.stdin.flush()
+                while isinstance(reply := pickle.load(process.stdout), float):
+                    watch.start_clock()
+                    on_progress(reply)
+            except (EOFError, OSError, pickle.UnpicklingError):
+                status, reason = watch.verdict or ("failed", _death(process))
+                reply = cell.row(status, reason=reason), {}
         if isinstance(reply, InputError):
             raise reply
-        if self._expired or reply[0].status not in ("ok", "skipped"):
+        if watch.verdict or reply[0].status not in ("ok", "skipped"):
             self.close()
         return reply
 
-    def cancel(self) -> None:
-        """Ends the running cell, from any thread."""
-        self._cancelled = True
-        self._kill()
-
     def close(self) -> None:
-        self._kill()
-        if self._process:
-            with suppress(OSError), self._process:
-                pass
-        self._process, self._expired = None, False
-
-    def _kill(self) -> None:
         if process := self._process:
-            process.kill()
-
-    def _expire(self) -> None:
-        self._expired = True
-        self._kill()
-
-    def _limit(self, seconds: float | None) -> None:
-        if self._timer:
-            self._timer.cancel()
-        if seconds:
-            self._timer = threading.Timer(seconds, self._expire)
-            self._timer.start()
+            if process.poll() is None:
+                kill(process.pid)
+            with suppress(OSError), process:
+                pass
+        self._process = None
 
 
-def _start() -> subprocess.Popen[bytes]:
+def _start(folder: Path | None) -> subprocess.Popen[bytes]:
     environment = {
         **os.environ,
         **ONE_THREAD,
         "PYTHONHASHSEED": "0",
-        "PYTHONPATH": os.pathsep.join(str(place) or "." for place in sys.path),
+        "PYTHONPATH": os.pathsep.join(str(Path(place).absolute()) for place in sys.path),
     }
-    command = [sys.executable, "-P", "-m", "qembench._worker"]
-    return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment)
+    return subprocess.Popen(
+        [sys.executable, "-P", "-m", "qembench._worker"],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        env=environment,
+        cwd=folder,
+    )
 
 
 def _death(process: subprocess.Popen[bytes]) -> str:

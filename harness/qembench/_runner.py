@@ -1,8 +1,9 @@
-"""Computes the cells that the store lacks, on worker processes."""
+"""Computes the cells that the store lacks, on worker processes or a cluster."""
 
 import os
 import queue
-from collections.abc import Sequence
+import threading
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import closing, suppress
 from dataclasses import replace
@@ -10,8 +11,9 @@ from dataclasses import replace
 from qembench._bars import Bars
 from qembench._consent import obtain_consent
 from qembench._errors import InputError
-from qembench._plan import Cell
-from qembench._process import Worker
+from qembench._limits import Limits
+from qembench._plan import Cell, by_data
+from qembench._process import Result, Worker
 from qembench._row import Row
 from qembench._store import Store
 
@@ -21,7 +23,8 @@ def run_cells(
     store: Store,
     *,
     jobs: int | None,
-    timeout: float | None,
+    limits: Limits,
+    scheduler: str | None,
     force: bool,
     yes: bool,
     progress: bool,
@@ -29,63 +32,71 @@ def run_cells(
     """The cells' rows, in order. Each is stored as soon as it is ready."""
     if jobs is not None and jobs < 1:
         raise InputError(f"jobs must be at least 1, not {jobs}")
-    if timeout is not None and not 0 < timeout < 1e8:
-        raise InputError(f"timeout must be a positive number of seconds, not {timeout}")
     rows = {
         cell.key: row
         for cell in cells
         if (row := store.cached(cell)) and cell.cacheable and not (force and cell.requested)
     }
 
-    def compute(some: Sequence[Cell], into: Store) -> dict[str, Row]:
-        with Bars(len(some), visible=progress) as bars:
-            return _compute(some, into, bars, jobs or _cores(), timeout)
+    def compute(here: Sequence[Cell], into: Store, away: Sequence[Cell] = ()) -> dict[str, Row]:
+        computed = {}
+        with Bars(len(here) + len(away), visible=progress) as bars:
+
+            def keep(result: Result) -> None:
+                into.save(*result)
+                computed[result[0].provenance["key"]] = result[0]
+                bars.finished(result[0])
+
+            if scheduler and away:
+                from qembench._cluster import compute_on_cluster
+
+                compute_on_cluster(_longest_first(away), keep, scheduler, limits)
+            if here:
+                _compute_here(_longest_first(here), keep, bars, jobs or _cores(), limits)
+        return computed
 
     if missing := [replace(c, workspace=store.workspace) for c in cells if c.key not in rows]:
         store.prepare()
-        obtain_consent(missing, compute, yes=yes)
-        rows |= compute(missing, store)
+        costly = obtain_consent(missing, compute, yes=yes)
+        # A cluster's disks are scratch, so what writes a file or pays for its data stays here.
+        stays = {c.key for c in missing if not scheduler or c.board in costly or c.writes_files}
+        here, away = ([c for c in missing if (c.key in stays) is side] for side in (True, False))
+        rows |= compute(here, store, away)
     return [rows[cell.key] for cell in cells]
 
 
-def _compute(
-    cells: Sequence[Cell], store: Store, bars: Bars, jobs: int, timeout: float | None
-) -> dict[str, Row]:
-    # Cells that share data stay together. Plugins list cheap methods first, so starting from
-    # the end leaves the short cells to even out the workers.
+def _longest_first(cells: Sequence[Cell]) -> list[Cell]:
+    """Cells that share data stay together. Plugins list cheap methods first, so those come last."""
+    return [cell for group in by_data(cells) for cell in reversed(group)]
+
+
+def _compute_here(
+    cells: Sequence[Cell], keep: Callable[[Result], None], bars: Bars, jobs: int, limits: Limits
+) -> None:
     waiting: queue.SimpleQueue[Cell] = queue.SimpleQueue()
-    groups: dict[tuple[str, int], list[Cell]] = {}
     for cell in cells:
-        groups.setdefault((cell.board, cell.seed), []).append(cell)
-    for group in groups.values():
-        for cell in reversed(group):
-            waiting.put(cell)
+        waiting.put(cell)
+    stopping = threading.Event()
 
-    rows: dict[str, Row] = {}
-    stopping = False
-
-    def serve(worker: Worker) -> None:
-        with closing(worker), suppress(queue.Empty):
-            while not stopping:
+    def serve() -> None:
+        with (
+            closing(Worker(limits, lambda: not stopping.is_set())) as worker,
+            suppress(queue.Empty),
+        ):
+            while not stopping.is_set():
                 cell = waiting.get_nowait()
                 with bars.running(f"{cell.task.label} {cell.method.label}") as advance:
-                    row, samples = worker.run(cell, timeout, advance)
-                if stopping and row.status == "failed":
-                    return
-                store.save(row, samples)
-                rows[cell.key] = row
-                bars.finished(row)
+                    result = worker.run(cell, advance)
+                if not (stopping.is_set() and result[0].status == "failed"):
+                    keep(result)
 
-    workers = [Worker() for _ in range(min(jobs, len(cells)))]
-    with ThreadPoolExecutor(len(workers)) as threads:
+    jobs = min(jobs, len(cells))
+    with ThreadPoolExecutor(jobs) as threads:
         try:
-            for served in as_completed([threads.submit(serve, worker) for worker in workers]):
+            for served in as_completed([threads.submit(serve) for _ in range(jobs)]):
                 served.result()
         finally:
-            stopping = True
-            for worker in workers:
-                worker.cancel()
-    return rows
+            stopping.set()
 
 
 def _cores() -> int:

@@ -32,6 +32,15 @@ class Choice:
             return _parameters.build(target(self.spec), {}, profile)
         return copy.deepcopy(self.instance)
 
+    def paths(self) -> dict[str, Path]:
+        """The parameters that are paths."""
+        values = {name: getattr(self.instance, name) for name in self.values}
+        return {name: value for name, value in values.items() if isinstance(value, Path)}
+
+    def inputs(self) -> list[Path]:
+        """The files and folders that it reads."""
+        return list(getattr(self.instance, "inputs", self.paths().values)())
+
 
 def select_tasks(registry: Registry, wanted: object, profile: str) -> list[Choice]:
     if isinstance(wanted, os.PathLike):

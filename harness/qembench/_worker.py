@@ -7,6 +7,8 @@ import queue
 import signal
 import sys
 import threading
+from contextlib import suppress
+from pathlib import Path
 from typing import BinaryIO
 
 _PR_SET_PDEATHSIG = 1
@@ -16,6 +18,8 @@ def main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if sys.platform == "linux":  # ends even a worker that is stuck in compiled code
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+        with suppress(OSError):  # when memory runs out, Linux should end a cell and not the run
+            Path("/proc/self/oom_score_adj").write_text("1000")
 
     # The pipes move aside, so that what a method prints or reads cannot reach them.
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")

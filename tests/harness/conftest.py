@@ -1,7 +1,9 @@
 import os
 import sys
+import time
 from pathlib import Path
 
+import psutil
 import pytest
 
 
@@ -28,3 +30,30 @@ def install(tmp_path_factory, monkeypatch):
 def toy(install, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     return install("toy", Path(__file__).with_name("toy.py").read_text())
+
+
+@pytest.fixture
+def probes(install, toy):
+    return install("probes", Path(__file__).with_name("probes.py").read_text())
+
+
+@pytest.fixture(scope="session")
+def eventually():
+    def eventually(condition):
+        deadline = time.monotonic() + 60
+        while not (met := condition()) and time.monotonic() < deadline:
+            time.sleep(0.05)
+        return met
+
+    return eventually
+
+
+@pytest.fixture(scope="session")
+def alive():
+    def alive(pid):
+        try:
+            return psutil.Process(int(pid)).status() != psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return False
+
+    return alive

@@ -67,7 +67,9 @@ class Lucky:
 
 @dataclass
 class Faulty:
-    how: Literal["raise", "exit", "segfault", "hang", "print", "skip", "nan", "flaky"] = "print"
+    how: Literal[
+        "raise", "exit", "segfault", "hang", "hoard", "print", "skip", "nan", "flaky", "markup"
+    ] = "print"
 
     def guess(self, data):
         if self.how == "raise" or (self.how == "flaky" and Path("broken").exists()):
@@ -80,6 +82,13 @@ class Faulty:
             Path("draft").write_text(str(os.getpid()))
             Path("draft").rename("hanging")
             time.sleep(120)
+        if self.how == "hoard":
+            hoard = []
+            while len(hoard) < 100:
+                hoard.append(b"x" * 10**7)
+                time.sleep(0.01)
+        if self.how == "markup":
+            raise ValueError("<script>alert(1)</script> | [a](b) *c* $x$\n# d")
         if self.how == "skip":
             raise qembench.Skip("=not today")
         print("chatter")

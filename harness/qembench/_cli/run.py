@@ -1,18 +1,22 @@
 """`qembench run`."""
 
 import json
+import re
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 
 import click
 
 from qembench._cli import options
 from qembench._errors import InputError
-from qembench._plan import plan
+from qembench._limits import Limits
+from qembench._plan import Cell, by_data, plan
 from qembench._registry import discover
 from qembench._results import Results
 from qembench._runner import run_cells
 from qembench._store import Store
+from qembench._suite import Run, read_suite
 
 
 @click.command("run")
@@ -20,7 +24,6 @@ from qembench._store import Store
     "--task",
     "tasks",
     multiple=True,
-    required=True,
     metavar="SELECTOR",
     help="name[key=value,...], or a path. a|b sweeps a value. Repeatable.",
 )
@@ -28,14 +31,16 @@ from qembench._store import Store
     "--method",
     "methods",
     multiple=True,
-    default=["all"],
     metavar="SELECTOR",
     help="name[key=value,...], or all (the default). Repeatable.",
 )
-@options.profile
 @click.option(
-    "--seed", "seeds", type=int, multiple=True, default=[0], help="0 by default. Repeatable."
+    "--suite",
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="A TOML file of runs, in place of --task and --method.",
 )
+@options.profile
+@click.option("--seed", "seeds", type=int, multiple=True, help="0 by default. Repeatable.")
 @click.option(
     "--out",
     type=click.Path(file_okay=False, path_type=Path),
@@ -45,29 +50,55 @@ from qembench._store import Store
 )
 @click.option("--jobs", type=int, help="Worker processes; one per core by default.")
 @click.option("--timeout", type=float, metavar="SECONDS", help="The limit for each method.")
+@click.option("--memory", type=float, metavar="GB", help="The limit for each worker.")
+@click.option("--scheduler", metavar="ADDRESS", help="Compute on this Dask cluster.")
+@click.option("--shard", metavar="I/N", help="Run only the Ith of N parts, counted from 1.")
 @click.option("--force", is_flag=True, help="Compute cells even if they are stored.")
 @click.option("--yes", is_flag=True, help="Spend time on a quantum computer without asking.")
 @options.as_json
 def run_command(
     tasks: tuple[str, ...],
     methods: tuple[str, ...],
+    suite: Path | None,
     profile: str,
     seeds: tuple[int, ...],
     out: Path,
     jobs: int | None,
     timeout: float | None,
+    memory: float | None,
+    scheduler: str | None,
+    shard: str | None,
     force: bool,
     yes: bool,
     as_json: bool,
 ) -> None:
     """Run methods on tasks and print a ranked board for each task."""
-    registry, store = discover(), Store(out)
-    cells = plan(
-        registry, tasks=tasks, methods=methods, seeds=seeds, profile=profile, controls=not as_json
-    )
+    if bool(suite) == bool(tasks) or (suite and methods):
+        raise click.UsageError("give either --task, with any --method, or --suite")
+    registry, store, limits = discover(), Store(out), Limits(timeout, memory)
+    planned: dict[str, Cell] = {}
+    for run in read_suite(suite) if suite else [Run([*tasks], [*methods] or ["all"], [0])]:
+        for cell in plan(
+            registry,
+            tasks=run.tasks,
+            methods=run.methods,
+            seeds=seeds or run.seeds,
+            profile=profile,
+            controls=not as_json,
+        ):
+            if cell.requested or cell.key not in planned:
+                planned[cell.key] = cell
+    cells = _part([*planned.values()], shard) if shard else [*planned.values()]
     try:
         rows = run_cells(
-            cells, store, jobs=jobs, timeout=timeout, force=force, yes=yes, progress=True
+            cells,
+            store,
+            jobs=jobs,
+            limits=limits,
+            scheduler=scheduler,
+            force=force,
+            yes=yes,
+            progress=True,
         )
     except KeyboardInterrupt:
         click.echo("Interrupted. Finished cells are kept; the same command resumes.", err=True)
@@ -81,5 +112,16 @@ def run_command(
     statuses = {row.status for row, cell in zip(rows, cells, strict=True) if cell.requested}
     if statuses & {"failed", "timeout"}:
         sys.exit(1)
-    if "ok" not in statuses:
+    if not planned:
+        raise InputError("nothing could run: the data of every task is absent")
+    if "ok" not in statuses and cells:
         raise InputError("nothing could run: every method was skipped")
+
+
+def _part(cells: Sequence[Cell], shard: str) -> list[Cell]:
+    """A task's methods stay together, so that one machine times them all."""
+    numbers = re.fullmatch(r"(\d+)/(\d+)", shard)
+    if not (numbers and 1 <= int(numbers[1]) <= int(numbers[2])):
+        raise InputError(f"shard must be I/N with I from 1 to N, such as 2/8, not {shard!r}")
+    groups = by_data(cells)[int(numbers[1]) - 1 :: int(numbers[2])]
+    return [cell for group in groups for cell in group]

@@ -1,0 +1,111 @@
+"""A real Dask scheduler and workers, on loopback."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from pathlib import Path
+
+import psutil
+import pytest
+
+import qembench
+
+pytestmark = pytest.mark.usefixtures("probes")
+distributed = pytest.importorskip("distributed")
+
+
+class Cluster:
+    def __init__(self, folder, stack, eventually):
+        self.folder, self.stack, self.eventually = folder, stack, eventually
+        file = folder / "scheduler.json"
+        self._start("scheduler", "--port", "0", "--scheduler-file", file)
+        assert eventually(lambda: file.exists() and file.read_text().endswith("}"))
+        self.address = json.loads(file.read_text())["address"]
+        self.client = stack.enter_context(distributed.Client(self.address, set_as_default=False))
+
+    def add_workers(self, count, **environment):
+        wanted = len(self.client.nthreads()) + count
+        options = ["--nthreads", "1", "--no-nanny", "--local-directory", self.folder]
+        workers = [
+            self._start("worker", self.address, *options, **environment) for _ in range(count)
+        ]
+        self.client.wait_for_workers(wanted, timeout=60)
+        return workers
+
+    def _start(self, role, *arguments, **environment):
+        command = [sys.executable, "-m", f"distributed.cli.dask_{role}", *arguments]
+        command += ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        process = subprocess.Popen(command, cwd=self.folder, env={**os.environ, **environment})
+        self.stack.enter_context(process)
+        self.stack.callback(process.kill)
+        return process
+
+
+@pytest.fixture
+def cluster(tmp_path_factory, eventually):
+    with ExitStack() as stack:
+        yield Cluster(tmp_path_factory.mktemp("cluster"), stack, eventually)
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_local_results(
+    cluster, tmp_path, eventually, alive
+):
+    workers = cluster.add_workers(2)
+    Path("a.numbers").write_text("1 2 3")
+    methods = ["faulty[how=segfault]", "lucky", f'waiting[gate="{tmp_path}",number=1|2]']
+    job = {"task": ["a.numbers", "numbers"], "method": methods, "progress": False}
+    with ThreadPoolExecutor() as threads:
+        running = threads.submit(qembench.run, **job, scheduler=cluster.address)
+        try:
+            assert eventually(lambda: len(list(tmp_path.glob("pid-*"))) == 2)
+            Path("a.numbers").rename("hidden")  # so the workers have only what was sent
+            (orphan,) = psutil.Process(workers[0].pid).children()
+            workers[0].kill()
+            assert eventually(lambda: not alive(orphan.pid))
+        finally:
+            Path("open").touch()
+        remote = running.result()
+    Path("hidden").rename("a.numbers")
+
+    local = qembench.run(**job, out="local")
+    assert [row.status for row in remote].count("ok") == 7
+    assert [(r.status, r.metrics, r.provenance["key"]) for r in remote] == [
+        (r.status, r.metrics, r.provenance["key"]) for r in local
+    ]
+
+
+def test_a_worker_with_other_code_is_named_and_avoided(cluster, cli, toy, tmp_path_factory):
+    other = shutil.copytree(toy.parent, tmp_path_factory.mktemp("other") / "site")
+    (other / toy.name).write_text(toy.read_text().replace("data + self.by", "data"))
+    arguments = ["run", "--task", "numbers", "--method", "offset[by=2|3|4]", "--json"]
+    cluster.add_workers(1, PYTHONPATH=str(other))
+    (odd,) = cluster.client.nthreads()
+
+    done = cli(*arguments, "--scheduler", cluster.address)
+    assert done.returncode == 1
+    assert "toy is missing or another version" in done.rows["offset[by=2]"]["reason"]
+
+    cluster.add_workers(1)
+    done = cli(*arguments, "--scheduler", cluster.address)
+    assert done.stderr.count(f"the worker at {odd} is passed over") == 1
+    errors = [row["metrics"]["error"]["value"] for row in done.rows.values()]
+    assert errors == pytest.approx([2, 3, 4])
+
+
+def test_killing_the_run_ends_its_cell_on_the_cluster(cluster, tmp_path, eventually, alive):
+    cluster.add_workers(1)
+    arguments = ["run", "--task", "numbers", "--method", f'waiting[gate="{tmp_path}"]', "--json"]
+    command = [sys.executable, "-m", "qembench", *arguments, "--scheduler", cluster.address]
+    with subprocess.Popen(command) as run:
+        markers = eventually(lambda: list(tmp_path.glob("pid-*")))
+        run.kill()
+    assert eventually(lambda: not alive(markers[0].name.removeprefix("pid-")))
+
+
+def test_a_malformed_address_is_bad_input():
+    with pytest.raises(qembench.InputError, match="cannot reach a Dask scheduler at nonsense://"):
+        qembench.run(task="numbers", method="offset", scheduler="nonsense://")
