@@ -5,7 +5,7 @@ The public API is the `__all__` of this module, `qembench.mitigation`, `qembench
 """
 
 from qembench._api import load, run
-from qembench._contract import Column, Kind, Outcome, Recorded, Spec
+from qembench._contract import Column, Kind, Outcome, Published, Recorded, Spec
 from qembench._errors import InputError, Skip
 from qembench._hooks import hookimpl
 from qembench._journal import count, note, progress, workspace
@@ -20,6 +20,7 @@ __all__ = [
     "Kind",
     "Metric",
     "Outcome",
+    "Published",
     "Recorded",
     "Results",
     "Row",

@@ -1,16 +1,10 @@
 """Ranks the rows that were measured on the same data."""
 
-from __future__ import annotations
-
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
 
-from qembench._contract import Kind
+from qembench._contract import Column, Kind
 from qembench._row import Metric, Row
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
 SIGNIFICANCE = 0.05
 
@@ -22,8 +16,43 @@ class Board:
     unranked: Sequence[Row]
 
     @property
+    def scored(self) -> list[Row]:
+        return [row for _, row in self.ranked]
+
+    @property
     def rows(self) -> list[Row]:
-        return [row for _, row in self.ranked] + list(self.unranked)
+        return [*self.scored, *self.unranked]
+
+    def place(self, rank: int) -> str:
+        """A rank, marked if it is shared."""
+        return f"{'=' * (sum(rank == other for other, _ in self.ranked) > 1)}{rank}"
+
+    def columns(self) -> list[Column]:
+        """Those that some row has a value for."""
+        more = getattr(self.kind, "more_columns", None)
+        offered = [*self.kind.columns, *(more(self.scored) if more and self.ranked else ())]
+        return [c for c in offered if any(read(c, row) is not None for row in self.scored)]
+
+    def remarks(self) -> list[str]:
+        rows = self.rows
+        lines = [f"{r.method}: {note}" for r in rows for note in r.provenance.get("notes", ())]
+        lines += dict.fromkeys(note for r in rows for note in r.provenance.get("task_notes", ()))
+        if self.ranked and hasattr(self.kind, "remarks"):
+            lines += self.kind.remarks(self.scored)
+        return lines
+
+
+def read(column: Column, row: Row) -> Metric | float | None:
+    """None too where the row lacks the field, as one that is shown without its times does."""
+    try:
+        return column.value(row)
+    except KeyError:
+        return None
+
+
+def number(column: Column, row: Row) -> float | None:
+    value = read(column, row)
+    return value.value if isinstance(value, Metric) else value
 
 
 def group(rows: Iterable[Row]) -> list[list[Row]]:
@@ -33,20 +62,14 @@ def group(rows: Iterable[Row]) -> list[list[Row]]:
     return list(groups.values())
 
 
-def rank(
-    rows: Sequence[Row], kind: Kind, samples: Callable[[Row], Mapping[str, NDArray[Any]]]
-) -> Board:
+def rank(rows: Sequence[Row], kind: Kind, p_value: Callable[[Row, Row], float]) -> Board:
     """Going down the board, a method shares a rank until it is told apart from that rank's best."""
-
-    def score(row: Row) -> tuple[float, str]:
-        value = kind.columns[0].value(row)
-        return value.value if isinstance(value, Metric) else value or 0.0, row.method
-
+    scored = [row for row in rows if row.status == "ok"]
+    scored.sort(key=lambda row: (number(kind.columns[0], row) or 0.0, row.method))
     ranked = []
     place, leader = 0, None
-    for position, row in enumerate(sorted((r for r in rows if r.status == "ok"), key=score), 1):
-        own = samples(row)
-        if leader is None or kind.p_value(leader, own) < SIGNIFICANCE:
-            place, leader = position, own
+    for position, row in enumerate(scored, 1):
+        if leader is None or p_value(leader, row) < SIGNIFICANCE:
+            place, leader = position, row
         ranked.append((place, row))
     return Board(kind, ranked, [row for row in rows if row.status != "ok"])

@@ -14,6 +14,23 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Published:
+    """A paper's own figures, which a report shows beside a board as context.
+
+    Attributes:
+        source: The paper's title.
+        column: The heading of the board's column that they compare with.
+        values: By method.
+        where: The task's parameters for which they hold, written as in its label.
+    """
+
+    source: str
+    column: str
+    values: Mapping[str, float]
+    where: Mapping[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, kw_only=True)
 class Spec:
     """A light description of a task, a method or a kind. Its class is imported on first use.
 
@@ -33,6 +50,7 @@ class Spec:
         control: A method that joins every printed board of its kind.
         claims: For a task that reads files: given `--task PATH`, the parameters of each task
             found there, or an empty list for a path in another format.
+        published: For a task, what papers found on their own versions of it.
     """
 
     name: str
@@ -45,6 +63,7 @@ class Spec:
     install: str = ""
     control: bool = False
     claims: Callable[[Path], Sequence[Mapping[str, Any]]] | None = None
+    published: Sequence[Published] = ()
 
 
 @dataclass(frozen=True)
@@ -92,7 +111,8 @@ class Kind(Protocol):
     It may also have `more_columns(rows)`, which one board needs; `remarks(rows)`, lines to print
     under one board; `summary(rows)`, lines that draw on all boards; `predict(data, method, seed)`,
     a method's answers without a score; `export_data(data, folder)`, which writes a task's data;
-    and `export_rows(rows, folder)`, which writes results in a format of the field's.
+    `export_rows(rows, folder)`, which writes results in a format of the field's; and
+    `archived(row, samples)`, the part of the samples that `p_value` needs, for `qembench archive`.
     """
 
     @property

@@ -50,23 +50,24 @@ class Results(Sequence[Row]):
         import pandas as pd
 
         ranks = {id(row): place for board in self._boards() for place, row in board.ranked}
-        frame = pd.DataFrame([_flat(row, ranks.get(id(row))) for row in self])
+        frame = pd.DataFrame([flat(row, ranks.get(id(row))) for row in self])
         return frame.astype({"rank": "Int64"}) if self._rows else frame
 
     def export(self, folder: str | os.PathLike[str]) -> None:
         """Write `rows.csv`, and the formats of the rows' kinds, such as sinter's CSV."""
         folder = Path(folder)
         folder.mkdir(parents=True, exist_ok=True)
-        self.to_frame().map(_inert).to_csv(folder / "rows.csv", index=False)
+        self.to_frame().map(_table.inert).to_csv(folder / "rows.csv", index=False)
         for kind, rows in self._by_kind():
             if hasattr(kind, "export_rows"):
                 kind.export_rows(rows, folder)
 
     def _boards(self) -> list[_board.Board]:
-        return [
-            _board.rank(rows, self._kind(rows[0].provenance["kind"]), self.samples)
-            for rows in _board.group(self)
-        ]
+        return list(map(self._ranked, _board.group(self)))
+
+    def _ranked(self, rows: Sequence[Row]) -> _board.Board:
+        kind = self._kind(rows[0].provenance["kind"])
+        return _board.rank(rows, kind, lambda a, b: kind.p_value(self.samples(a), self.samples(b)))
 
     def _by_kind(self) -> list[tuple[Kind, list[Row]]]:
         groups: dict[str, list[Row]] = {}
@@ -79,16 +80,10 @@ class Results(Sequence[Row]):
         return target(self._registry.find("kind", name))()
 
 
-def _flat(row: Row, rank: int | None) -> dict[str, object]:
+def flat(row: Row, rank: int | None) -> dict[str, object]:
     line = {name: getattr(row, name) for name in ("task", "method", "seed", "profile", "status")}
     line["rank"] = rank
     for name, metric in row.metrics.items():
         line |= {name: metric.value, f"{name}_low": metric.low, f"{name}_high": metric.high}
     seconds = {f"{name}_seconds": value for name, value in row.seconds.items()}
     return {**line, **row.counts, **row.cost, **seconds, "reason": row.reason}
-
-
-def _inert(value: object) -> object:
-    """Keeps a spreadsheet from running text as a formula."""
-    risky = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
-    return f"'{value}" if risky else value

@@ -57,10 +57,10 @@ class Store:
         if row.status == "ok":
             arrays = io.BytesIO()
             np.savez_compressed(arrays, allow_pickle=False, **samples)
-            _write(path.with_suffix(".npz"), arrays.getvalue())
+            write_whole(path.with_suffix(".npz"), arrays.getvalue())
         elif (earlier := _read(path)) and earlier.status == "ok":
             return  # a forced rerun that fails does not cost a good result
-        _write(path, json.dumps(row.to_dict(), indent=1).encode() + b"\n")
+        write_whole(path, json.dumps(row.to_dict(), indent=1).encode() + b"\n")
 
     def samples(self, row: Row) -> dict[str, NDArray[Any]]:
         import numpy as np
@@ -74,10 +74,18 @@ class Store:
 
     def rows(self) -> list[Row]:
         """The newest row of each cell."""
-        paths = sorted(p for p in self.folder.glob("*/*.json") if _RESULT_NAME.fullmatch(p.name))
-        rows = sorted(filter(None, map(_read, paths)), key=lambda row: row.provenance["created"])
-        newest = {(r.task, r.provenance["board"], r.profile, r.seed, r.method): r for r in rows}
+        newest = {cell_of(row): row for row in self.history()}
         return [newest[cell] for cell in sorted(newest)]
+
+    def history(self) -> list[Row]:
+        """Every row, stale ones too, oldest first."""
+        paths = sorted(p for p in self.folder.glob("*/*.json") if _RESULT_NAME.fullmatch(p.name))
+        return sorted(filter(None, map(_read, paths)), key=lambda row: row.provenance["created"])
+
+    def remove(self, row: Row) -> None:
+        path = self._path_of(row)
+        path.unlink()
+        path.with_suffix(".npz").unlink(missing_ok=True)
 
     def _intact(self, row: Row) -> bool:
         try:
@@ -91,10 +99,15 @@ class Store:
         return self._path(row.task, row.method, row.provenance["key"])
 
     def _path(self, task: str, method: str, key: str) -> Path:
-        return self.folder / _slug(task) / f"{_slug(method)}-{key}.json"
+        return self.folder / slug(task) / f"{slug(method)}-{key}.json"
 
 
-def _slug(label: str) -> str:
+def cell_of(row: Row) -> tuple[str, str, str, int, str]:
+    """What rows share if one can supersede the other."""
+    return row.task, row.provenance["board"], row.profile, row.seed, row.method
+
+
+def slug(label: str) -> str:
     return re.sub(r"[^A-Za-z0-9.=-]+", "_", label)[:80].strip("_.") or "_"
 
 
@@ -114,7 +127,8 @@ def _read(path: Path) -> Row | None:
     )
 
 
-def _write(path: Path, data: bytes) -> None:
+def write_whole(path: Path, data: bytes) -> None:
+    """Leaves either the new file or the old one."""
     draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -1,11 +1,12 @@
 """A board as plain text."""
 
-from collections import Counter
 from collections.abc import Sequence
 
-from qembench._board import Board
+from qembench._board import Board, read
 from qembench._contract import Column
 from qembench._row import Metric, Row
+
+LEGEND = "[ ] is a 95% interval. = marks methods that a paired test cannot tell apart."
 
 
 def render(board: Board) -> str:
@@ -13,12 +14,8 @@ def render(board: Board) -> str:
     lines = [f"{rows[0].task}   profile {rows[0].profile}, seed {rows[0].seed}", ""]
     if board.ranked:
         lines += [*_ranking(board), ""]
-    remarks = [f"{row.method} {row.status}: {row.reason}" for row in board.unranked]
-    remarks += [f"{r.method}: {note}" for r in rows for note in r.provenance.get("notes", ())]
-    remarks += dict.fromkeys(note for r in rows for note in r.provenance.get("task_notes", ()))
-    if board.ranked and hasattr(board.kind, "remarks"):
-        remarks += board.kind.remarks([row for _, row in board.ranked])
-    return "\n".join(map(printable, lines + remarks)).rstrip()
+    lines += [f"{row.method} {row.status}: {row.reason}" for row in board.unranked]
+    return "\n".join(map(printable, lines + board.remarks())).rstrip()
 
 
 def aligned(table: Sequence[Sequence[str]], *, left: Sequence[int]) -> list[str]:
@@ -38,27 +35,29 @@ def printable(text: str) -> str:
     return "".join(character if character.isprintable() else " " for character in text)
 
 
+def inert(value: object) -> object:
+    """Keeps a spreadsheet from running text as a formula."""
+    risky = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{value}" if risky else value
+
+
 def _ranking(board: Board) -> list[str]:
-    rows = [row for _, row in board.ranked]
-    offered = [*board.kind.columns, *getattr(board.kind, "more_columns", lambda rows: ())(rows)]
-    columns = [c for c in offered if any(c.value(row) is not None for row in rows)]
-    sharers = Counter(place for place, _ in board.ranked)
+    columns = board.columns()
     table = [["rank", "method", *(column.heading for column in columns)]]
     table += [
-        [f"{'=' * (sharers[place] > 1)}{place}", row.method, *(_cell(c, row) for c in columns)]
+        [board.place(place), row.method, *(cell(c, row) for c in columns)]
         for place, row in board.ranked
     ]
     heading, *body = aligned(table, left=[1])
-    legend = "[ ] is a 95% interval. = marks methods that a paired test cannot tell apart."
-    return [heading, "-" * max(map(len, [heading, *body])), *body, "", legend]
+    return [heading, "-" * max(map(len, [heading, *body])), *body, "", LEGEND]
 
 
-def _cell(column: Column, row: Row) -> str:
+def cell(column: Column, row: Row) -> str:
     def text(number: float) -> str:
         shown = format(number, column.format).removesuffix(".")
         return f"{number:,.0f}" if "e+" in shown and abs(number) < 1e9 else shown
 
-    value = column.value(row)
+    value = read(column, row)
     if not isinstance(value, Metric):
         return "-" if value is None else text(value)
     if not column.interval:

@@ -5,15 +5,27 @@ import sys
 
 import click
 
+from qembench._cli.authoring import check_command, new_plugin_command
 from qembench._cli.catalogue import list_command, show_command
 from qembench._cli.export import export_command
 from qembench._cli.predict import predict_command
+from qembench._cli.report import archive_command, report_command
 from qembench._cli.run import run_command
 from qembench._errors import InputError
 
 
 @click.group(
-    commands=[run_command, list_command, show_command, export_command, predict_command],
+    commands=[
+        run_command,
+        list_command,
+        show_command,
+        export_command,
+        predict_command,
+        report_command,
+        archive_command,
+        new_plugin_command,
+        check_command,
+    ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(package_name="qembench")

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from qembench._contract import Column, Outcome, Recorded
 from qembench._row import Row
-from qembench.decoding import _export, _scaling
+from qembench.decoding import _checks, _export, _scaling, _views
 from qembench.decoding._data import Dataset
 from qembench.decoding._drive import drive, replay
 from qembench.decoding._score import Score
@@ -41,6 +41,10 @@ class Decoding:
         Column("median µs", lambda row: _microseconds(row, "latency_median"), ",.0f"),
         Column("p99 µs", lambda row: _microseconds(row, "latency_p99"), ",.0f"),
     )
+
+    examples = ("surface-memory[d=3,rounds=2,p=0.02,shots=300]", "planar[d=3,p=0.05,shots=300]")
+    method_checks, task_checks = _checks.OF_METHODS, _checks.OF_TASKS
+    summary_plots = staticmethod(_views.sweep_plots)
 
     def evaluate(self, data: Dataset, method: Any, seed: int) -> Outcome:
         score = Score(data)

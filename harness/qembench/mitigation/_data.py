@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
@@ -71,6 +71,8 @@ class Dataset:
         metrics: The task's own figures, from all test estimates and the indices of those to use.
             For their intervals, the indices are drawn as whole groups, with repeats.
         fit_per_group: Fit a method afresh for each test group, on the samples of that group.
+        curve: Where the test samples lie along a curve, such as a molecule's dissociation: what is
+            varied, and its value for each. Reports plot the estimates against it.
     """
 
     train: Split
@@ -80,6 +82,7 @@ class Dataset:
     recorded: Mapping[str, NDArray[np.float64]] = field(default_factory=dict)
     metrics: Callable[[NDArray[np.float64], NDArray[np.intp]], Mapping[str, float]] | None = None
     fit_per_group: bool = False
+    curve: tuple[str, Sequence[float]] | None = None
 
     def __post_init__(self) -> None:
         ids = [s.id for split in (self.train, self.validation, self.test) for s in split.samples]
@@ -95,6 +98,18 @@ class Problem:
     validation: Split
     device: Device
     seed: int
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates:
+    """What `predict` returns to give each estimate a 95% interval, whose coverage is then scored.
+
+    All three have shape (len(samples),).
+    """
+
+    value: ArrayLike
+    low: ArrayLike
+    high: ArrayLike
 
 
 def groups_of(split: Split) -> NDArray[np.int64]:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qembench._errors import Skip
-from qembench.mitigation._data import Dataset, Problem, Sample, Split, groups_of
+from qembench.mitigation._data import Dataset, Estimates, Problem, Sample, Split, groups_of
 from qembench.mitigation._device import Device, Meter, OverBudget
 
 _T = TypeVar("_T")
@@ -21,7 +21,9 @@ _CIRCUIT_OVERHEAD = 1000  # in shots: the execution time Nc·(1000 + Ns) of the 
 
 @dataclass(frozen=True)
 class Attempt:
-    estimates: NDArray[np.float64]
+    """`answers` has a row of estimates and, if the method gave intervals, of their two ends."""
+
+    answers: NDArray[np.float64]
     cost: dict[str, int]
     seconds: dict[str, float]
 
@@ -29,7 +31,7 @@ class Attempt:
 def drive(data: Dataset, method: Any, seed: int) -> Attempt:
     if not data.fit_per_group:
         return _drive(data, method, seed)
-    estimates = np.empty(len(data.test.samples))
+    parts = []
     cost: Counter[str] = Counter()
     seconds: Counter[str] = Counter()
     for group in np.unique(groups_of(data.test)):
@@ -38,10 +40,12 @@ def drive(data: Dataset, method: Any, seed: int) -> Attempt:
         )
         own = replace(data, train=train, validation=validation, test=test)
         attempt = _drive(own, copy.deepcopy(method), seed)
-        estimates[groups_of(data.test) == group] = attempt.estimates
+        parts.append(attempt.answers)
         cost.update(attempt.cost)
         seconds.update(attempt.seconds)
-    return Attempt(estimates, dict(cost), dict(seconds))
+    order = np.argsort(np.argsort(groups_of(data.test), kind="stable"))
+    answers = np.hstack([part[: min(map(len, parts))] for part in parts])[:, order]
+    return Attempt(answers, dict(cost), dict(seconds))
 
 
 def _only(split: Split, group: int) -> Split:
@@ -74,7 +78,7 @@ def _drive(data: Dataset, method: Any, seed: int) -> Attempt:
         raise OverBudget(refusal)
 
     return Attempt(
-        _checked(answer, len(data.test.samples)),
+        checked(answer, len(data.test.samples)),
         cost={
             "fit_circuits": fitting.circuits,
             "fit_shots": fitting.spent.total(),
@@ -115,7 +119,16 @@ def _lend_split(split: Split) -> Split:
     return Split(_lend(split.samples), split.ideal.copy(), copy.copy(split.groups))
 
 
-def _checked(answer: object, count: int) -> NDArray[np.float64]:
+def checked(answer: object, count: int) -> NDArray[np.float64]:
+    if not isinstance(answer, Estimates):
+        return _numbers(answer, count)[None]
+    rows = np.array([_numbers(each, count) for each in (answer.value, answer.low, answer.high)])
+    if bad := np.count_nonzero(rows[1] > rows[2]):
+        raise ValueError(f"predict returned {bad} intervals whose low end is above the high one")
+    return rows
+
+
+def _numbers(answer: object, count: int) -> NDArray[np.float64]:
     estimates = np.real_if_close(np.asarray(answer))
     if estimates.dtype.kind not in "fiu":
         raise TypeError(f"predict must return real numbers, not {estimates.dtype} values")

@@ -11,10 +11,12 @@ from numpy.typing import NDArray
 
 from qembench._contract import Column, Outcome, Recorded
 from qembench._row import Metric, Row
-from qembench.mitigation import _statistics
+from qembench.mitigation import _checks, _statistics, _views
 from qembench.mitigation._data import Dataset, groups_of
 from qembench.mitigation._drive import Attempt, drive, unmitigated
 from qembench.mitigation._export import write_table
+
+_COMMON = ("mae", "rmse", "cir", "coverage", "interval_width")
 
 
 def _shots_per_estimate(row: Row) -> float | None:
@@ -31,6 +33,7 @@ class Mitigation:
     columns = (
         Column("MAE", lambda row: row.metrics["mae"], "#.3g", interval=True),
         Column("CIR", lambda row: row.metrics["cir"], ".1%"),
+        Column("coverage", lambda row: row.metrics.get("coverage"), ".1%"),
         Column("shots/estimate", _shots_per_estimate, ",.0f"),
         Column("fit shots", lambda row: row.cost.get("fit_shots"), ",d"),
         Column("fit s", lambda row: row.seconds.get("fit"), ".2f"),
@@ -38,26 +41,35 @@ class Mitigation:
         Column("device s", lambda row: row.seconds.get("device"), ".2f"),
     )
 
+    examples = ("trotter6[train=40,validation=10,test=6]",)
+    method_checks, task_checks = _checks.OF_METHODS, _checks.OF_TASKS
+    plots, archived = staticmethod(_views.plots), staticmethod(_views.archived)
+
     def more_columns(self, rows: Sequence[Row]) -> list[Column]:
         """The task's own metrics."""
-        own = [name for name in rows[0].metrics if name not in ("mae", "rmse", "cir")]
+        own = [name for name in rows[0].metrics if name not in _COMMON]
         return [Column(name, functools.partial(_metric, name), "#.3g") for name in own]
 
     def evaluate(self, data: Dataset, method: Any, seed: int) -> Outcome:
         raw = unmitigated(data)  # first, so that it also warms the backend up
         if isinstance(method, Recorded):
-            attempt = Attempt(data.recorded[method.name], cost={}, seconds={})
+            attempt = Attempt(np.array([data.recorded[method.name]]), cost={}, seconds={})
         else:
             attempt = drive(data, method, seed)
 
-        test = data.test
+        test, (estimates, *ends) = data.test, attempt.answers
         groups = np.unique(groups_of(test), return_inverse=True)[1]
-        errors = np.abs(attempt.estimates - test.ideal)
+        errors = np.abs(estimates - test.ideal)
         span = 2 * max(np.abs(sample.observable.coeffs).sum() for sample in test.samples)
         squared = _statistics.group_means(errors**2, groups, span**2)
         own = {}
         if data.metrics:
-            own = _statistics.bootstrap(functools.partial(data.metrics, attempt.estimates), groups)
+            own = _statistics.bootstrap(functools.partial(data.metrics, estimates), groups)
+        if ends:
+            low, high = ends
+            covered = (low - 1e-9 <= test.ideal) & (test.ideal <= high + 1e-9)
+            own["coverage"] = _statistics.share(covered, groups)
+            own["interval_width"] = _statistics.group_means(high - low, groups, span)
         return Outcome(
             metrics={
                 "mae": _statistics.group_means(errors, groups, span),
@@ -69,19 +81,23 @@ class Mitigation:
             cost=attempt.cost,
             seconds=attempt.seconds,
             samples={
-                "estimate": attempt.estimates,
+                "estimate": estimates,
                 "ideal": test.ideal,
                 "raw": raw,
                 "group": groups,
                 "depth": np.array([len(s.layers) or s.circuit.depth() for s in test.samples]),
+                **dict(zip(("low", "high"), ends, strict=False)),
             },
+            provenance={"curve": [data.curve[0], [*map(float, data.curve[1])]]}
+            if data.curve
+            else {},
         )
 
     def predict(self, data: Dataset, method: Any, seed: int) -> NDArray[np.float64]:
-        return drive(data, method, seed).estimates
+        return drive(data, method, seed).answers[0]
 
     def p_value(self, a: Mapping[str, NDArray[Any]], b: Mapping[str, NDArray[Any]]) -> float:
-        first, second = (np.abs(each["estimate"] - each["ideal"]) for each in (a, b))
+        first, second = (np.abs(_views.errors(each)) for each in (a, b))
         return _statistics.paired_p_value(first - second, a["group"])
 
     def remarks(self, rows: Sequence[Row]) -> list[str]:

@@ -1,0 +1,34 @@
+"""`qembench report` and `qembench archive`."""
+
+from pathlib import Path
+
+import click
+
+from qembench._collection import Collection
+from qembench._registry import discover
+from qembench._store import Store
+
+_FOLDER = click.Path(file_okay=False, path_type=Path)
+_folders = click.argument("folders", nargs=-1, required=True, type=_FOLDER, metavar="DIR...")
+
+
+@click.command("report")
+@_folders
+@click.option("--out", type=_FOLDER, required=True, help="The folder to write to.")
+def report_command(folders: tuple[Path, ...], out: Path) -> None:
+    """Render results folders as Markdown, CSV and an HTML site."""
+    from qembench._report import write_report
+
+    count = write_report(Collection(folders, discover()), out)
+    click.echo(f"Wrote {count} boards; open {out / 'index.html'}", err=True)
+
+
+@click.command("archive")
+@_folders
+@click.option(
+    "--out", type=_FOLDER, required=True, help="The archive, which may have rows already."
+)
+def archive_command(folders: tuple[Path, ...], out: Path) -> None:
+    """Copy the newest rows, small enough to commit and free of the tasks' data."""
+    count = Collection(folders, discover()).archive(Store(out))
+    click.echo(f"Added {count} rows to {out}", err=True)

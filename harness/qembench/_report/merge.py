@@ -1,0 +1,145 @@
+"""One board from all the seeds and machines that ran a task."""
+
+import itertools
+import math
+import statistics
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
+
+from numpy.typing import NDArray
+from scipy import special
+
+from qembench import _board
+from qembench._collection import Collection, machine_of, merit
+from qembench._contract import Kind
+from qembench._row import Metric, Row
+
+_T = TypeVar("_T")
+_Samples = Mapping[str, NDArray[Any]]
+
+
+@dataclass(frozen=True)
+class Merged:
+    """Attributes:
+    board: A row for each method, with its mean over `seeds`, and its times on `machine` alone.
+    timings: For each machine, the methods' rows with the times that were measured there.
+    samples: For each ranked method, those of each seed.
+    """
+
+    board: _board.Board
+    seeds: Sequence[int]
+    machine: str
+    timings: Mapping[str, Sequence[Row]]
+    samples: Mapping[str, Sequence[_Samples]]
+
+
+def merged_boards(collection: Collection) -> list[Merged]:
+    groups = _grouped(collection.rows, lambda r: (r.task, r.profile, r.provenance["board"]))
+    return [_merge(rows, collection) for rows in groups.values()]
+
+
+def _merge(rows: Sequence[Row], collection: Collection) -> Merged:
+    kind = collection.kind(rows[0])
+    by_method = {m: _by_seed(own) for m, own in _grouped(rows, lambda row: row.method).items()}
+    done = {m: [s for s, row in own.items() if row.status == "ok"] for m, own in by_method.items()}
+
+    def having(seeds: Sequence[int]) -> list[str]:
+        return [method for method, own in done.items() if own and set(own) >= set(seeds)]
+
+    # Methods are compared on the same data alone: on the seeds that let the most rows count.
+    seeds = max(done.values(), key=lambda each: len(each) * len(having(each)))
+    entrants = {method: [by_method[method][seed] for seed in seeds] for method in having(seeds)}
+    others = [_excuse(own, seeds) for method, own in by_method.items() if method not in entrants]
+    samples = {method: list(map(collection.samples, own)) for method, own in entrants.items()}
+
+    # Recorded test data is the same under every seed, which a method that needs no seed shows.
+    repeats = any(all(row.metrics == own[0].metrics for row in own) for own in entrants.values())
+    means = {method: _mean_row(own, repeats) for method, own in entrants.items()}
+    timed = [r for r in rows if r.seconds and r.method in means and r.seed in seeds]
+    timings = {
+        machine: [
+            replace(means[method], seconds=_means(row.seconds for row in own))
+            for method, own in _grouped(there, lambda row: row.method).items()
+        ]
+        for machine, there in _grouped(timed, machine_of).items()
+    }
+    machine = max(timings, key=lambda name: len(timings[name]), default="")
+    means |= {row.method: row for row in timings.get(machine, ())}
+
+    def p_value(a: Row, b: Row) -> float:
+        pairs = zip(*(x[row.method] for row in (a, b) for x in (entrants, samples)), strict=True)
+        return _combined([_z_score(kind, *pair) for pair in pairs], repeats)
+
+    board = _board.rank([*means.values(), *others], kind, p_value)
+    return Merged(board, seeds or sorted({row.seed for row in rows}), machine, timings, samples)
+
+
+def _by_seed(rows: Sequence[Row]) -> dict[int, Row]:
+    """One method's best row for each seed, of its latest version."""
+    rows = sorted(rows, key=merit)
+    version = rows[-1].provenance["method_version"]
+    best = {row.seed: row for row in rows if row.provenance["method_version"] == version}
+    return dict(sorted(best.items()))
+
+
+def _excuse(by_seed: Mapping[int, Row], seeds: Sequence[int]) -> Row:
+    """The row that says why a method is not ranked."""
+    for row in by_seed.values():
+        if row.status != "ok":
+            return row
+    lacking = ", ".join(str(seed) for seed in seeds if seed not in by_seed)
+    reason = f"has not been run with the board's seeds; it lacks {lacking}"
+    return replace(next(iter(by_seed.values())), status="skipped", reason=reason, metrics={})
+
+
+def _mean_row(rows: Sequence[Row], repeats: bool) -> Row:
+    shared = [name for name in rows[0].metrics if all(name in row.metrics for row in rows)]
+    return replace(
+        rows[0],
+        metrics={name: _mean_metric([r.metrics[name] for r in rows], repeats) for name in shared},
+        counts={name: round(x) for name, x in _means(row.counts for row in rows).items()},
+        cost={name: round(x) for name, x in _means(row.cost for row in rows).items()},
+        seconds={},
+    )
+
+
+def _mean_metric(metrics: Sequence[Metric], repeats: bool) -> Metric:
+    """The wider of the seeds' pooled interval and Student's interval of their mean."""
+    if (n := len(metrics)) == 1:
+        return metrics[0]
+    values = [metric.value for metric in metrics]
+    mean, pooling = statistics.fmean(values), math.sqrt(n) if repeats else n
+    between = special.stdtrit(n - 1, 0.975) * statistics.stdev(values) / math.sqrt(n)
+    below = max(math.hypot(*(m.value - m.low for m in metrics)) / pooling, between)
+    above = max(math.hypot(*(m.high - m.value for m in metrics)) / pooling, between)
+    lowest, highest = min(m.low for m in metrics), max(m.high for m in metrics)
+    return Metric(mean, max(mean - below, lowest), min(mean + above, highest))
+
+
+def _z_score(kind: Kind, a: Row, of_a: _Samples, b: Row, of_b: _Samples) -> float:
+    """One seed's paired test, signed so that wins for both sides cancel."""
+    first, second = (_board.number(kind.columns[0], row) or 0.0 for row in (a, b))
+    size = -special.ndtri(max(kind.p_value(of_a, of_b), 1e-12) / 2)
+    return math.copysign(size, second - first)
+
+
+def _combined(z_scores: Sequence[float], repeats: bool) -> float:
+    """Stouffer's method, less sure where the seeds disagree. Repeats of test data count as one."""
+    spread = statistics.stdev(z_scores) if len(z_scores) > 1 else 0.0
+    variance = max(spread**2, 1) / len(z_scores)
+    z = statistics.fmean(z_scores) / math.sqrt(max(variance, 1) if repeats else variance)
+    return float(2 * special.ndtr(-abs(z)))
+
+
+def _means(tables: Iterable[Mapping[str, float]]) -> dict[str, float]:
+    pairs = _grouped(itertools.chain.from_iterable(t.items() for t in tables), lambda p: p[0])
+    return {name: statistics.fmean(value for _, value in own) for name, own in pairs.items()}
+
+
+def _grouped(items: Iterable[_T], key: Callable[[_T], Any]) -> dict[Any, list[_T]]:
+    groups = defaultdict(list)
+    for item in items:
+        groups[key(item)].append(item)
+    return groups

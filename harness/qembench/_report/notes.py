@@ -1,0 +1,45 @@
+"""A results folder's `notes.toml`: what its rows cannot say of their data."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields
+from pathlib import Path
+
+from qembench._errors import InputError, unknown
+from qembench._suite import read_toml
+
+
+@dataclass(frozen=True)
+class Note:
+    """Attributes:
+    title: Stands in for the task's label.
+    credit: Who made the data.
+    folder: Where the task's files lie, for the command that reproduces the board.
+    """
+
+    title: str = ""
+    credit: str = ""
+    folder: str = ""
+
+    def located(self, task: str) -> str:
+        """The label, with the folder before the name of each file."""
+        paths = r"""\b((?:path|circuit|dem|detections)=["']?)"""
+        return re.sub(paths, lambda key: f"{key[0]}{self.folder}/", task) if self.folder else task
+
+
+def read_notes(folders: Iterable[Path]) -> dict[str, Mapping[str, str]]:
+    """Each table's name is a piece of text, and its note is for the tasks whose labels hold it."""
+    notes: dict[str, Mapping[str, str]] = {}
+    keys = [field.name for field in fields(Note)]
+    for path in (folder / "notes.toml" for folder in folders):
+        for piece, table in read_toml(path).items() if path.exists() else ():
+            if not (isinstance(table, dict) and all(isinstance(x, str) for x in table.values())):
+                raise InputError(f"{path}: {piece} must be a table of texts")
+            for key in table.keys() - keys:
+                raise InputError(f"{path}: {unknown('key', key, keys)}")
+            notes[piece] = table
+    return notes
+
+
+def note_for(task: str, notes: Mapping[str, Mapping[str, str]]) -> Note:
+    return Note(**{k: v for piece, note in notes.items() if piece in task for k, v in note.items()})

@@ -1,0 +1,125 @@
+"""What `qembench check` asks of mitigation methods and tasks."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qembench._conformance import SEED, Breach, Check, Trial, explain
+from qembench._errors import Skip
+from qembench.mitigation._data import Dataset, Sample, Split
+from qembench.mitigation._device import Device, OverBudget
+from qembench.mitigation._drive import drive, unmitigated
+
+_SMALL_BUDGET = 1000
+
+
+def _estimates(trial: Trial, data: Dataset, samples: Sequence[Sample]) -> NDArray[np.float64]:
+    own = replace(data, test=Split(samples, np.zeros(len(samples))), fit_per_group=False)
+    return drive(own, trial.method(), SEED).answers[0]
+
+
+def _keeps_to_a_smaller_budget(trial: Trial) -> None:
+    data = trial.data()
+    _estimates(trial, data, [replace(s, shots=_SMALL_BUDGET) for s in data.test.samples])
+
+
+def _takes_degenerate_inputs(trial: Trial) -> None:
+    from qiskit import QuantumCircuit
+    from qiskit.quantum_info import SparsePauliOp
+
+    data = trial.data()
+    sample = data.test.samples[0]
+    plain, width = replace(sample, layers=(), series=None), sample.circuit.num_qubits
+    unseen = QuantumCircuit(1)
+    unseen.t(0)
+    cases = {
+        "a circuit with no gates": replace(plain, circuit=QuantumCircuit(width)),
+        "the identity as its observable": replace(plain, observable=SparsePauliOp("I" * width)),
+        "one qubit and a new gate": replace(plain, circuit=unseen, observable=SparsePauliOp("X")),
+        "a budget of one shot": replace(plain, shots=1),
+    }
+    for name, case in cases.items():
+        try:
+            with suppress(Skip):
+                _estimates(trial, data, [case])
+        except Exception as error:
+            raise Breach(f"on a lone sample with {name}: {explain(error)}") from None
+
+
+def _ignores_the_batch(trial: Trial) -> None:
+    data = trial.data()
+    samples = data.test.samples
+    whole, part = _estimates(trial, data, samples)[::-2], _estimates(trial, data, samples[::-2])
+    if not np.allclose(whole, part, rtol=1e-4, atol=1e-4):
+        moved = np.abs(whole - part).max()
+        raise Breach(f"an estimate moved by {moved:.3g} when it came with other samples")
+
+
+def _has_budgets(trial: Trial) -> None:
+    data = trial.data()
+    reach = np.array([np.abs(sample.observable.coeffs).sum() for sample in data.test.samples])
+    if not (np.abs(data.test.ideal) <= reach * (1 + 1e-6)).all():
+        raise Breach("an ideal test value is NaN, or larger than its observable allows")
+    if min(sample.shots for sample in data.test.samples) < 1:
+        raise Breach("a test sample has no shots")
+
+
+def _keeps_test_circuits_out_of_training(trial: Trial) -> None:
+    def identity(sample: Sample) -> str:
+        place = sample.circuit.find_bit
+        steps = [(s.name, s.params, [place(q).index for q in s.qubits]) for s in sample.circuit]
+        return repr((steps, sample.observable.to_list()))
+
+    data = trial.data()
+    seen = {identity(s) for split in (data.train, data.validation) for s in split.samples}
+    if shared := sum(identity(sample) in seen for sample in data.test.samples):
+        raise Breach(f"{shared} test samples are also training or validation samples")
+
+
+def _measures_alike_in_any_batch(trial: Trial) -> None:
+    data = trial.data()
+    part = Device(data.backend()).expectations(data.test.samples[::-2])
+    if not np.array_equal(unmitigated(data)[::-2], part):
+        raise Breach("a sample's noisy value changed when it came with other samples")
+
+
+OF_METHODS = (
+    Check(
+        "budget",
+        _keeps_to_a_smaller_budget,
+        "Spend at most sample.shots on each estimate. Every call to the device spends the shots "
+        "of the samples passed, so divide them: dataclasses.replace(sample, shots=...).",
+        owns=(OverBudget,),
+    ),
+    Check(
+        "degenerate inputs",
+        _takes_degenerate_inputs,
+        "Return a finite value, such as the noisy one, or raise qembench.Skip with the reason.",
+    ),
+    Check(
+        "batch independence",
+        _ignores_the_batch,
+        "Take statistics in fit, never over the samples that predict gets; put networks in eval "
+        "mode; and seed each sample's draws with sample.id.",
+    ),
+)
+OF_TASKS = (
+    Check(
+        "budget and labels",
+        _has_budgets,
+        "Give every Sample shots of at least 1, and as its label the noiseless expectation value.",
+    ),
+    Check(
+        "separate splits",
+        _keeps_test_circuits_out_of_training,
+        "Draw each split's circuits apart, and keep those that share parameters on one side.",
+    ),
+    Check(
+        "batch independence",
+        _measures_alike_in_any_batch,
+        "Seed the backend's shot noise from each request's id, not from one running generator.",
+    ),
+)
