@@ -1,14 +1,17 @@
 """The built-in mitigation tasks and methods."""
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from qembench import Spec, hookimpl
+from qembench_qem.published import GTRANQEM, figures_of
 
-_GTRANQEM = (
-    "Beyond Circuit Connections: A Non-Message Passing Graph Transformer Approach towards "
-    "Quantum Error Mitigation"
-)
+if TYPE_CHECKING:
+    from qembench.mitigation import Backend
+
+__all__ = ["simulated_backend"]
+
 _NNAS = "Physics-inspired Machine Learning for Quantum Error Mitigation"
 _GNM = (
     "Machine Learning Approach towards Quantum Error Mitigation for Accurate Molecular Energetics"
@@ -21,6 +24,14 @@ _TABLES = (".csv", ".tsv", ".tab", ".txt", ".jsonl", ".ndjson", ".parquet")
 _SKLEARN, _TORCH, _GRAPHS = ("scikit-learn",), ("torch",), ("torch", "torch-geometric")
 
 
+def simulated_backend(noise: str, qubits: int) -> Callable[[], "Backend"]:
+    """The simulated device, as a `Dataset.backend`. docs/mitigation.md names the noise models."""
+    from qembench_qem.devices.models import named_noise
+    from qembench_qem.devices.simulated import simulator
+
+    return simulator(named_noise(noise, qubits))
+
+
 def _task(name: str, target: str, summary: str, citation: str = "", **more: Any) -> Spec:
     return Spec(
         name=name,
@@ -28,6 +39,7 @@ def _task(name: str, target: str, summary: str, citation: str = "", **more: Any)
         target=f"qembench_qem.tasks.{target}",
         summary=summary,
         citation=citation,
+        published=figures_of(name),
         **{"libraries": _SIMULATION, **more},
     )
 
@@ -55,19 +67,19 @@ def _tables(path: Path) -> list[dict[str, Path]]:
 @hookimpl
 def qembench_tasks() -> list[Spec]:
     return [
-        _task("trotter6", "trotter:Trotter6", "6-qubit Ising circuits of 1-20 steps.", _GTRANQEM),
-        _task("random6", "random_circuits:Random6", "Random circuits of 2-6 qubits.", _GTRANQEM),
+        _task("trotter6", "trotter:Trotter6", "6-qubit Ising circuits of 1-20 steps.", GTRANQEM),
+        _task("random6", "random_circuits:Random6", "Random circuits of 2-6 qubits.", GTRANQEM),
         _task("trotter4-coherent", "trotter:Trotter4Coherent", "4 qubits, over-rotated CX gates.",
-              _GTRANQEM),
+              GTRANQEM),
         _task("trotter6-deep", "trotter:Trotter6Deep", "Trains on 1-15 steps, tests on 16-20.",
-              _GTRANQEM),
+              GTRANQEM),
         _task("trotter6-amplified", "trotter:Trotter6Amplified", "Trains at noise x1, x2 and x3.",
-              _GTRANQEM),
+              GTRANQEM),
         _task("trotter6-mirror", "trotter:Trotter6Mirror", "Trains on mirror circuits alone.",
-              _GTRANQEM),
-        _task("trotter15", "trotter:Trotter15", "15 qubits, Z on one site.", _GTRANQEM),
+              GTRANQEM),
+        _task("trotter15", "trotter:Trotter15", "15 qubits, Z on one site.", GTRANQEM),
         _task("trotter50", "trotter:Trotter50", "50 qubits of FakeBrisbane, mirror training.",
-              _GTRANQEM),
+              GTRANQEM),
         _task("ising-sequence", "sequences:IsingSequence", "Mean Z after each of 20 steps.", _NNAS),
         _task("ghz-metrology", "sequences:GhzMetrology", "Phase sensing with GHZ states.", _NNAS),
         _task("molecule", "molecule:Molecule", "Dissociation curves of H4 and BH, in mEh.", _GNM,
@@ -93,9 +105,11 @@ def qembench_methods() -> list[Spec]:
         _method("mlp", "mlp:Mlp", "Perceptron on circuit features.", _TORCH, _ML_QEM),
         _method("gnm", "gnm:Gnm", "GCN on the calibrated coupling graph.", _GRAPHS, _GNM),
         _method("nnas", "nnas:Nnas", "Recurrent model of noise accumulation.", _TORCH, _NNAS),
+        _method("gain-net", "gain_net:GainNet", "Calibrated damping, corrected by an ensemble.",
+                (*_TORCH, "numba")),
         _method("cdr", "cdr:Cdr", "Clifford data regression.", ("mitiq",), _MITIQ),
         _method("gnn", "gnn:Gnn", "Message passing on the circuit's DAG.", _GRAPHS, _ML_QEM),
         _method("gtranqem", "gtranqem:GTranQem", "Graph transformer on the circuit's DAG.",
-                _TORCH, _GTRANQEM),
+                _TORCH, GTRANQEM),
     ]
 # fmt: on

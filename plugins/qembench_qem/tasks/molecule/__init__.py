@@ -1,6 +1,6 @@
 """The GNM paper's task: a molecule's energy along its dissociation curve."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from qembench import param
@@ -41,4 +41,4 @@ class Molecule:
             threshold=self.threshold,
             srem=self.labels == "srem",
         )
-        return curve.dataset(geometries, seed)
+        return replace(curve.dataset(geometries, seed), curve=("stretch", self.stretch))

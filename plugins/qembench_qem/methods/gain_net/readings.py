@@ -1,0 +1,73 @@
+"""What gain-net knows of each sample: one noisy value, and facts about its circuit."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qembench.mitigation import Device, Sample
+from qembench_qem import gates, observables
+from qembench_qem.gates import Gate
+from qembench_qem.methods.features import Vocabulary, angles
+from qembench_qem.methods.gain_net.paths import Paths
+
+
+class Readings(NamedTuple):
+    """Values are measured from the fully mixed state's, in units of the largest possible."""
+
+    noisy: NDArray[np.float64]
+    shot_noise: NDArray[np.float64]
+    losses: NDArray[np.float64]
+    """Shape (samples, 5): −log of the expected damping by gates, its spread over Pauli paths, −log
+    of the damping by readout, and the one- and two-qubit gates in the light cone, in hundreds."""
+    observable: NDArray[np.float64]
+    circuit: NDArray[np.float64]
+
+
+def units(samples: Sequence[Sample]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Each observable's centre, and how far from it a value can be."""
+    centres = observables.centres(samples)
+    reach = np.array([np.abs(sample.observable.coeffs).sum() for sample in samples]) - abs(centres)
+    return centres, reach.clip(1e-12)
+
+
+def take_readings(
+    samples: Sequence[Sample], device: Device, vocabulary: Vocabulary, *, paths: bool
+) -> Readings:
+    centres, reach = units(samples)
+    noisy = (device.expectations(samples) - centres) / reach
+    walker, losses, variances, circuits = Paths(device.calibration), [], [], []
+    for sample, centre in zip(samples, centres, strict=True):
+        circuit = gates.read(sample.circuit)
+        inside = gates.in_light_cone(circuit, observables.support(sample.observable))
+        pairs = sum(len(gate.qubits) == 2 for gate in inside)
+        by_gates, by_readout = walker.losses(inside, sample.observable) * paths
+        losses.append([
+            _mean_loss(by_gates), by_gates.std(), _mean_loss(by_readout),
+            (len(inside) - pairs) / 100, pairs / 100,
+        ])  # fmt: skip
+        variances.append((np.sum(sample.observable.coeffs.real**2) - centre**2) / sample.shots)
+        circuits.append([sample.circuit.num_qubits, *_moments(circuit, vocabulary)])
+    measured = np.array([vocabulary.observable_features(sample.observable) for sample in samples])
+    shot_noise = np.sqrt(np.abs(variances) * (1 - noisy**2).clip(0.05)) / reach
+    return Readings(
+        noisy,
+        shot_noise.clip(1e-6),
+        np.array(losses),
+        measured / reach[:, None],
+        np.array(circuits),
+    )
+
+
+def _moments(circuit: Sequence[Gate], vocabulary: Vocabulary) -> NDArray[np.float64]:
+    """By gate type: the count, and the means of cos θ, sin θ and cos 2θ."""
+    types, theta = vocabulary.indices(circuit), angles(circuit)
+    counts = np.bincount(types, minlength=vocabulary.size)
+    waves = np.cos(theta), np.sin(theta), np.cos(2 * theta)
+    means = [np.bincount(types, wave, vocabulary.size) / counts.clip(1) for wave in waves]
+    return np.concatenate([counts, *np.round(means, 9)])
+
+
+def _mean_loss(losses: NDArray[np.float64]) -> float:
+    return float(np.log(len(losses)) - np.logaddexp.reduce(-losses))
