@@ -1,9 +1,18 @@
 """Built-in decoding tasks and decoders."""
 
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING
+
 from qembench import Spec, hookimpl
 from qembench_qec.files import folders
+from qembench_qec.published import BENCHMARK, PLANAR
 
-_BENCHMARK = "Benchmarking Machine Learning Models for Quantum Error Correction"
+if TYPE_CHECKING:
+    import sinter
+
+__all__ = ["recurrent_decoder"]
+
 _STIM = "Stim: a fast stabilizer circuit simulator"
 _BLOSSOM = (
     "Sparse Blossom: correcting a million errors per core second with minimum-weight matching"
@@ -29,8 +38,9 @@ def qembench_tasks() -> list[Spec]:
             kind="decoding",
             target="qembench_qec.tasks.planar:Planar",
             summary="Unrotated surface code with perfect checks and per-qubit labels.",
-            citation=_BENCHMARK,
+            citation=BENCHMARK,
             libraries=("stim",),
+            published=PLANAR,
         ),
         Spec(
             name="surface-memory",
@@ -135,9 +145,23 @@ def qembench_methods() -> list[Spec]:
                 kind="decoding",
                 target=f"qembench_qec.methods.networks.{target}",
                 summary=summary,
-                citation=_BENCHMARK,
+                citation=BENCHMARK,
                 libraries=("torch", "torch-geometric", "pymatching"),
             )
             for name, (target, summary) in _NETWORKS.items()
         ),
+        Spec(
+            name="recurrent",
+            kind="decoding",
+            target="qembench_qec.methods.recurrent:Recurrent",
+            summary="A recurrent state per stabilizer, which corrects belief matching.",
+            libraries=("torch", "numba", "safetensors"),
+        ),
     ]
+
+
+def recurrent_decoder(weights: str | os.PathLike[str]) -> "sinter.Decoder":
+    """What `recurrent[save=FILE]` wrote, as one of sinter's `custom_decoders`."""
+    from qembench_qec.methods.recurrent.for_sinter import SavedDecoder
+
+    return SavedDecoder(Path(weights).absolute())

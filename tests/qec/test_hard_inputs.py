@@ -152,6 +152,34 @@ def test_networks_take_any_coordinates_or_say_why_not(score, write, network, pla
         assert score(task, method).counts["errors"] == 0
 
 
+@pytest.mark.parametrize("places", PLACES)
+def test_recurrent_takes_any_coordinates_or_says_why_not(score, write, places):
+    lines = [f"detector{PLACES[places](k)} D{k}\nerror(0.2) D{k}" for k in range(4)]
+    path = write("model.dem", "\n".join(lines) + " L0")
+    task, method = f"stim-file[dem='{path}',shots=200]", "recurrent[steps=2,width=2]"
+    if places in ("none", "some"):
+        with pytest.raises(qembench.Skip, match="needs coordinates"):
+            score(task, method)
+    else:
+        assert score(task, method).counts["errors"] == 0
+
+
+@pytest.mark.parametrize(
+    "errors",
+    [
+        "error(1) D0 L0\nerror(0.1) D0 D1\nerror(0.1) D1",
+        "error(0) D0 L0",
+        "error(0.2) D0 D1 L0",  # no boundary
+        "error(0.2) D0 L1\nerror(0.2) D1 L69",
+        "error(0.3) D0 D1 D2 L0",
+    ],
+)
+def test_recurrent_decodes_odd_models(score, write, errors):
+    path = write("model.dem", "".join(f"detector({k}, 0, 0) D{k}\n" for k in range(3)) + errors)
+    method = f"recurrent[steps={40 if 'D2' in errors else 2},width=4,learning_rate=0.03]"
+    assert score(f"stim-file[dem='{path}',shots=200]", method).counts["errors"] == 0
+
+
 def test_scattered_coordinates_are_no_grid(score, write):
     lines = [f"detector({k}, {k}, {k}) D{k}\nerror(0.1) D{k} L0" for k in range(20)]
     with pytest.raises(qembench.Skip, match="no grid"):
