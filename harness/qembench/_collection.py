@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,22 +16,29 @@ from qembench._store import Store, cell_of
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
+_log = logging.getLogger("qembench")
+
 
 class Collection:
-    """Attributes:
-    rows: For each cell and machine, the newest row that is ok, or else the newest.
-    """
+    """Its `rows` are, for each cell and machine, the newest that is ok, or else the newest."""
 
     def __init__(self, folders: Sequence[Path], registry: Registry) -> None:
         self.folders, self.registry = folders, registry
-        self._stores: dict[int, Store] = {}
+        stores: dict[int, Store] = {}
         rows = []
         for store in map(Store, folders):
             if not (own := store.history()):
                 raise InputError(f"there are no results in {store.folder}")
-            self._stores |= dict.fromkeys(map(id, own), store)
+            stores |= dict.fromkeys(map(id, own), store)
             rows += own
-        self.rows = _current(rows)
+        self.rows: list[Row] = []
+        self._samples: dict[int, Mapping[str, NDArray[Any]]] = {}
+        for row in _current(rows):
+            try:
+                self._samples[id(row)] = stores[id(row)].samples(row) if row.status == "ok" else {}
+                self.rows.append(row)
+            except InputError as error:
+                _log.warning("%s; leaving its row out", error)
 
     def kind(self, row: Row) -> Kind:
         if (name := row.provenance["kind"]) not in self.registry.entries["kind"]:
@@ -38,7 +46,7 @@ class Collection:
         return target(self.registry.find("kind", name))()
 
     def samples(self, row: Row) -> Mapping[str, NDArray[Any]]:
-        return self._stores[id(row)].samples(row)
+        return self._samples[id(row)]
 
     def archive(self, into: Store) -> int:
         """Adds the rows that supersede its own, with only the samples that reports need."""
@@ -47,7 +55,7 @@ class Collection:
         kept = {id(row) for row in _current([*self.rows, *old], by_machine=False)}
         new = [row for row in self.rows if id(row) in kept]
         for row in new:
-            samples = self.samples(row) if row.status == "ok" else {}
+            samples = self.samples(row)
             if samples and hasattr(kind := self.kind(row), "archived"):
                 samples = kind.archived(row, samples)
             into.save(row, samples)

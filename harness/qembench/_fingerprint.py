@@ -10,6 +10,8 @@ from typing import Any
 
 from qembench._errors import InputError
 
+_INERT = ("__pycache__", "_cli", "_report", "_scaffold")  # no result depends on these
+
 
 def digest(*parts: object) -> str:
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
@@ -43,6 +45,10 @@ def source(module: str) -> str:
     if spec is None:
         return ""
     places: Iterable[Any] = spec.submodule_search_locations or [spec.has_location and spec.origin]
+    if spec.name == "qembench":
+        return content(
+            sorted(p for p in Path(__file__).parent.glob("[!.]*") if p.name not in _INERT)
+        )
     return content(Path(place) for place in places if place)
 
 

@@ -19,9 +19,11 @@ class Series:
 
 @dataclass(frozen=True, kw_only=True)
 class Plot:
-    """Attributes:
-    style: "lines"; "front", one point a series with the Pareto front; or "boxes", where `y` has
-        a series' 5th, 25th, 50th, 75th and 95th percentiles, which are drawn along the x axis.
+    """One figure.
+
+    Attributes:
+        style: "lines"; "front", one point a series with the Pareto front; or "boxes", where `y`
+            has a series' 5th, 25th, 50th, 75th and 95th percentiles, drawn along the x axis.
     """
 
     title: str

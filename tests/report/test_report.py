@@ -157,6 +157,16 @@ def test_notes_give_a_title_a_credit_and_the_place_of_the_data(store, report, tm
     assert "--task 'qem-table[path=DATA/home/x.csv]'" in page
 
 
+@pytest.mark.parametrize("suffix", ["json", "npz"])
+def test_a_truncated_file_is_named_and_costs_its_own_row(store, report, tmp_path, caplog, suffix):
+    store("raw")
+    store("zne")
+    (path,) = tmp_path.glob(f"a/*/zne-*.{suffix}")
+    path.write_bytes(path.read_bytes()[:40])
+    assert list(report()) == ["raw"]
+    assert path.name in caplog.text
+
+
 def test_a_folder_without_results_is_bad_input(cli):
     done = cli("report", "nowhere", "--out", "site")
     assert (done.returncode, done.stderr) == (2, "error: there are no results in nowhere\n")

@@ -21,6 +21,8 @@ from qembench._report.page import Page, plots_of
 from qembench._results import flat
 from qembench._store import slug, write_whole
 
+_FEW_METHODS = 3  # such boards are mostly points of a sweep, and come last
+
 
 def write_report(collection: Collection, out: Path) -> int:
     """Returns the number of boards. The same rows always give the same bytes."""
@@ -50,7 +52,8 @@ def _pages(collection: Collection) -> list[Page]:
         row = merged.board.rows[0]
         name, digits = row.provenance["task_name"], re.split(r"(\d+(?:\.\d+)?)", row.task)
         natural = [float(part) if i % 2 else part for i, part in enumerate(digits)]
-        return kinds.index(row.provenance["kind"]), [*names, name].index(name), natural
+        minor = len(merged.board.ranked) <= _FEW_METHODS
+        return kinds.index(row.provenance["kind"]), minor, [*names, name].index(name), natural
 
     boards = sorted(merged_boards(collection), key=order)
     labels = Counter((each.board.rows[0].task, each.board.rows[0].profile) for each in boards)

@@ -55,6 +55,6 @@ def _front(
         y_label=error.heading,
         series=[Series(row.method, [cost(row)], [read(error, row) or 0.0]) for row in rows],
         style="front",
-        log_x=True,
+        log_x=all(map(cost, rows)),
         log_y=True,
     )

@@ -21,6 +21,7 @@ _INK, _GREY, _ACCENT = "#1c2430", "#7d8794", "#0b63b6"
 _COLOURS = (_ACCENT, "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6f4e9c", "#8c6d31")
 _MARKERS = "osD^vP<>"
 _WIDTH, _HEIGHT = 6.4, 4.2
+_TINY = 1e-12
 _STYLE: Any = {
     "svg.fonttype": "none",
     "svg.hashsalt": "qembench",
@@ -79,7 +80,7 @@ def _lines(axes: Axes, plot: Plot) -> None:
             axes.vlines(series.x, low, high, color=look["color"], linewidth=1)
     _scale(axes, plot)
     xs = sorted({x for series in plot.series for x in series.x})
-    if len(xs) <= 10:
+    if len(xs) <= 7:
         axes.set_xticks(xs)
     elif all(float(x).is_integer() for x in xs):
         axes.xaxis.set_major_locator(ticker.MaxNLocator(8, integer=True))
@@ -105,14 +106,11 @@ def _boxes(axes: Axes, plot: Plot) -> None:
 
 
 def _front(axes: Axes, plot: Plot) -> None:
-    """A log axis has no zero: such an error is drawn at its bound, and a cost at the edge."""
+    """A log axis has no zero, so such an error is drawn at its upper bound."""
     series = sorted(plot.series, key=lambda each: (each.x[0], _ends(each.y)[1][0]))
     low, value, high = _ends([each.y[0] for each in series])
     best = value < np.minimum.accumulate(np.append(np.inf, value[:-1]))
-    x, y = (
-        _positive(np.array([s.x[0] for s in series])),
-        _positive(np.where(value > 0, value, high)),
-    )
+    x, y = np.array([s.x[0] for s in series]), np.where(value > 0, value, high).clip(_TINY)
     axes.step([*x[best], x.max()], [*y[best], y[best][-1]], where="post", color=_ACCENT, alpha=0.4)
     for chosen, colour in ((~best, _GREY), (best, _ACCENT)):
         axes.vlines(
@@ -125,8 +123,11 @@ def _front(axes: Axes, plot: Plot) -> None:
         for marker, among in (("o", value > 0), ("v", value <= 0)):
             axes.plot(x[chosen & among], y[chosen & among], marker, color=colour, markersize=5)
     _scale(axes, plot)
-    span = max(x.max() / x.min(), 2)
-    axes.set_xlim(x.min() / span**0.06, x.max() * span**0.3)
+    if plot.log_x:  # with room for the names
+        span = max(x.max() / x.min(), 2)
+        axes.set_xlim(x.min() / span**0.06, x.max() * span**0.2)
+    else:
+        axes.set_xlim(-0.04 * x.max(), 1.25 * x.max())
     names, colours = [_short(s.label) for s in series], [_ACCENT if b else _INK for b in best]
     label_points(axes, np.column_stack([x, y]), names, colours, best)
 
@@ -158,10 +159,6 @@ def _ends(values: Sequence[Metric | float]) -> Any:
     return np.array(
         [(v.low, v.value, v.high) if isinstance(v, Metric) else (v,) * 3 for v in values]
     ).T
-
-
-def _positive(values: Any) -> Any:
-    return np.where(values > 0, values, values[values > 0].min(initial=1) / 3)
 
 
 def _short(label: str, length: int = 34) -> str:

@@ -22,10 +22,12 @@ _Samples = Mapping[str, NDArray[Any]]
 
 @dataclass(frozen=True)
 class Merged:
-    """Attributes:
-    board: A row for each method, with its mean over `seeds`, and its times on `machine` alone.
-    timings: For each machine, the methods' rows with the times that were measured there.
-    samples: For each ranked method, those of each seed.
+    """A task's results.
+
+    Attributes:
+        board: A row for each method, with its mean over `seeds` and its times on `machine` alone.
+        timings: For each machine, the methods' rows with the times that were measured there.
+        samples: For each ranked method, those of each seed.
     """
 
     board: _board.Board

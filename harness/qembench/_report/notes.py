@@ -11,10 +11,12 @@ from qembench._suite import read_toml
 
 @dataclass(frozen=True)
 class Note:
-    """Attributes:
-    title: Stands in for the task's label.
-    credit: Who made the data.
-    folder: Where the task's files lie, for the command that reproduces the board.
+    """Every field may be left out.
+
+    Attributes:
+        title: Stands in for the task's label.
+        credit: Who made the data.
+        folder: Where the task's files lie, for the command that reproduces the board.
     """
 
     title: str = ""

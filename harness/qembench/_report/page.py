@@ -97,7 +97,7 @@ class Page:
                 cells = [
                     [
                         Cell(method),
-                        Cell(format(value, column.format), value),
+                        Cell(format(value, column.format if "%" in column.format else "g"), value),
                         cell(column, ours[method]) if method in ours else Cell("-"),
                     ]
                     for method, value in each.values.items()

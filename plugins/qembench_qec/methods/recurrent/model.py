@@ -31,8 +31,10 @@ class Design:
 
 
 class Model:
-    """Attributes:
-    full_batch: How many shots, or what share of one, fill a batch.
+    """The hints and the network together.
+
+    Attributes:
+        full_batch: How many shots, or what share of one, fill a batch.
     """
 
     def __init__(self, errors: stim.DetectorErrorModel, design: Design) -> None:
