@@ -2,7 +2,12 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --constraint constraints.txt
 
-.PHONY: run test install lint bench
+ROWS := leaderboards/rows
+BOARDS := leaderboards/boards
+CACHE ?= results/leaderboards
+SHARD ?= 1/1
+
+.PHONY: run test install lint bench leaderboards cells archive boards check-boards smoke-board
 
 run: .venv/installed-core  ## Run the main job
 	@$(BIN)/qembench run --task trotter6 --method all $(ARGS)
@@ -12,13 +17,38 @@ test: install  ## Run the tests
 
 install: .venv/installed-all  ## Install with every extra
 
-lint: install  ## Check style and types
+lint: install  ## Check style, types and the workflows
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+	$(BIN)/check-jsonschema --builtin-schema vendor.github-workflows .github/workflows/*.yml
 
 bench: install  ## Time the hot paths beside their peers
-	$(BIN)/pytest tests/benchmarks --benchmark-only $(ARGS)
+	$(BIN)/pytest tests/benchmarks --benchmark-only --benchmark-columns=min,median,rounds $(ARGS)
+
+leaderboards:  ## Regenerate the boards. It takes hours, and resumes where it stopped.
+	$(MAKE) cells; status=$$?; $(MAKE) archive boards && exit $$status
+
+cells: install  ## Compute the suite's missing and stale cells, or one SHARD of them
+	$(BIN)/qembench archive $(ROWS) --out $(CACHE)
+	$(BIN)/qembench run --suite leaderboards/suite.toml --shard $(SHARD) --out $(CACHE) $(ARGS)
+
+archive: install  ## Move the newest rows of one or more CACHE folders into the committed ones
+	$(BIN)/qembench archive $(CACHE) --out $(ROWS)
+
+boards: install  ## Render the committed rows
+	rm -rf $(BOARDS)
+	$(BIN)/qembench report $(ROWS) --out $(BOARDS)
+
+check-boards: install  ## Fail if the committed boards are not what the committed rows render to
+	rm -rf results/rendered
+	$(BIN)/qembench report $(ROWS) --out results/rendered
+	diff -rq results/rendered $(BOARDS) || { echo "The boards are stale: run make boards"; exit 1; }
+
+smoke-board: install  ## Make a small site from nothing
+	rm -rf results/smoke results/smoke-site
+	$(BIN)/qembench run --suite leaderboards/smoke.toml --profile smoke --out results/smoke
+	$(BIN)/qembench report results/smoke --out results/smoke-site
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
