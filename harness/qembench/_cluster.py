@@ -54,7 +54,12 @@ def compute_on_cluster(
             _log.warning("the cluster has no workers yet; waiting for one")
         sent: dict[int, Any] = {}
         pending: dict[Any, tuple[Cell, dict[str, str]]] = {}
-        finished, named = distributed.as_completed(loop=client.loop), set()
+        finished, named = distributed.as_completed(loop=client.loop), set[str]()
+
+        def name(worker: str, reason: str) -> None:
+            if reason and worker not in named:
+                _log.warning("the worker at %s is passed over: %s", worker, reason)
+                named.add(worker)
 
         def files(choice: Choice) -> Any:
             if id(choice.instance) not in sent:
@@ -85,6 +90,13 @@ def compute_on_cluster(
             pending[future] = cell, refusals
             return finished.add(future)
 
+        # Those that are here now are named even if Dask never offers them a cell.
+        versions = {library: v for cell in cells for library, v in cell.versions.items()}
+        sources = {package: digest for cell in cells for package, digest in cell.sources.items()}
+        for worker, reason in client.run(
+            _differences, versions, sources, on_error="ignore"
+        ).items():
+            name(worker, reason)
         for cell in cells:
             submit(cell, {})
         for future in finished:
@@ -93,9 +105,7 @@ def compute_on_cluster(
             if not isinstance(answer, _Refusal):
                 keep(answer)
                 continue
-            if answer not in named:
-                _log.warning("the worker at %s is passed over: %s", answer.worker, answer.reason)
-                named.add(answer)
+            name(answer.worker, answer.reason)
             submit(cell, {**refusals, answer.worker: answer.reason})
 
 
@@ -120,20 +130,26 @@ def _answer(future: Any, cell: Cell) -> Result | _Refusal:
         ) from None
 
 
+def _differences(versions: Mapping[str, str | None], sources: Mapping[str, str]) -> str:
+    """Runs on a Dask worker, and says what it has otherwise."""
+    libraries = [
+        f"it has {library} {_fingerprint.version(library) or 'missing'}, not {version}"
+        for library, version in versions.items()
+        if version and _fingerprint.version(library) != version
+    ]
+    packages = [
+        f"its {package} is missing or another version"
+        for package, digest in sources.items()
+        if _fingerprint.source(package) != digest
+    ]
+    return "; ".join(libraries + packages)
+
+
 def _compute(order: _Order, *inputs: _parcel.Files) -> Result | _Refusal:
     """Runs on a Dask worker."""
     host = distributed.get_worker()
-    differences = [
-        f"it has {library} {_fingerprint.version(library) or 'missing'}, not {version}"
-        for library, version in order.versions.items()
-        if version and _fingerprint.version(library) != version
-    ] + [
-        f"its {package} is missing or another version"
-        for package, digest in order.sources.items()
-        if _fingerprint.source(package) != digest
-    ]
-    if differences:
-        return _Refusal(host.address, "; ".join(differences))
+    if reason := _differences(order.versions, order.sources):
+        return _Refusal(host.address, reason)
 
     task = host.state.tasks[host.get_current_task()]
     with tempfile.TemporaryDirectory(dir=host.local_directory) as folder:
