@@ -53,7 +53,7 @@ def read_suite(path: Path) -> list[Run]:
             tasks, methods, seeds = (_listed(table, key) for key in _KEYS)
         except InputError as error:
             raise InputError(f"{path}, run {number}: {error}") from None
-        if present := [task for task in map(_with_data, tasks) if task]:
+        if present := [task for task in map(_with_data, tasks) if task is not None]:
             runs.append(Run(present, methods, seeds))
     return runs
 

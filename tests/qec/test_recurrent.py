@@ -92,6 +92,11 @@ def test_it_beats_matching(data):
     assert errors_of(data, Recurrent(steps=40, width=8)) < errors_of(data, MWPM())
 
 
+def test_beliefs_stay_sound_where_errors_are_rare():
+    quiet = SurfaceMemory(d=5, p=0.001, shots=500).load(0)
+    assert errors_of(quiet, Recurrent(steps=0, width=2)) <= 1
+
+
 def test_without_hints_it_learns_a_parity_over_stabilizers_and_rounds():
     lines = [f"detector({2 * (k % 2)}, 0, {k // 2}) D{k}\nerror(0.2) D{k} L0" for k in range(4)]
     data = Dataset(model=stim.DetectorErrorModel("\n".join(lines)), test=500)

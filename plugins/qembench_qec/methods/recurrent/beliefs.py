@@ -11,7 +11,7 @@ from qembench_qec.mechanisms import Error, Symptom, incidence, merged
 _ITERATIONS = 10
 _LANES = 128  # shots that go through the processor's vector units together
 _SURE = np.float32(1 - 1e-5)
-_MOST_ODDS = np.float32(1e12)
+_MOST_ODDS = np.float32(1e30)  # odds that reach this come out wrong once a message is divided out
 _ONE = np.float32(1)
 
 

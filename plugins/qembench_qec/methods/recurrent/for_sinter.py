@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import sinter
 import stim
+import torch
 from numpy.typing import NDArray
 
 from qembench.decoding import pack
@@ -19,6 +20,7 @@ class SavedDecoder(sinter.Decoder):
     path: Path
 
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> sinter.CompiledDecoder:
+        torch.set_num_threads(1)  # sinter pins each worker to one core
         return _Compiled(Model.load(self.path, dem))
 
 
