@@ -5,14 +5,14 @@ The public API is the `__all__` of this module, `qembench.mitigation`, `qembench
 """
 
 from qembench._api import load, run
-from qembench._contract import Column, Kind, Outcome, Published, Recorded, Spec
-from qembench._errors import InputError, Skip
-from qembench._hooks import hookimpl
-from qembench._journal import count, note, progress, workspace
-from qembench._parameters import param
-from qembench._results import Results
-from qembench._row import Metric, Row
-from qembench._text import read_text
+from qembench._contract.errors import InputError, Skip
+from qembench._contract.hooks import hookimpl
+from qembench._contract.journal import count, note, progress, workspace
+from qembench._contract.parameters import param
+from qembench._contract.row import Metric, Row
+from qembench._contract.specs import Column, Kind, Outcome, Published, Recorded, Spec
+from qembench._contract.text import read_text
+from qembench._results.results import Results
 
 __all__ = [
     "Column",

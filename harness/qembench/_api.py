@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from qembench._errors import InputError
-from qembench._limits import Limits
-from qembench._plan import plan
-from qembench._registry import discover
-from qembench._results import Results
-from qembench._runner import run_cells
-from qembench._store import Store
+from qembench._contract.errors import InputError
+from qembench._planning.cells import plan
+from qembench._planning.registry import discover
+from qembench._results.results import Results
+from qembench._results.store import Store
+from qembench._running.limits import Limits
+from qembench._running.runner import run_cells
 
 
 def run(

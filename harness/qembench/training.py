@@ -10,7 +10,7 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
-from qembench import _journal
+from qembench._contract import journal
 
 __all__ = ["accelerator", "minibatches", "train"]
 
@@ -22,7 +22,7 @@ _BUCKET_BATCHES = 8
 
 def accelerator() -> torch.device:
     """Where a model should live: a GPU in the `paper` profile if torch sees one, else the CPU."""
-    wanted = _journal.current().profile == "paper" and torch.cuda.is_available()
+    wanted = journal.current().profile == "paper" and torch.cuda.is_available()
     return torch.device("cuda" if wanted else "cpu")
 
 
@@ -71,7 +71,7 @@ def train(
         optimizer.step()
         schedule.step()
         if step % max(steps // 100, 1) == 0:
-            _journal.progress(step / steps)
+            journal.progress(step / steps)
         if validate is None or step not in check_steps:
             continue
         model.eval()

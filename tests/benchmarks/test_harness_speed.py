@@ -7,7 +7,7 @@ from dataclasses import replace
 import pytest
 
 import qembench
-from qembench._store import Store
+from qembench._results.store import Store
 
 # Imports and a small job come first. Not ru_maxrss, which a process inherits from its parent.
 SCRIPT = """

@@ -1,8 +1,8 @@
 import pytest
 import stim
 
-from qembench._registry import discover
-from qembench._selection import select_methods, select_tasks
+from qembench._planning.registry import discover
+from qembench._planning.selection import select_methods, select_tasks
 from qembench.decoding import Dataset, Decoding
 
 

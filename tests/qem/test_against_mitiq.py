@@ -14,9 +14,9 @@ from qiskit_aer.noise import depolarizing_error
 from qembench_qem import gates
 from qembench_qem.devices.noise import Noise
 from qembench_qem.methods.cdr import Cdr
-from qembench_qem.methods.folding import fold
-from qembench_qem.methods.near_clifford import near_clifford
 from qembench_qem.methods.pec import Pec
+from qembench_qem.methods.shared.folding import fold
+from qembench_qem.methods.shared.near_clifford import near_clifford
 from qembench_qem.methods.zne import Zne
 from qembench_qem.tasks.ising import trotter_step
 

@@ -8,7 +8,7 @@ import pytest
 from qiskit.quantum_info import SparsePauliOp
 
 from qembench import InputError, Skip
-from qembench._journal import Journal, recording
+from qembench._contract.journal import Journal, recording
 from qembench.mitigation import Device, Sample
 from qembench_qem import gates
 from qembench_qem.devices.runtime import connect, service

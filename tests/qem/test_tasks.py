@@ -6,8 +6,8 @@ import torch
 from qiskit.quantum_info import Statevector
 
 import qembench
-from qembench._registry import discover
-from qembench._selection import select_methods, select_tasks
+from qembench._planning.registry import discover
+from qembench._planning.selection import select_methods, select_tasks
 from qembench.mitigation import Device, Mitigation
 from qembench_qem.devices.models import named_noise
 from qembench_qem.devices.noise import twirled_damping

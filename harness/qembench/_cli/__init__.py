@@ -11,7 +11,7 @@ from qembench._cli.export import export_command
 from qembench._cli.predict import predict_command
 from qembench._cli.report import archive_command, report_command
 from qembench._cli.run import run_command
-from qembench._errors import InputError
+from qembench._contract.errors import InputError
 
 
 @click.group(

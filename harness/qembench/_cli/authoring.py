@@ -10,21 +10,21 @@ from typing import TYPE_CHECKING
 
 import click
 
-from qembench._errors import InputError, unknown
-from qembench._process import ONE_THREAD
-from qembench._registry import Registry, discover, target
-from qembench._selection import Choice, select_methods, select_tasks
-from qembench._table import printable
+from qembench._contract.errors import InputError, unknown
+from qembench._planning.registry import Registry, discover, target
+from qembench._planning.selection import Choice, select_methods, select_tasks
+from qembench._results.terminal import printable
+from qembench._running.process import ONE_THREAD
 
 if TYPE_CHECKING:
-    from qembench._conformance import Finding, Trial
+    from qembench._authoring.conformance import Finding, Trial
 
 
 @click.command("new-plugin")
 @click.argument("name", type=click.Path(path_type=Path))
 def new_plugin_command(name: Path) -> None:
     """Write an installable plugin with a task, a method and tests, in the folder NAME."""
-    from qembench._scaffold import write_plugin
+    from qembench._authoring.scaffold import write_plugin
 
     write_plugin(name, discover())
     place = name if name.is_absolute() else f"./{name}"
@@ -97,7 +97,7 @@ def _check_method(
 
 
 def _trial(registry: Registry, task: Choice, method: Choice) -> "Trial":
-    from qembench._conformance import SEED, Trial
+    from qembench._authoring.conformance import SEED, Trial
 
     kind = target(registry.find("kind", task.spec.kind))()
     return Trial(
@@ -107,7 +107,7 @@ def _trial(registry: Registry, task: Choice, method: Choice) -> "Trial":
 
 def _findings(trial: "Trial", role: str) -> list["Finding"]:
     """The rest would only repeat a failure of the first check, so they wait until that passes."""
-    from qembench._conformance import findings, general_checks
+    from qembench._authoring.conformance import findings, general_checks
 
     found = findings(trial, [*general_checks(role), *getattr(trial.kind, f"{role}_checks", ())])
     with contextlib.redirect_stdout(sys.stderr):

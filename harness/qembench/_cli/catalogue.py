@@ -5,11 +5,12 @@ from dataclasses import MISSING
 
 import click
 
-from qembench import _parameters, _table
 from qembench._cli import options
-from qembench._contract import Spec
-from qembench._errors import InputError, describe, unknown
-from qembench._registry import ROLES, discover, target
+from qembench._contract.errors import InputError, describe, unknown
+from qembench._contract.parameters import Parameter, parameters, show
+from qembench._contract.specs import Spec
+from qembench._planning.registry import ROLES, discover, target
+from qembench._results import terminal
 
 
 @click.command("list")
@@ -63,17 +64,17 @@ def show_command(name: str) -> None:
 
 def _parameter_table(spec: Spec) -> list[list[str]]:
     try:
-        parameters = _parameters.parameters(target(spec))
+        own = parameters(target(spec))
     except (Exception, SystemExit) as error:
         raise InputError(f"{spec.name} cannot be loaded: {describe(error)}") from None
-    return [[p.name, _defaults(p), p.expected(), p.rules.help] for p in parameters]
+    return [[p.name, _defaults(p), p.expected(), p.rules.help] for p in own]
 
 
-def _defaults(parameter: _parameters.Parameter) -> str:
-    standard = "required" if parameter.standard is MISSING else _parameters.show(parameter.standard)
-    others = [f"{name} {_parameters.show(v)}" for name, v in parameter.rules.profiles.items()]
+def _defaults(parameter: Parameter) -> str:
+    standard = "required" if parameter.standard is MISSING else show(parameter.standard)
+    others = [f"{name} {show(v)}" for name, v in parameter.rules.profiles.items()]
     return standard + (f" ({', '.join(others)})" if others else "")
 
 
 def _text(table: list[list[str]]) -> str:
-    return "\n".join(map(_table.printable, _table.aligned(table, left=range(len(table[0])))))
+    return "\n".join(map(terminal.printable, terminal.aligned(table, left=range(len(table[0])))))

@@ -6,10 +6,10 @@ import click
 
 from qembench._api import load
 from qembench._cli import options
-from qembench._errors import InputError, Skip
-from qembench._plan import seed_for
-from qembench._registry import discover, target
-from qembench._selection import select_tasks
+from qembench._contract.errors import InputError, Skip
+from qembench._planning.cells import seed_for
+from qembench._planning.registry import discover, target
+from qembench._planning.selection import select_tasks
 
 
 @click.command("export")

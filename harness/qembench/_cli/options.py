@@ -2,7 +2,7 @@
 
 import click
 
-from qembench._parameters import PROFILES
+from qembench._contract.parameters import PROFILES
 
 profile = click.option(
     "--profile",

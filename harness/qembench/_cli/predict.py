@@ -7,11 +7,11 @@ from pathlib import Path
 import click
 
 from qembench._cli import options
-from qembench._errors import InputError, Skip, describe
-from qembench._journal import Journal, recording
-from qembench._plan import Cell, plan
-from qembench._process import ONE_THREAD
-from qembench._registry import discover, target
+from qembench._contract.errors import InputError, Skip, describe
+from qembench._contract.journal import Journal, recording
+from qembench._planning.cells import Cell, plan
+from qembench._planning.registry import discover, target
+from qembench._running.process import ONE_THREAD
 
 
 @click.command("predict")
@@ -42,7 +42,7 @@ def predict_command(task: str, method: str, out: Path, profile: str, seed: int) 
 
 
 def _predict(cell: Cell, out: Path) -> int:
-    from qembench._execute import seed_libraries
+    from qembench._running.execute import seed_libraries
 
     data, write = cell.task.instance.unlabelled(cell.seed_for("data"), out)
     try:

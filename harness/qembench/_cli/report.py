@@ -4,9 +4,9 @@ from pathlib import Path
 
 import click
 
-from qembench._collection import Collection
-from qembench._registry import discover
-from qembench._store import Store
+from qembench._planning.registry import discover
+from qembench._results.archive import Collection
+from qembench._results.store import Store
 
 _FOLDER = click.Path(file_okay=False, path_type=Path)
 _folders = click.argument("folders", nargs=-1, required=True, type=_FOLDER, metavar="DIR...")

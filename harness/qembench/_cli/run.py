@@ -9,14 +9,14 @@ from pathlib import Path
 import click
 
 from qembench._cli import options
-from qembench._errors import InputError
-from qembench._limits import Limits
-from qembench._plan import Cell, by_data, plan
-from qembench._registry import discover
-from qembench._results import Results
-from qembench._runner import run_cells
-from qembench._store import Store
-from qembench._suite import Run, read_suite
+from qembench._contract.errors import InputError
+from qembench._planning.cells import Cell, by_data, plan
+from qembench._planning.registry import discover
+from qembench._planning.suite import Run, read_suite
+from qembench._results.results import Results
+from qembench._results.store import Store
+from qembench._running.limits import Limits
+from qembench._running.runner import run_cells
 
 
 @click.command("run")

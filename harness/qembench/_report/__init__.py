@@ -10,16 +10,16 @@ from pathlib import Path
 import jinja2
 from markupsafe import Markup
 
-from qembench import _table
-from qembench._collection import Collection
-from qembench._plots import Plot
+from qembench._contract.plots import Plot
 from qembench._report.draw import svg
 from qembench._report.front import Section
 from qembench._report.merge import Merged, merged_boards
 from qembench._report.notes import note_for, read_notes
 from qembench._report.page import Page, plots_of
-from qembench._results import flat
-from qembench._store import slug, write_whole
+from qembench._results import terminal
+from qembench._results.archive import Collection
+from qembench._results.results import flat
+from qembench._results.store import slug, write_whole
 
 _FEW_METHODS = 3  # such boards are mostly points of a sweep, and come last
 
@@ -98,7 +98,7 @@ def _csv(pages: Iterable[Page]) -> str:
             line |= {"seeds": seeds, "machine": page.merged.machine if row.seconds else ""}
             line["credit"] = page.note.credit
             lines.append({
-                _table.inert(name): f"{x:.6g}" if isinstance(x, float) else _table.inert(x)
+                terminal.inert(name): f"{x:.6g}" if isinstance(x, float) else terminal.inert(x)
                 for name, x in line.items()
             })  # fmt: skip
     text = io.StringIO()
@@ -122,7 +122,7 @@ def _templates(suffix: str) -> jinja2.Environment:
         keep_trailing_newline=True,
     )
     environment.filters["fenced"] = _fenced
-    environment.globals["legend"] = _table.LEGEND
+    environment.globals["legend"] = terminal.LEGEND
     return environment
 
 
@@ -130,7 +130,7 @@ def _markdown(value: object) -> object:
     if isinstance(value, Markup) or not isinstance(value, str):
         return value
     text = re.sub(
-        r"[\\`*_\[\]|~$!#]|(?<=https):|(?<=http):|(?<=www)\.", r"\\\g<0>", _table.printable(value)
+        r"[\\`*_\[\]|~$!#]|(?<=https):|(?<=http):|(?<=www)\.", r"\\\g<0>", terminal.printable(value)
     )
     return text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
 

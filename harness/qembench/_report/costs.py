@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Sequence
 
-from qembench._board import read
-from qembench._contract import Column
-from qembench._plots import Plot, Series
+from qembench._contract.plots import Plot, Series
+from qembench._contract.row import Row
+from qembench._contract.specs import Column
 from qembench._report.merge import Merged
-from qembench._row import Row
+from qembench._results.board import read
 
 _FRONT = "Down and left is better. No method beats those on the line at a lower cost."
 _LEAST_SECONDS = 1e-3

@@ -12,10 +12,10 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from qembench._plots import Plot
+from qembench._contract.plots import Plot
+from qembench._contract.row import Metric
 from qembench._report.labels import label_points
-from qembench._row import Metric
-from qembench._table import printable
+from qembench._results.terminal import printable
 
 _INK, _GREY, _ACCENT = "#1c2430", "#7d8794", "#0b63b6"
 _COLOURS = (_ACCENT, "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6f4e9c", "#8c6d31")

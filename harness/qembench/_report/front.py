@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from qembench._plots import Plot
+from qembench._contract.plots import Plot
 from qembench._report.page import Cell, Page, cell
 
 

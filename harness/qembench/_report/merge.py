@@ -11,10 +11,10 @@ from typing import Any, TypeVar
 from numpy.typing import NDArray
 from scipy import special
 
-from qembench import _board
-from qembench._collection import Collection, machine_of, merit
-from qembench._contract import Kind
-from qembench._row import Metric, Row
+from qembench._contract.row import Metric, Row
+from qembench._contract.specs import Kind
+from qembench._results.archive import Collection, machine_of, merit
+from qembench._results.board import Board, number, rank
 
 _T = TypeVar("_T")
 _Samples = Mapping[str, NDArray[Any]]
@@ -30,7 +30,7 @@ class Merged:
         samples: For each ranked method, those of each seed.
     """
 
-    board: _board.Board
+    board: Board
     seeds: Sequence[int]
     machine: str
     timings: Mapping[str, Sequence[Row]]
@@ -74,7 +74,7 @@ def _merge(rows: Sequence[Row], collection: Collection) -> Merged:
         pairs = zip(*(x[row.method] for row in (a, b) for x in (entrants, samples)), strict=True)
         return _combined([_z_score(kind, *pair) for pair in pairs], repeats)
 
-    board = _board.rank([*means.values(), *others], kind, p_value)
+    board = rank([*means.values(), *others], kind, p_value)
     return Merged(board, seeds or sorted({row.seed for row in rows}), machine, timings, samples)
 
 
@@ -122,7 +122,7 @@ def _mean_metric(metrics: Sequence[Metric], repeats: bool) -> Metric:
 
 def _z_score(kind: Kind, a: Row, of_a: _Samples, b: Row, of_b: _Samples) -> float:
     """One seed's paired test, signed so that wins for both sides cancel."""
-    first, second = (_board.number(kind.columns[0], row) or 0.0 for row in (a, b))
+    first, second = (number(kind.columns[0], row) or 0.0 for row in (a, b))
     size = -special.ndtri(max(kind.p_value(of_a, of_b), 1e-12) / 2)
     return math.copysign(size, second - first)
 

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 from pathlib import Path
 
-from qembench._errors import InputError, unknown
-from qembench._suite import read_toml
+from qembench._contract.errors import InputError, unknown
+from qembench._planning.suite import read_toml
 
 
 @dataclass(frozen=True)

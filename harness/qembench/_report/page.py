@@ -5,13 +5,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from qembench import _board, _table
-from qembench._contract import Column, Spec
-from qembench._plots import Plot
+from qembench._contract.plots import Plot
+from qembench._contract.row import Metric, Row
+from qembench._contract.specs import Column, Spec
 from qembench._report.costs import cost_plots
 from qembench._report.merge import Merged
 from qembench._report.notes import Note
-from qembench._row import Metric, Row
+from qembench._results import terminal
+from qembench._results.board import number, read
 
 
 class Cell(NamedTuple):
@@ -75,10 +76,7 @@ class Page:
             columns = [
                 column
                 for column in self.merged.board.columns()
-                if any(
-                    _board.read(column, r) != _board.read(column, replace(r, seconds={}))
-                    for r in rows
-                )
+                if any(read(column, r) != read(column, replace(r, seconds={})) for r in rows)
             ]
             if machine != self.merged.machine:
                 cells = [[Cell(row.method), *(cell(c, row) for c in columns)] for row in rows]
@@ -137,7 +135,7 @@ class Page:
             *(f"--method {shlex.quote(method)}" for method in methods),
         ]
         lines = [words[0]]
-        for word in map(_table.printable, words[1:]):
+        for word in map(terminal.printable, words[1:]):
             if len(lines[-1]) + len(word) > 90:
                 lines.append("   ")
             lines[-1] += f" {word}"
@@ -154,9 +152,9 @@ def plots_of(merged: Merged) -> list[Plot]:
 
 
 def cell(column: Column, row: Row) -> Cell:
-    text, bracket, interval = _table.cell(column, row).partition(" [")
-    shown = isinstance(_board.read(column, row), Metric) and bracket
-    return Cell(text, _board.number(column, row), f"[{interval}" if shown else "")
+    text, bracket, interval = terminal.cell(column, row).partition(" [")
+    shown = isinstance(read(column, row), Metric) and bracket
+    return Cell(text, number(column, row), f"[{interval}" if shown else "")
 
 
 def _is_recorded(row: Row) -> bool:

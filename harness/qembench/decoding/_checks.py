@@ -8,8 +8,8 @@ import numpy as np
 import stim
 from numpy.typing import NDArray
 
-from qembench._conformance import SEED, Breach, Check, Trial, explain
-from qembench._errors import Skip
+from qembench._authoring.conformance import SEED, Breach, Check, Trial, explain
+from qembench._contract.errors import Skip
 from qembench.decoding._code import Correction
 from qembench.decoding._data import Dataset, Meter, Problem
 from qembench.decoding._shots import pack

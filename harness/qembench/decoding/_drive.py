@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qembench._journal import progress
+from qembench._contract.journal import progress
 from qembench.decoding._data import Dataset, Meter, Problem
 from qembench.decoding._score import Score
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qembench._contract import Column, Outcome, Recorded
-from qembench._row import Row
+from qembench._contract.row import Row
+from qembench._contract.specs import Column, Outcome, Recorded
 from qembench.decoding import _checks, _export, _scaling, _views
 from qembench.decoding._data import Dataset
 from qembench.decoding._drive import drive, replay

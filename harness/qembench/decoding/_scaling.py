@@ -10,7 +10,7 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qembench._row import Row
+from qembench._contract.row import Row
 from qembench.decoding._data import Sweep
 from qembench.decoding._statistics import per_round
 

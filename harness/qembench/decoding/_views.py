@@ -3,8 +3,8 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
-from qembench._plots import Plot, Series
-from qembench._row import Metric, Row
+from qembench._contract.plots import Plot, Series
+from qembench._contract.row import Metric, Row
 from qembench.decoding._data import Sweep
 
 _AXES = {"p": "physical error rate p", "d": "distance d", "rounds": "rounds"}

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from qembench._conformance import SEED, Breach, Check, Trial, explain
-from qembench._errors import Skip
+from qembench._authoring.conformance import SEED, Breach, Check, Trial, explain
+from qembench._contract.errors import Skip
 from qembench.mitigation._data import Dataset, Sample, Split
 from qembench.mitigation._device import Device, OverBudget
 from qembench.mitigation._drive import drive, unmitigated

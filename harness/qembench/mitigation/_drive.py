@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from qembench._errors import Skip
+from qembench._contract.errors import Skip
 from qembench.mitigation._data import Dataset, Estimates, Problem, Sample, Split, groups_of
 from qembench.mitigation._device import Device, Meter, OverBudget
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qembench._contract import Column, Outcome, Recorded
-from qembench._row import Metric, Row
+from qembench._contract.row import Metric, Row
+from qembench._contract.specs import Column, Outcome, Recorded
 from qembench.mitigation import _checks, _statistics, _views
 from qembench.mitigation._data import Dataset, groups_of
 from qembench.mitigation._drive import Attempt, drive, unmitigated

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qembench._plots import Plot, Series
-from qembench._row import Row
+from qembench._contract.plots import Plot, Series
+from qembench._contract.row import Row
 
 _Samples = Mapping[str, NDArray[Any]]
 

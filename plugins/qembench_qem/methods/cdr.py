@@ -12,10 +12,10 @@ from qembench.mitigation import Device, Sample
 from qembench_qem import gates, observables
 from qembench_qem.devices.ideal import ideal_value
 from qembench_qem.gates import Gate
-from qembench_qem.methods.folding import fold
-from qembench_qem.methods.near_clifford import Replace, Select, near_clifford
 from qembench_qem.methods.readout import corrected
-from qembench_qem.methods.variants import Plan, carry_out, unmitigated
+from qembench_qem.methods.shared.folding import fold
+from qembench_qem.methods.shared.near_clifford import Replace, Select, near_clifford
+from qembench_qem.methods.shared.variants import Plan, carry_out, unmitigated
 
 
 @dataclass

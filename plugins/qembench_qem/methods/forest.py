@@ -9,7 +9,7 @@ from sklearn.ensemble import RandomForestRegressor
 
 from qembench import param
 from qembench.mitigation import Device, Problem, Sample
-from qembench_qem.methods.features import Vocabulary
+from qembench_qem.methods.shared.features import Vocabulary
 
 
 @dataclass

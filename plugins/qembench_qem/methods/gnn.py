@@ -12,9 +12,9 @@ from torch_geometric.nn import TransformerConv, global_mean_pool
 
 from qembench import param
 from qembench.mitigation import Device, Problem, Sample
-from qembench_qem.methods import neural
-from qembench_qem.methods.dag import Dag
-from qembench_qem.methods.features import Scaler, Vocabulary
+from qembench_qem.methods.shared import neural
+from qembench_qem.methods.shared.dag import Dag
+from qembench_qem.methods.shared.features import Scaler, Vocabulary
 from qembench_qem.observables import clip
 
 

@@ -9,8 +9,8 @@ from torch import Tensor, nn
 
 from qembench import param
 from qembench.mitigation import Device, Problem, Sample
-from qembench_qem.methods import neural
-from qembench_qem.methods.features import Scaler, Vocabulary
+from qembench_qem.methods.shared import neural
+from qembench_qem.methods.shared.features import Scaler, Vocabulary
 from qembench_qem.observables import clip
 
 

@@ -12,9 +12,9 @@ from torch import Tensor, nn
 from qembench import note, param
 from qembench.mitigation import Calibration, Device, Problem, Sample
 from qembench_qem import observables
-from qembench_qem.methods import neural
-from qembench_qem.methods.features import Scaler, Vocabulary
-from qembench_qem.methods.layers import layers_of, survival
+from qembench_qem.methods.shared import neural
+from qembench_qem.methods.shared.features import Scaler, Vocabulary
+from qembench_qem.methods.shared.layers import layers_of, survival
 
 Variant = Literal["full", "nea", "nna"]
 

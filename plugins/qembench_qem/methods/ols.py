@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from sklearn.linear_model import LinearRegression
 
 from qembench.mitigation import Device, Problem, Sample
-from qembench_qem.methods.features import Scaler, Vocabulary
+from qembench_qem.methods.shared.features import Scaler, Vocabulary
 from qembench_qem.observables import clip
 
 

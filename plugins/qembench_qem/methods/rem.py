@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from qembench.mitigation import Device, Sample
 from qembench_qem import gates
 from qembench_qem.devices.ideal import ideal_value
-from qembench_qem.methods.near_clifford import near_clifford
-from qembench_qem.methods.variants import Plan, carry_out, unmitigated
+from qembench_qem.methods.shared.near_clifford import near_clifford
+from qembench_qem.methods.shared.variants import Plan, carry_out, unmitigated
 
 
 @dataclass

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from qembench import InputError, Skip, count, param
 from qembench.mitigation import Device, Sample
 from qembench_qem import gates, observables
-from qembench_qem.methods.folding import Folding, fold
 from qembench_qem.methods.readout import corrected
-from qembench_qem.methods.variants import Plan, carry_out
+from qembench_qem.methods.shared.folding import Folding, fold
+from qembench_qem.methods.shared.variants import Plan, carry_out
 
 
 @dataclass

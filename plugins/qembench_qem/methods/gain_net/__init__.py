@@ -9,10 +9,10 @@ from scipy.stats import mannwhitneyu
 
 from qembench import InputError, count, param
 from qembench.mitigation import Device, Estimates, Problem, Sample, Split
-from qembench_qem.methods.features import Vocabulary
 from qembench_qem.methods.gain_net.correction import Correction, Lessons, of_circuit, of_observable
 from qembench_qem.methods.gain_net.law import Guess, Law
 from qembench_qem.methods.gain_net.readings import Readings, take_readings, units
+from qembench_qem.methods.shared.features import Vocabulary
 from qembench_qem.observables import clip
 
 _COVERAGE = 0.95

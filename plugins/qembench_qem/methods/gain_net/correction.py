@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from qembench import training
-from qembench_qem.methods.features import Scaler
 from qembench_qem.methods.gain_net.ensemble import Ensemble
 from qembench_qem.methods.gain_net.law import Guess
 from qembench_qem.methods.gain_net.readings import Readings
-from qembench_qem.methods.neural import tensor
+from qembench_qem.methods.shared.features import Scaler
+from qembench_qem.methods.shared.neural import tensor
 
 _BATCH = 64
 

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from qembench.mitigation import Device, Sample
 from qembench_qem import gates, observables
 from qembench_qem.gates import Gate
-from qembench_qem.methods.features import Vocabulary, angles
 from qembench_qem.methods.gain_net.paths import Paths
+from qembench_qem.methods.shared.features import Vocabulary, angles
 
 
 class Readings(NamedTuple):

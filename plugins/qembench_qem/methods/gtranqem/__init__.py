@@ -12,12 +12,12 @@ from qiskit.quantum_info import SparsePauliOp
 from qembench import InputError, Skip, note, param
 from qembench.mitigation import Device, Problem, Sample
 from qembench_qem import observables
-from qembench_qem.methods import neural
-from qembench_qem.methods.dag import Dag
-from qembench_qem.methods.features import Scaler, Vocabulary
 from qembench_qem.methods.gtranqem import encoding
 from qembench_qem.methods.gtranqem.encoding import Graphs
 from qembench_qem.methods.gtranqem.network import Network
+from qembench_qem.methods.shared import neural
+from qembench_qem.methods.shared.dag import Dag
+from qembench_qem.methods.shared.features import Scaler, Vocabulary
 
 _MAX_NODES = 2500  # where attention between all pairs takes gigabytes
 

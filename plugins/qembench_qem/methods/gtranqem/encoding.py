@@ -11,8 +11,8 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 from torch import Tensor
 
-from qembench_qem.methods.dag import Dag
-from qembench_qem.methods.neural import padded
+from qembench_qem.methods.shared.dag import Dag
+from qembench_qem.methods.shared.neural import padded
 
 POSITION_SIZE = 32
 

@@ -1,0 +1,1 @@
+"""What plugins and the harness agree on. It imports no other stage."""

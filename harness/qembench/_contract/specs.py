@@ -1,0 +1,126 @@
+"""What plugins give the harness: descriptions, kinds and outcomes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Protocol
+
+from qembench._contract.row import Metric, Row
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+
+@dataclass(frozen=True, kw_only=True)
+class Published:
+    """A paper's own figures, which a report shows beside a board as context.
+
+    Attributes:
+        source: The paper's title.
+        column: The heading of the board's column that they compare with.
+        values: By method.
+        where: The task's parameters for which they hold, written as in its label.
+    """
+
+    source: str
+    column: str
+    values: Mapping[str, float]
+    where: Mapping[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Spec:
+    """A light description of a task, a method or a kind. Its class is imported on first use.
+
+    A task is a dataclass with `load(seed)`, which returns the data that its kind expects. It may
+    also have `recorded()`, the names of results that come with its data; `inputs()`, the files
+    that it reads (by default, its `Path` parameters). docs/plugins.md gives the rarer
+    ones. A method is a dataclass that follows its kind's contract.
+
+    Attributes:
+        name: What users select it by.
+        target: The class, or where it lives, as "module:Class".
+        kind: For a task or a method, the name of its kind.
+        version: Boards never rank across versions of a task.
+        libraries: Distributions that it needs. Their versions are part of the cache key, and a
+            missing one gives a skipped row.
+        install: The command that such a row suggests, if not `pip install` of what is missing.
+        control: A method that joins every printed board of its kind.
+        claims: For a task that reads files: given `--task PATH`, the parameters of each task
+            found there, or an empty list for a path in another format.
+        published: For a task, what papers found on their own versions of it.
+    """
+
+    name: str
+    target: str | type
+    kind: str = ""
+    version: str = "1"
+    summary: str = ""
+    citation: str = ""
+    libraries: Sequence[str] = ()
+    install: str = ""
+    control: bool = False
+    claims: Callable[[Path], Sequence[Mapping[str, Any]]] | None = None
+    published: Sequence[Published] = ()
+
+
+@dataclass(frozen=True)
+class Recorded:
+    """Stands in for a method where a task's data already holds someone's answers."""
+
+    name: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outcome:
+    """What a kind measured in one cell.
+
+    `samples` holds the per-sample outcomes, as plain arrays, for paired tests and plots.
+    `provenance` holds JSON values to keep in the row's, for the kind's own use.
+    """
+
+    metrics: Mapping[str, Metric]
+    counts: Mapping[str, int] = field(default_factory=dict)
+    cost: Mapping[str, int] = field(default_factory=dict)
+    seconds: Mapping[str, float] = field(default_factory=dict)
+    samples: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+    provenance: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column of a board. One that is None in every row is left out.
+
+    Attributes:
+        value: Reads the column from an `ok` row.
+        format: A format specification for the number.
+        interval: Whether a `Metric` is shown with its interval.
+    """
+
+    heading: str
+    value: Callable[[Row], Metric | float | None]
+    format: str = ".3g"
+    interval: bool = False
+
+
+class Kind(Protocol):
+    """A kind of problem: how to drive a method, score it and tell two methods apart.
+
+    It may also have `more_columns(rows)`, which one board needs; `remarks(rows)`, lines to print
+    under one board; `summary(rows)`, lines that draw on all boards; `predict(data, method, seed)`,
+    a method's answers without a score; `export_data(data, folder)`, which writes a task's data;
+    `export_rows(rows, folder)`, which writes results in a format of the field's; and
+    `archived(row, samples)`, the part of the samples that `p_value` needs, for `qembench archive`.
+    """
+
+    @property
+    def columns(self) -> Sequence[Column]:
+        """The board's columns. The first one ranks it, lowest first."""
+
+    def evaluate(self, data: Any, method: Any, seed: int) -> Outcome:
+        """Fit and score `method`. `data` is used again for other cells: leave it as it was."""
+
+    def p_value(self, a: Mapping[str, NDArray[Any]], b: Mapping[str, NDArray[Any]]) -> float:
+        """A two-sided paired test of two outcomes' `samples` on the same data."""

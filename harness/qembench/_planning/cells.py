@@ -1,0 +1,165 @@
+"""Crosses tasks, methods and seeds into cells, each with its cache key."""
+
+import functools
+import platform
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from qembench._contract.errors import InputError, unknown
+from qembench._contract.parameters import PROFILES
+from qembench._contract.row import SCHEMA, Row, Status
+from qembench._contract.specs import Spec
+from qembench._planning import fingerprint
+from qembench._planning.registry import Registry, module_of
+from qembench._planning.selection import Choice, recorded, select_methods, select_tasks
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cell:
+    """One method on one task with one seed.
+
+    Attributes:
+        board: Covers what the data is. Rows are ranked together only if they share it.
+        key: Covers all that the result depends on.
+        sources: The digest of each package's source, for those that the key covers.
+        requested: False for a control that only completes a printed board.
+    """
+
+    kind: Spec
+    task: Choice
+    method: Choice
+    seed: int
+    profile: str
+    board: str
+    key: str
+    versions: Mapping[str, str | None]
+    sources: Mapping[str, str]
+    requested: bool
+    workspace: Path | None = None
+
+    @property
+    def cacheable(self) -> bool:
+        """An object from a script may have changed unseen, and a stored row writes no file."""
+        return self.task.registered and self.method.registered and not self.writes_files
+
+    @property
+    def writes_files(self) -> bool:
+        return bool(getattr(self.method.instance, "outputs", list)())
+
+    def seed_for(self, purpose: str) -> int:
+        return seed_for(purpose, self.task, self.seed)
+
+    def row(self, status: Status, *, about: Mapping[str, Any] = {}, **fields: Any) -> Row:
+        provenance = {
+            "kind": self.kind.name,
+            "key": self.key,
+            "board": self.board,
+            "task_name": self.task.spec.name,
+            "task_version": self.task.spec.version,
+            "task_parameters": dict(self.task.values),
+            "method_version": self.method.spec.version,
+            "versions": {"python": platform.python_version(), **self.versions},
+            "created": datetime.now(UTC).isoformat(timespec="milliseconds"),
+            **about,
+        }
+        return Row(
+            task=self.task.label,
+            method=self.method.label,
+            seed=self.seed,
+            profile=self.profile,
+            status=status,
+            provenance=provenance,
+            **fields,
+        )
+
+
+def seed_for(purpose: str, task: Choice, seed: int) -> int:
+    """Depends on the task's name but not its parameters, so a sweep varies one thing at a time."""
+    return fingerprint.derive_seed(purpose, task.spec.name, seed)
+
+
+def plan(
+    registry: Registry,
+    *,
+    tasks: Sequence[object],
+    methods: Sequence[object],
+    seeds: Sequence[int],
+    profile: str,
+    controls: bool = False,
+) -> list[Cell]:
+    if profile not in PROFILES:
+        raise unknown("profile", profile, PROFILES)
+    if not (tasks and methods and seeds):
+        raise InputError("a run needs at least one task, one method and one seed")
+    chosen_tasks = [task for each in tasks for task in select_tasks(registry, each, profile)]
+    chosen_methods = _methods(registry, methods, {t.spec.kind for t in chosen_tasks}, profile)
+    extras = [Choice(s, s.name) for s in registry.specs("method") if s.control and controls]
+    source, version = functools.cache(fingerprint.source), functools.cache(fingerprint.version)
+
+    cells: dict[str, Cell] = {}
+    for task in chosen_tasks:
+        kind = registry.find("kind", task.spec.kind)
+        board = fingerprint.digest(task.label, task.spec.version, task.values, _inputs(task))
+        requested = [m for m in chosen_methods if m.spec.kind in ("", kind.name)] + recorded(task)
+        entrants = [(method, True) for method in requested]
+        entrants += [(method, False) for method in extras if method.spec.kind == kind.name]
+        for method, wanted in entrants:
+            specs = (kind, task.spec, method.spec)
+            libraries = {"qembench", "numpy"}.union(*(spec.libraries for spec in specs))
+            versions = {library: version(library) for library in sorted(libraries)}
+            named = [kind, *(choice.spec for choice in (task, method) if choice.registered)]
+            packages = {"qembench", *(module_of(spec).partition(".")[0] for spec in named)}
+            code = {package: source(package) for package in sorted(packages)}
+            identity = method.label, method.spec.version, _inputs(method)
+            for seed in seeds:
+                key = fingerprint.digest(SCHEMA, board, identity, seed, profile, code, versions)
+                cell = Cell(
+                    kind=kind,
+                    task=task,
+                    method=method,
+                    seed=seed,
+                    profile=profile,
+                    board=board[:16],
+                    key=key[:32],
+                    versions=versions,
+                    sources=code,
+                    requested=wanted,
+                )
+                cells.setdefault(key, cell)
+    return list(cells.values())
+
+
+def by_data(cells: Iterable[Cell]) -> list[list[Cell]]:
+    """The cells in groups that share their data."""
+    groups: dict[tuple[str, int], list[Cell]] = {}
+    for cell in cells:
+        groups.setdefault((cell.board, cell.seed), []).append(cell)
+    return list(groups.values())
+
+
+def _methods(
+    registry: Registry, wanted: Iterable[object], kinds: set[str], profile: str
+) -> list[Choice]:
+    chosen: list[Choice] = []
+    for each in wanted:
+        for method in select_methods(registry, each, profile):
+            if each != "all" and method.spec.kind not in {"", *kinds}:
+                fitting = [s.name for s in registry.specs("method") if s.kind in kinds]
+                raise InputError(
+                    f"{method.label} is a {method.spec.kind} method, and no task given is of "
+                    f"that kind. These fit: {', '.join(fitting)}."
+                )
+            if not method.registered and any(method.label == other.label for other in chosen):
+                raise InputError(
+                    f"two method objects are both labelled {method.label}; "
+                    "give them different class names or dataclass fields"
+                )
+            chosen.append(method)
+    return chosen
+
+
+def _inputs(choice: Choice) -> str:
+    return fingerprint.content(choice.inputs())

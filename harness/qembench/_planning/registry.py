@@ -1,0 +1,91 @@
+"""Finds plugins, and through them tasks, methods and kinds."""
+
+import importlib
+import logging
+from collections.abc import Mapping
+from dataclasses import dataclass
+from importlib import metadata
+
+import pluggy
+
+from qembench._contract import hooks
+from qembench._contract.errors import InputError, describe, unknown
+from qembench._contract.specs import Spec
+
+_log = logging.getLogger("qembench")
+ROLES = ("task", "method", "kind")
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A description, and the plugin that gave it."""
+
+    spec: Spec
+    plugin: str
+
+
+@dataclass(frozen=True)
+class Registry:
+    entries: Mapping[str, Mapping[str, Entry]]
+    clashes: Mapping[tuple[str, str], str]
+
+    def specs(self, role: str) -> list[Spec]:
+        return [entry.spec for entry in self.entries[role].values()]
+
+    def find(self, role: str, name: str) -> Spec:
+        if (role, name) in self.clashes:
+            raise InputError(self.clashes[role, name])
+        if name not in self.entries[role]:
+            raise unknown(role, name, self.entries[role])
+        return self.entries[role][name].spec
+
+
+def discover() -> Registry:
+    """Load every entry point on its own, so that a broken plugin costs only itself."""
+    entries: dict[str, dict[str, Entry]] = {role: {} for role in ROLES}
+    clashes = {}
+    for point in sorted(metadata.entry_points(group="qembench"), key=lambda point: point.name):
+        plugin = f"{point.dist.name}:{point.name}" if point.dist else point.name
+        try:
+            offered = _ask(point.load())
+        except (Exception, SystemExit) as error:
+            _log.warning("plugin %s is broken and was left out: %s", plugin, describe(error))
+            continue
+        for role, spec in offered:
+            if other := entries[role].get(spec.name):
+                clashes[role, spec.name] = (
+                    f"plugins {other.plugin} and {plugin} both claim the {role} name "
+                    f"{spec.name!r}; uninstall one or rename its {role}"
+                )
+            entries[role].setdefault(spec.name, Entry(spec, plugin))
+    return Registry(entries, clashes)
+
+
+def _ask(plugin: object) -> list[tuple[str, Spec]]:
+    manager = pluggy.PluginManager("qembench")
+    manager.add_hookspecs(hooks)
+    manager.register(plugin)
+    manager.check_pending()
+    offered = [
+        (role, spec)
+        for role in ROLES
+        for specs in getattr(manager.hook, f"qembench_{role}s")()
+        for spec in specs
+    ]
+    for role, spec in offered:
+        if not isinstance(spec, Spec):
+            raise TypeError(f"qembench_{role}s must return qembench.Spec objects, not {spec!r}")
+        if role != "kind" and not spec.kind:
+            raise TypeError(f"the Spec of the {role} {spec.name!r} names no kind")
+    return offered
+
+
+def target(spec: Spec) -> type:
+    if not isinstance(spec.target, str):
+        return spec.target
+    module, _, name = spec.target.partition(":")
+    return getattr(importlib.import_module(module), name)
+
+
+def module_of(spec: Spec) -> str:
+    return spec.target.partition(":")[0] if isinstance(spec.target, str) else spec.target.__module__

@@ -1,0 +1,75 @@
+"""Ranks the rows that were measured on the same data."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+from qembench._contract.row import Metric, Row
+from qembench._contract.specs import Column, Kind
+
+SIGNIFICANCE = 0.05
+
+
+@dataclass(frozen=True)
+class Board:
+    kind: Kind
+    ranked: Sequence[tuple[int, Row]]
+    unranked: Sequence[Row]
+
+    @property
+    def scored(self) -> list[Row]:
+        return [row for _, row in self.ranked]
+
+    @property
+    def rows(self) -> list[Row]:
+        return [*self.scored, *self.unranked]
+
+    def place(self, rank: int) -> str:
+        """A rank, marked if it is shared."""
+        return f"{'=' * (sum(rank == other for other, _ in self.ranked) > 1)}{rank}"
+
+    def columns(self) -> list[Column]:
+        """Those that some row has a value for."""
+        more = getattr(self.kind, "more_columns", None)
+        offered = [*self.kind.columns, *(more(self.scored) if more and self.ranked else ())]
+        return [c for c in offered if any(read(c, row) is not None for row in self.scored)]
+
+    def remarks(self) -> list[str]:
+        rows = self.rows
+        lines = [f"{r.method}: {note}" for r in rows for note in r.provenance.get("notes", ())]
+        lines += dict.fromkeys(note for r in rows for note in r.provenance.get("task_notes", ()))
+        if self.ranked and hasattr(self.kind, "remarks"):
+            lines += self.kind.remarks(self.scored)
+        return lines
+
+
+def read(column: Column, row: Row) -> Metric | float | None:
+    """None too where the row lacks the field, as one that is shown without its times does."""
+    try:
+        return column.value(row)
+    except KeyError:
+        return None
+
+
+def number(column: Column, row: Row) -> float | None:
+    value = read(column, row)
+    return value.value if isinstance(value, Metric) else value
+
+
+def group(rows: Iterable[Row]) -> list[list[Row]]:
+    groups: dict[tuple[str, str, int], list[Row]] = {}
+    for row in rows:
+        groups.setdefault((row.provenance["board"], row.profile, row.seed), []).append(row)
+    return list(groups.values())
+
+
+def rank(rows: Sequence[Row], kind: Kind, p_value: Callable[[Row, Row], float]) -> Board:
+    """Going down the board, a method shares a rank until it is told apart from that rank's best."""
+    scored = [row for row in rows if row.status == "ok"]
+    scored.sort(key=lambda row: (number(kind.columns[0], row) or 0.0, row.method))
+    ranked = []
+    place, leader = 0, None
+    for position, row in enumerate(scored, 1):
+        if leader is None or p_value(leader, row) < SIGNIFICANCE:
+            place, leader = position, row
+        ranked.append((place, row))
+    return Board(kind, ranked, [row for row in rows if row.status != "ok"])

@@ -1,0 +1,1 @@
+"""Computes cells, in worker processes or on a cluster."""
