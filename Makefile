@@ -17,10 +17,11 @@ test: install  ## Run the tests
 
 install: .venv/installed-all  ## Install with every extra
 
-lint: install  ## Check style, types and the workflows
+lint: install  ## Check style, types, imports and the workflows
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/check-jsonschema --builtin-schema vendor.github-workflows .github/workflows/*.yml
 
 bench: install  ## Time the hot paths beside their peers

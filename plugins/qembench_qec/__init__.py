@@ -41,6 +41,7 @@ def qembench_tasks() -> list[Spec]:
             citation=BENCHMARK,
             libraries=("stim",),
             published=PLANAR,
+            inert=["qembench_qec.published"],
         ),
         Spec(
             name="surface-memory",

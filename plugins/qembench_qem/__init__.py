@@ -40,6 +40,7 @@ def _task(name: str, target: str, summary: str, citation: str = "", **more: Any)
         summary=summary,
         citation=citation,
         published=figures_of(name),
+        inert=["qembench_qem.published"],
         **{"libraries": _SIMULATION, **more},
     )
 

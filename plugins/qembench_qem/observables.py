@@ -32,8 +32,13 @@ def centres(samples: Sequence[Sample]) -> NDArray[np.float64]:
     return np.array([centre(sample.observable) for sample in samples])
 
 
-def clip(values: ArrayLike, samples: Sequence[Sample]) -> NDArray[np.float64]:
-    """No state gives a value further from the centre than the coefficients add up to."""
+def units(samples: Sequence[Sample]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Each observable's centre, and its reach: no state gives a value further from the centre."""
     middle = centres(samples)
-    reach = np.array([np.abs(sample.observable.coeffs).sum() for sample in samples]) - abs(middle)
+    total = np.array([np.abs(sample.observable.coeffs).sum() for sample in samples])
+    return middle, total - abs(middle)
+
+
+def clip(values: ArrayLike, samples: Sequence[Sample]) -> NDArray[np.float64]:
+    middle, reach = units(samples)
     return np.clip(values, middle - reach, middle + reach)

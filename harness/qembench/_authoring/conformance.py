@@ -1,52 +1,13 @@
 """Checks that a method or a task keeps its kind's contract."""
 
 import traceback
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import Literal, NamedTuple
 
 import numpy as np
 
+from qembench._contract.checks import Breach, Check, Trial
 from qembench._contract.errors import Skip, describe
-from qembench._contract.specs import Kind, Outcome
-from qembench._running.execute import seed_libraries
-
-SEED = 1
-
-
-class Breach(Exception):
-    """What a check found wrong."""
-
-
-@dataclass(frozen=True)
-class Trial:
-    """A task and a method, each made afresh when asked for. One of the two is being checked."""
-
-    kind: Kind
-    load: Callable[[], Any]
-    build: Callable[[], Any]
-
-    def data(self) -> Any:
-        seed_libraries(SEED)
-        return self.load()
-
-    def method(self) -> Any:
-        method = self.build()
-        seed_libraries(SEED)
-        return method
-
-    def evaluate(self, data: Any) -> Outcome:
-        return self.kind.evaluate(data, self.method(), SEED)
-
-
-@dataclass(frozen=True)
-class Check:
-    """`owns` holds the errors that are this check's to report, whichever check meets them."""
-
-    name: str
-    test: Callable[[Trial], object]
-    mend: str
-    owns: tuple[type[Exception], ...] = ()
 
 
 class Finding(NamedTuple):
@@ -62,7 +23,8 @@ def findings(trial: Trial, checks: Sequence[Check]) -> Iterator[Finding]:
         except Skip as skip:
             yield Finding(check, "skipped", str(skip))
         except Breach as breach:
-            yield Finding(check, "FAILED", str(breach))
+            cause = f": {explain(breach.__cause__)}" if breach.__cause__ else ""
+            yield Finding(check, "FAILED", f"{breach}{cause}")
         except (Exception, SystemExit) as error:
             owner = next((other for other in checks if isinstance(error, other.owns)), check)
             yield Finding(owner, "FAILED", explain(error))

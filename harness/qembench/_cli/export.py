@@ -10,6 +10,7 @@ from qembench._contract.errors import InputError, Skip
 from qembench._planning.cells import seed_for
 from qembench._planning.registry import discover, target
 from qembench._planning.selection import select_tasks
+from qembench.abilities import ExportsData, has
 
 
 @click.command("export")
@@ -51,7 +52,7 @@ def _export_task(selector: str, out: Path, profile: str, seed: int) -> None:
     if others:
         raise InputError(f"export takes one task, and {selector!r} gives {len(others) + 1}")
     kind = target(registry.find("kind", task.spec.kind))()
-    if not hasattr(kind, "export_data"):
+    if not has(kind, ExportsData):
         raise InputError(f"the {task.spec.kind} kind has no export format")
     if out.exists() and any(out.iterdir()):
         raise InputError(f"{out} is not empty; export into a new folder so that nothing is lost")

@@ -9,9 +9,11 @@ import click
 from qembench._cli import options
 from qembench._contract.errors import InputError, Skip, describe
 from qembench._contract.journal import Journal, recording
+from qembench._contract.seeding import seed_libraries
 from qembench._planning.cells import Cell, plan
 from qembench._planning.registry import discover, target
 from qembench._running.process import ONE_THREAD
+from qembench.abilities import HasUnlabelled, Predicts, has
 
 
 @click.command("predict")
@@ -32,7 +34,7 @@ def predict_command(task: str, method: str, out: Path, profile: str, seed: int) 
     cell, *others = (cell for cell in cells if cell.method.spec.name != "recorded")
     if others:
         raise InputError("predict takes one table and one method")
-    if not hasattr(cell.task.instance, "unlabelled"):
+    if not has(cell.task.instance, HasUnlabelled):
         raise InputError(f"{cell.task.label} has no unlabelled rows; predict takes a table")
 
     with recording(Journal(profile)) as journal:
@@ -42,13 +44,13 @@ def predict_command(task: str, method: str, out: Path, profile: str, seed: int) 
 
 
 def _predict(cell: Cell, out: Path) -> int:
-    from qembench._running.execute import seed_libraries
-
+    if not has(kind := target(cell.kind)(), Predicts):
+        raise InputError(f"the {cell.kind.name} kind cannot predict without labels")
     data, write = cell.task.instance.unlabelled(cell.seed_for("data"), out)
     try:
         method = cell.method.build(cell.profile)
         seed_libraries(cell.seed_for("method"))
-        values = target(cell.kind)().predict(data, method, cell.seed_for("method"))
+        values = kind.predict(data, method, cell.seed_for("method"))
     except Skip as skip:
         raise InputError(f"{cell.method.label} cannot do this: it {skip}") from None
     except Exception as error:

@@ -1,10 +1,28 @@
 """What a running task or method can say about its cell, and what it can ask."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Self
+
+
+class Caution(str):
+    """A note or a remark that casts doubt on a board. Reports flag it, and show it first."""
+
+    def __new__(cls, text: str) -> Self:
+        return super().__new__(cls, text if _reads_as_warning(text) else f"Warning: {text}")
+
+
+def marked(line: str) -> str:
+    """Plugins and rows that are older than `Caution` say it with their first word."""
+    return Caution(line) if _reads_as_warning(line) else line
+
+
+def _reads_as_warning(text: str) -> bool:
+    return bool(re.match(r"Warning\b", text))
 
 
 @dataclass
@@ -33,10 +51,10 @@ def recording(journal: Journal) -> Iterator[Journal]:
 
 
 def note(text: str) -> None:
-    """Keep a remark with the row and print it under the board."""
+    """Keep a remark with the row and print it under the board. It may be a `Caution`."""
     notes = current().notes
     if text not in notes:
-        notes.append(text)
+        notes.append(marked(text))
 
 
 def count(name: str, amount: int = 1) -> None:

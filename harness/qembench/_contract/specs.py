@@ -34,10 +34,8 @@ class Published:
 class Spec:
     """A light description of a task, a method or a kind. Its class is imported on first use.
 
-    A task is a dataclass with `load(seed)`, which returns the data that its kind expects. It may
-    also have `recorded()`, the names of results that come with its data; `inputs()`, the files
-    that it reads (by default, its `Path` parameters). docs/plugins.md gives the rarer
-    ones. A method is a dataclass that follows its kind's contract.
+    A task is a dataclass that follows `Task`, and a method one that follows its kind's contract.
+    `qembench.abilities` has what else they and a `Kind` may do.
 
     Attributes:
         name: What users select it by.
@@ -51,6 +49,8 @@ class Spec:
         claims: For a task that reads files: given `--task PATH`, the parameters of each task
             found there, or an empty list for a path in another format.
         published: For a task, what papers found on their own versions of it.
+        inert: Modules that it imports only to describe, show, check or export results. Cache keys
+            leave them out, so a result must never depend on one.
     """
 
     name: str
@@ -64,6 +64,7 @@ class Spec:
     control: bool = False
     claims: Callable[[Path], Sequence[Mapping[str, Any]]] | None = None
     published: Sequence[Published] = ()
+    inert: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -105,14 +106,17 @@ class Column:
     interval: bool = False
 
 
+class Task(Protocol):
+    """A source of problems. One that is passed to `run` as an object also names its `kind`."""
+
+    def load(self, seed: int) -> Any:
+        """The data that its kind expects, which depends on `seed` and its parameters alone."""
+
+
 class Kind(Protocol):
     """A kind of problem: how to drive a method, score it and tell two methods apart.
 
-    It may also have `more_columns(rows)`, which one board needs; `remarks(rows)`, lines to print
-    under one board; `summary(rows)`, lines that draw on all boards; `predict(data, method, seed)`,
-    a method's answers without a score; `export_data(data, folder)`, which writes a task's data;
-    `export_rows(rows, folder)`, which writes results in a format of the field's; and
-    `archived(row, samples)`, the part of the samples that `p_value` needs, for `qembench archive`.
+    `qembench.abilities` has what else it may do: plots, checks, remarks and exports.
     """
 
     @property

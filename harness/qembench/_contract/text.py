@@ -1,6 +1,7 @@
-"""Text files as editors and spreadsheets save them."""
+"""Text as editors and spreadsheets save it, and as they should be given it."""
 
 import codecs
+import re
 from pathlib import Path
 
 from qembench._contract.errors import InputError
@@ -11,6 +12,7 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
+_FORMULA = re.compile(r"\s*([=@]|[+-](?![\d.,]+([eE][+-]?\d+)?$))")
 
 
 def read_text(path: Path, *, max_bytes: int = 2**30) -> str:
@@ -29,6 +31,11 @@ def read_text(path: Path, *, max_bytes: int = 2**30) -> str:
     if "\0" in text:
         raise InputError(f"{path} is not a text file")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def inert(value: object) -> object:
+    """Text that a spreadsheet would run as a formula gets a leading '. Numbers stay as they are."""
+    return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
 
 
 def _encoding(data: bytes) -> str:

@@ -8,13 +8,18 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
+from toolz import groupby
+
 from qembench._contract.errors import InputError, unknown
 from qembench._contract.parameters import PROFILES
 from qembench._contract.row import SCHEMA, Row, Status
 from qembench._contract.specs import Spec
 from qembench._planning import fingerprint
-from qembench._planning.registry import Registry, module_of
+from qembench._planning.code import DRIVER, Code, Reader
+from qembench._planning.commit import commit
+from qembench._planning.registry import ROLES, Registry, module_of
 from qembench._planning.selection import Choice, recorded, select_methods, select_tasks
+from qembench.abilities import WritesFiles, has
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,7 +29,7 @@ class Cell:
     Attributes:
         board: Covers what the data is. Rows are ranked together only if they share it.
         key: Covers all that the result depends on.
-        sources: The digest of each package's source, for those that the key covers.
+        sources: The digest of `code`, by package.
         requested: False for a control that only completes a printed board.
     """
 
@@ -36,7 +41,9 @@ class Cell:
     board: str
     key: str
     versions: Mapping[str, str | None]
+    code: Code
     sources: Mapping[str, str]
+    commit: str | None
     requested: bool
     workspace: Path | None = None
 
@@ -47,7 +54,7 @@ class Cell:
 
     @property
     def writes_files(self) -> bool:
-        return bool(getattr(self.method.instance, "outputs", list)())
+        return has(self.method.instance, WritesFiles) and bool(self.method.instance.outputs())
 
     def seed_for(self, purpose: str) -> int:
         return seed_for(purpose, self.task, self.seed)
@@ -62,6 +69,7 @@ class Cell:
             "task_parameters": dict(self.task.values),
             "method_version": self.method.spec.version,
             "versions": {"python": platform.python_version(), **self.versions},
+            "commit": self.commit,
             "created": datetime.now(UTC).isoformat(timespec="milliseconds"),
             **about,
         }
@@ -97,7 +105,7 @@ def plan(
     chosen_tasks = [task for each in tasks for task in select_tasks(registry, each, profile)]
     chosen_methods = _methods(registry, methods, {t.spec.kind for t in chosen_tasks}, profile)
     extras = [Choice(s, s.name) for s in registry.specs("method") if s.control and controls]
-    source, version = functools.cache(fingerprint.source), functools.cache(fingerprint.version)
+    reader, version, made_from = Reader(), functools.cache(fingerprint.version), commit()
 
     cells: dict[str, Cell] = {}
     for task in chosen_tasks:
@@ -111,11 +119,11 @@ def plan(
             libraries = {"qembench", "numpy"}.union(*(spec.libraries for spec in specs))
             versions = {library: version(library) for library in sorted(libraries)}
             named = [kind, *(choice.spec for choice in (task, method) if choice.registered)]
-            packages = {"qembench", *(module_of(spec).partition(".")[0] for spec in named)}
-            code = {package: source(package) for package in sorted(packages)}
-            identity = method.label, method.spec.version, _inputs(method)
+            code = _code(registry, named)
+            sources = reader.digests(code)
+            identity = method.label, method.spec.version, _inputs(method), [*map(_address, named)]
             for seed in seeds:
-                key = fingerprint.digest(SCHEMA, board, identity, seed, profile, code, versions)
+                key = fingerprint.digest(SCHEMA, board, identity, seed, profile, sources, versions)
                 cell = Cell(
                     kind=kind,
                     task=task,
@@ -125,7 +133,9 @@ def plan(
                     board=board[:16],
                     key=key[:32],
                     versions=versions,
-                    sources=code,
+                    code=code,
+                    sources=sources,
+                    commit=made_from,
                     requested=wanted,
                 )
                 cells.setdefault(key, cell)
@@ -134,10 +144,23 @@ def plan(
 
 def by_data(cells: Iterable[Cell]) -> list[list[Cell]]:
     """The cells in groups that share their data."""
-    groups: dict[tuple[str, int], list[Cell]] = {}
-    for cell in cells:
-        groups.setdefault((cell.board, cell.seed), []).append(cell)
-    return list(groups.values())
+    return [*groupby(lambda cell: (cell.board, cell.seed), cells).values()]
+
+
+def _code(registry: Registry, specs: Sequence[Spec]) -> Code:
+    everything = (spec for role in ROLES for spec in registry.specs(role))
+    return Code(
+        roots=(*DRIVER, *map(module_of, specs)),
+        plugins=frozenset(module_of(spec).partition(".")[0] for spec in everything),
+        inert=tuple(name for spec in specs for name in spec.inert),
+        hooks=any("<locals>" in _address(spec) for spec in specs),
+    )
+
+
+def _address(spec: Spec) -> str:
+    if isinstance(spec.target, str):
+        return spec.target
+    return f"{spec.target.__module__}:{spec.target.__qualname__}"
 
 
 def _methods(

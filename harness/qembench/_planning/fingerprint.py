@@ -1,16 +1,12 @@
-"""Digests of everything that a result depends on."""
+"""Digests of the values, files and libraries that a result depends on."""
 
 import hashlib
-import importlib.util
 import json
 from collections.abc import Iterable
 from importlib import metadata
 from pathlib import Path
-from typing import Any
 
 from qembench._contract.errors import InputError
-
-_INERT = ("__pycache__", "_cli", "_report", "_authoring")  # no result depends on these
 
 
 def digest(*parts: object) -> str:
@@ -36,25 +32,10 @@ def content(paths: Iterable[Path]) -> str:
     return digest(parts)
 
 
-def source(module: str) -> str:
-    """Covers the whole top-level package of `module`, without importing it."""
-    try:
-        spec = importlib.util.find_spec(module.partition(".")[0])
-    except ValueError:
-        spec = None
-    if spec is None:
-        return ""
-    places: Iterable[Any] = spec.submodule_search_locations or [spec.has_location and spec.origin]
-    if spec.name == "qembench":
-        return content(
-            sorted(p for p in Path(__file__).parents[1].glob("[!.]*") if p.name not in _INERT)
-        )
-    return content(Path(place) for place in places if place)
-
-
 def version(distribution: str) -> str | None:
+    """torch's build for the CPU alone counts as its plain one."""
     try:
-        return metadata.version(distribution)
+        return metadata.version(distribution).removesuffix("+cpu")
     except metadata.PackageNotFoundError:
         return None
 

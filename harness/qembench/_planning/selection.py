@@ -9,9 +9,10 @@ from typing import Any
 
 from qembench._contract.errors import InputError, describe
 from qembench._contract.parameters import as_path, build, labelled, parameters, show
-from qembench._contract.specs import Recorded, Spec
+from qembench._contract.specs import Recorded, Spec, Task
 from qembench._planning.registry import Registry, target
 from qembench._planning.selector import parse, render
+from qembench.abilities import HasRecorded, ReadsFiles, has
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,8 @@ class Choice:
 
     def inputs(self) -> list[Path]:
         """The files and folders that it reads."""
-        return list(getattr(self.instance, "inputs", self.paths().values)())
+        own = self.instance
+        return list(own.inputs() if has(own, ReadsFiles) else self.paths().values())
 
 
 def select_tasks(registry: Registry, wanted: object, profile: str) -> list[Choice]:
@@ -74,7 +76,7 @@ def recorded(task: Choice) -> list[Choice]:
     spec = Spec(name="recorded", target=Recorded, kind=task.spec.kind)
     return [
         Choice(spec, render(spec.name, {"name": name}), Recorded(name))
-        for name in getattr(task.instance, "recorded", list)()
+        for name in (task.instance.recorded() if has(task.instance, HasRecorded) else ())
     ]
 
 
@@ -93,7 +95,7 @@ def _from_object(role: str, instance: object, profile: str) -> Choice:
         instance = build(instance, {}, profile)
     cls = type(instance)
     kind = getattr(instance, "kind", "") if role == "task" else ""
-    if role == "task" and not (kind and hasattr(instance, "load")):
+    if role == "task" and not (kind and has(instance, Task)):
         raise InputError(f"the task object {cls.__name__} needs a `kind` and a `load` method")
     for parameter in parameters(cls):
         parameter.read(getattr(instance, parameter.name))

@@ -10,7 +10,10 @@ from pathlib import Path
 import jinja2
 from markupsafe import Markup
 
+from qembench._contract.files import write_whole
+from qembench._contract.journal import Caution
 from qembench._contract.plots import Plot
+from qembench._contract.text import inert
 from qembench._report.draw import svg
 from qembench._report.front import Section
 from qembench._report.merge import Merged, merged_boards
@@ -19,7 +22,8 @@ from qembench._report.page import Page, plots_of
 from qembench._results import terminal
 from qembench._results.archive import Collection
 from qembench._results.results import flat
-from qembench._results.store import slug, write_whole
+from qembench._results.store import slug
+from qembench.abilities import HasSummary, HasSummaryPlots, has
 
 _FEW_METHODS = 3  # such boards are mostly points of a sweep, and come last
 
@@ -76,8 +80,8 @@ def _pages(collection: Collection) -> list[Page]:
 def _section(name: str, pages: Sequence[Page]) -> Section:
     kind = pages[0].merged.board.kind
     rows = [row for page in pages for row in page.merged.board.scored]
-    plots = kind.summary_plots(rows) if hasattr(kind, "summary_plots") else ()
-    summary = kind.summary(rows) if hasattr(kind, "summary") else ()
+    plots = kind.summary_plots(rows) if has(kind, HasSummaryPlots) else ()
+    summary = kind.summary(rows) if has(kind, HasSummary) else ()
     return Section(name, pages, _named(f"all-{_file_name(name)}", plots), summary)
 
 
@@ -98,7 +102,7 @@ def _csv(pages: Iterable[Page]) -> str:
             line |= {"seeds": seeds, "machine": page.merged.machine if row.seconds else ""}
             line["credit"] = page.note.credit
             lines.append({
-                terminal.inert(name): f"{x:.6g}" if isinstance(x, float) else terminal.inert(x)
+                inert(name): f"{x:.6g}" if isinstance(x, float) else inert(x)
                 for name, x in line.items()
             })  # fmt: skip
     text = io.StringIO()
@@ -122,6 +126,7 @@ def _templates(suffix: str) -> jinja2.Environment:
         keep_trailing_newline=True,
     )
     environment.filters["fenced"] = _fenced
+    environment.tests["warning"] = lambda line: isinstance(line, Caution)
     environment.globals["legend"] = terminal.LEGEND
     return environment
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from qembench._contract.journal import Caution
 from qembench._contract.plots import Plot
 from qembench._report.page import Cell, Page, cell
 
@@ -42,7 +43,7 @@ class Section:
             board = page.merged.board
             first = [row for rank, row in board.ranked if rank == 1]
             score = cell(board.kind.columns[0], first[0]) if first else Cell("-")
-            warned = any(line.startswith("Warning") for line in board.remarks())
+            warned = any(isinstance(line, Caution) for line in board.remarks())
             methods = [row.method for row in first]
             winners.append(Winner(page, methods, score, len(board.ranked), warned))
         return winners

@@ -1,22 +1,20 @@
 """One board from all the seeds and machines that ran a task."""
 
-import itertools
 import math
 import statistics
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from typing import Any
 
 from numpy.typing import NDArray
 from scipy import special
+from toolz import groupby
 
 from qembench._contract.row import Metric, Row
 from qembench._contract.specs import Kind
 from qembench._results.archive import Collection, machine_of, merit
 from qembench._results.board import Board, number, rank
 
-_T = TypeVar("_T")
 _Samples = Mapping[str, NDArray[Any]]
 
 
@@ -38,13 +36,13 @@ class Merged:
 
 
 def merged_boards(collection: Collection) -> list[Merged]:
-    groups = _grouped(collection.rows, lambda r: (r.task, r.profile, r.provenance["board"]))
+    groups = groupby(lambda r: (r.task, r.profile, r.provenance["board"]), collection.rows)
     return [_merge(rows, collection) for rows in groups.values()]
 
 
 def _merge(rows: Sequence[Row], collection: Collection) -> Merged:
     kind = collection.kind(rows[0])
-    by_method = {m: _by_seed(own) for m, own in _grouped(rows, lambda row: row.method).items()}
+    by_method = {m: _by_seed(own) for m, own in groupby(lambda row: row.method, rows).items()}
     done = {m: [s for s, row in own.items() if row.status == "ok"] for m, own in by_method.items()}
 
     def having(seeds: Sequence[int]) -> list[str]:
@@ -63,9 +61,9 @@ def _merge(rows: Sequence[Row], collection: Collection) -> Merged:
     timings = {
         machine: [
             replace(means[method], seconds=_means(row.seconds for row in own))
-            for method, own in _grouped(there, lambda row: row.method).items()
+            for method, own in groupby(lambda row: row.method, there).items()
         ]
-        for machine, there in _grouped(timed, machine_of).items()
+        for machine, there in groupby(machine_of, timed).items()
     }
     machine = max(timings, key=lambda name: len(timings[name]), default="")
     means |= {row.method: row for row in timings.get(machine, ())}
@@ -136,12 +134,5 @@ def _combined(z_scores: Sequence[float], repeats: bool) -> float:
 
 
 def _means(tables: Iterable[Mapping[str, float]]) -> dict[str, float]:
-    pairs = _grouped(itertools.chain.from_iterable(t.items() for t in tables), lambda p: p[0])
+    pairs = groupby(0, (pair for table in tables for pair in table.items()))
     return {name: statistics.fmean(value for _, value in own) for name, own in pairs.items()}
-
-
-def _grouped(items: Iterable[_T], key: Callable[[_T], Any]) -> dict[Any, list[_T]]:
-    groups = defaultdict(list)
-    for item in items:
-        groups[key(item)].append(item)
-    return groups

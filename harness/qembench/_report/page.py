@@ -13,6 +13,7 @@ from qembench._report.merge import Merged
 from qembench._report.notes import Note
 from qembench._results import terminal
 from qembench._results.board import number, read
+from qembench.abilities import HasPlots, has
 
 
 class Cell(NamedTuple):
@@ -121,6 +122,7 @@ class Page:
                 *(f"{name}={value}" for name, value in settings if value != "none"),
             ]),
             "Libraries": ", ".join(versions),
+            "Commits": ", ".join(sorted({_commit(row) for row in rows} - {""})),
             "Last run": max(row.provenance["created"] for row in rows)[:10],
         }  # fmt: skip
 
@@ -144,17 +146,21 @@ class Page:
 
 def plots_of(merged: Merged) -> list[Plot]:
     board = merged.board
-    own = getattr(board.kind, "plots", None)
-    return [
-        *cost_plots(merged),
-        *(own(board.scored, merged.samples) if own and board.ranked else ()),
-    ]
+    plots = cost_plots(merged)
+    if board.ranked and has(board.kind, HasPlots):
+        plots += board.kind.plots(board.scored, merged.samples)
+    return plots
 
 
 def cell(column: Column, row: Row) -> Cell:
     text, bracket, interval = terminal.cell(column, row).partition(" [")
     shown = isinstance(read(column, row), Metric) and bracket
     return Cell(text, number(column, row), f"[{interval}" if shown else "")
+
+
+def _commit(row: Row) -> str:
+    digits, dash, state = (row.provenance.get("commit") or "").partition("-")
+    return digits[:7] + dash + state
 
 
 def _is_recorded(row: Row) -> bool:

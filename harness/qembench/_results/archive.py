@@ -12,6 +12,7 @@ from qembench._contract.row import Row
 from qembench._contract.specs import Kind
 from qembench._planning.registry import Registry, target
 from qembench._results.store import Store, cell_of
+from qembench.abilities import Archives, has
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -56,7 +57,7 @@ class Collection:
         new = [row for row in self.rows if id(row) in kept]
         for row in new:
             samples = self.samples(row)
-            if samples and hasattr(kind := self.kind(row), "archived"):
+            if samples and has(kind := self.kind(row), Archives):
                 samples = kind.archived(row, samples)
             into.save(row, samples)
         rewritten = {row.provenance["key"] for row in new}

@@ -3,8 +3,12 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
+from toolz import groupby
+
+from qembench._contract.journal import Caution, marked
 from qembench._contract.row import Metric, Row
 from qembench._contract.specs import Column, Kind
+from qembench.abilities import HasMoreColumns, HasRemarks, has
 
 SIGNIFICANCE = 0.05
 
@@ -29,17 +33,28 @@ class Board:
 
     def columns(self) -> list[Column]:
         """Those that some row has a value for."""
-        more = getattr(self.kind, "more_columns", None)
-        offered = [*self.kind.columns, *(more(self.scored) if more and self.ranked else ())]
+        offered = list(self.kind.columns)
+        if self.ranked and has(self.kind, HasMoreColumns):
+            offered += self.kind.more_columns(self.scored)
         return [c for c in offered if any(read(c, row) is not None for row in self.scored)]
 
     def remarks(self) -> list[str]:
-        rows = self.rows
-        lines = [f"{r.method}: {note}" for r in rows for note in r.provenance.get("notes", ())]
-        lines += dict.fromkeys(note for r in rows for note in r.provenance.get("task_notes", ()))
-        if self.ranked and hasattr(self.kind, "remarks"):
-            lines += self.kind.remarks(self.scored)
+        lines = [
+            type(note)(f"{row.method}: {note.removeprefix('Warning: ')}")
+            for row in self.rows
+            for note in _notes(row, "notes")
+        ]
+        lines += dict.fromkeys(note for row in self.rows for note in _notes(row, "task_notes"))
+        if self.ranked and has(self.kind, HasRemarks):
+            lines += map(marked, self.kind.remarks(self.scored))
         return lines
+
+
+def _notes(row: Row, name: str) -> list[str]:
+    notes, warnings = row.provenance.get(name, ()), row.provenance.get("warnings")
+    if warnings is None:
+        return list(map(marked, notes))
+    return [Caution(note) if note in warnings else note for note in notes]
 
 
 def read(column: Column, row: Row) -> Metric | float | None:
@@ -56,10 +71,7 @@ def number(column: Column, row: Row) -> float | None:
 
 
 def group(rows: Iterable[Row]) -> list[list[Row]]:
-    groups: dict[tuple[str, str, int], list[Row]] = {}
-    for row in rows:
-        groups.setdefault((row.provenance["board"], row.profile, row.seed), []).append(row)
-    return list(groups.values())
+    return [*groupby(lambda row: (row.provenance["board"], row.profile, row.seed), rows).values()]
 
 
 def rank(rows: Sequence[Row], kind: Kind, p_value: Callable[[Row, Row], float]) -> Board:

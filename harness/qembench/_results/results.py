@@ -7,12 +7,16 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, overload
 
+from toolz import groupby
+
 from qembench._contract.row import Row
 from qembench._contract.specs import Kind
+from qembench._contract.text import inert
 from qembench._planning.registry import Registry, target
 from qembench._results import terminal
 from qembench._results.board import Board, group, rank
 from qembench._results.store import Store
+from qembench.abilities import ExportsRows, HasSummary, has
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -38,7 +42,7 @@ class Results(Sequence[Row]):
     def __repr__(self) -> str:
         parts = [terminal.render(board) for board in self._boards()]
         for kind, rows in self._by_kind():
-            if lines := getattr(kind, "summary", lambda rows: ())(rows):
+            if has(kind, HasSummary) and (lines := kind.summary(rows)):
                 parts.append("\n".join(map(terminal.printable, lines)))
         return "\n\n".join(parts)
 
@@ -58,9 +62,9 @@ class Results(Sequence[Row]):
         """Write `rows.csv`, and the formats of the rows' kinds, such as sinter's CSV."""
         folder = Path(folder)
         folder.mkdir(parents=True, exist_ok=True)
-        self.to_frame().map(terminal.inert).to_csv(folder / "rows.csv", index=False)
+        self.to_frame().map(inert).to_csv(folder / "rows.csv", index=False)
         for kind, rows in self._by_kind():
-            if hasattr(kind, "export_rows"):
+            if has(kind, ExportsRows):
                 kind.export_rows(rows, folder)
 
     def _boards(self) -> list[Board]:
@@ -68,13 +72,11 @@ class Results(Sequence[Row]):
 
     def _ranked(self, rows: Sequence[Row]) -> Board:
         kind = self._kind(rows[0].provenance["kind"])
-        return rank(rows, kind, lambda a, b: kind.p_value(self.samples(a), self.samples(b)))
+        samples = {id(row): self.samples(row) for row in rows if row.status == "ok"}
+        return rank(rows, kind, lambda a, b: kind.p_value(samples[id(a)], samples[id(b)]))
 
     def _by_kind(self) -> list[tuple[Kind, list[Row]]]:
-        groups: dict[str, list[Row]] = {}
-        for row in self:
-            if row.status == "ok":
-                groups.setdefault(row.provenance["kind"], []).append(row)
+        groups = groupby(lambda row: row.provenance["kind"], [r for r in self if r.status == "ok"])
         return [(self._kind(name), rows) for name, rows in groups.items()]
 
     def _kind(self, name: str) -> Kind:

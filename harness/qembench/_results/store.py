@@ -7,7 +7,6 @@ import json
 import logging
 import os
 import re
-import uuid
 import zipfile
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -15,6 +14,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from qembench._contract.errors import InputError, describe
+from qembench._contract.files import write_whole
 from qembench._contract.row import SCHEMA, Row, row_from_dict
 from qembench._planning.cells import Cell
 
@@ -125,20 +125,3 @@ def _read(path: Path) -> Row | None:
         f"{path} is in result format {fields['schema']}, and this qembench reads up to "
         f"{SCHEMA}; upgrade qembench or use another results folder"
     )
-
-
-def write_whole(path: Path, data: bytes) -> None:
-    """Leaves either the new file or the old one."""
-    draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            with draft.open("wb") as file:
-                file.write(data)
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from None

@@ -35,12 +35,6 @@ def printable(text: str) -> str:
     return "".join(character if character.isprintable() else " " for character in text)
 
 
-def inert(value: object) -> object:
-    """Keeps a spreadsheet from running text as a formula."""
-    risky = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
-    return f"'{value}" if risky else value
-
-
 def _ranking(board: Board) -> list[str]:
     columns = board.columns()
     table = [["rank", "method", *(column.heading for column in columns)]]

@@ -10,15 +10,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import cloudpickle
-
 from qembench._contract.errors import InputError, describe
 from qembench._planning import fingerprint
 from qembench._planning.cells import Cell
+from qembench._planning.code import Code, Reader
 from qembench._planning.selection import Choice
 from qembench._running import parcel
 from qembench._running.limits import Limits
-from qembench._running.process import Result, Worker
+from qembench._running.process import Result, Worker, pickled
 
 try:
     import distributed
@@ -28,6 +27,8 @@ except ImportError:
 _log = logging.getLogger("qembench")
 _CONNECT_SECONDS = 10
 
+_Sources = Mapping[Code, Mapping[str, str]]
+
 
 @dataclass(frozen=True)
 class _Order:
@@ -35,7 +36,7 @@ class _Order:
 
     cell: bytes
     versions: Mapping[str, str | None]
-    sources: Mapping[str, str]
+    sources: _Sources
     limits: Limits
 
 
@@ -69,23 +70,20 @@ def compute_on_cluster(
             return sent[id(choice.instance)]
 
         def submit(cell: Cell, refusals: dict[str, str]) -> None:
-            willing = [worker for worker in client.nthreads() if worker not in refusals]
+            willing = [w for w in client.nthreads() if w not in refusals] if refusals else None
             if refusals and not willing:
                 reason = f"no worker can run it: {'; '.join(dict.fromkeys(refusals.values()))}"
                 return keep((cell.row("failed", reason=reason), {}))
-            try:
-                pickled = cloudpickle.dumps(parcel.portable(cell))
-            except Exception as error:
-                reason = f"cannot be sent to a worker: {describe(error)}"
-                return keep((cell.row("failed", reason=reason), {}))
+            if not isinstance(request := pickled(parcel.portable(cell)), bytes):
+                return keep(request)
             future = client.submit(
                 _compute,
-                _Order(pickled, cell.versions, cell.sources, limits),
+                _Order(request, cell.versions, {cell.code: cell.sources}, limits),
                 files(cell.task),
                 files(cell.method),
                 pure=False,
                 priority=-len(pending),
-                workers=willing if refusals else None,
+                workers=willing,
                 allow_other_workers=bool(refusals),
             )
             pending[future] = cell, refusals
@@ -93,7 +91,7 @@ def compute_on_cluster(
 
         # Those that are here now are named even if Dask never offers them a cell.
         versions = {library: v for cell in cells for library, v in cell.versions.items()}
-        sources = {package: digest for cell in cells for package, digest in cell.sources.items()}
+        sources = {cell.code: cell.sources for cell in cells}
         for worker, reason in client.run(
             _differences, versions, sources, on_error="ignore"
         ).items():
@@ -131,19 +129,21 @@ def _answer(future: Any, cell: Cell) -> Result | _Refusal:
         ) from None
 
 
-def _differences(versions: Mapping[str, str | None], sources: Mapping[str, str]) -> str:
+def _differences(versions: Mapping[str, str | None], sources: _Sources) -> str:
     """Runs on a Dask worker, and says what it has otherwise."""
     libraries = [
         f"it has {library} {fingerprint.version(library) or 'missing'}, not {version}"
         for library, version in versions.items()
         if version and fingerprint.version(library) != version
     ]
+    reader = Reader()
     packages = [
         f"its {package} is missing or another version"
-        for package, digest in sources.items()
-        if fingerprint.source(package) != digest
+        for code, digests in sources.items()
+        for package, digest in digests.items()
+        if reader.digests(code).get(package) != digest
     ]
-    return "; ".join(libraries + packages)
+    return "; ".join(dict.fromkeys(libraries + packages))
 
 
 def _compute(order: _Order, *inputs: parcel.Files) -> Result | _Refusal:

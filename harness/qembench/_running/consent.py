@@ -6,25 +6,21 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from toolz import groupby
+
 from qembench._contract.errors import InputError
 from qembench._contract.row import Row
 from qembench._planning.cells import Cell
 from qembench._results.store import Store
+from qembench.abilities import AsksConsent, has
 
 Compute = Callable[[Sequence[Cell], Store], Mapping[str, Row]]
 
 
 def obtain_consent(cells: Sequence[Cell], compute: Compute, *, yes: bool) -> set[str]:
-    """Returns the boards that cost money.
-
-    A task's `consent(rehearse)` states what its cells will spend, or returns None. To find
-    out, it can call `rehearse(stand_in)`, which runs the same methods on another task
-    and throws their rows away.
-    """
-    by_task: dict[str, list[Cell]] = {}
-    for cell in cells:
-        if hasattr(cell.task.instance, "consent"):
-            by_task.setdefault(cell.board, []).append(cell)
+    """Returns the boards that cost money."""
+    asking = [cell for cell in cells if has(cell.task.instance, AsksConsent)]
+    by_task = groupby(lambda cell: cell.board, asking)
     statements = {
         board: f"{own[0].task.label} {statement}"
         for board, own in by_task.items()

@@ -2,8 +2,6 @@
 
 import json
 import platform
-import random
-import sys
 import traceback
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -15,9 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qembench._contract.errors import InputError, Skip, describe
-from qembench._contract.journal import Journal, recording
+from qembench._contract.journal import Caution, Journal, recording
 from qembench._contract.parameters import parameters, show
 from qembench._contract.row import Row
+from qembench._contract.seeding import seed_libraries
 from qembench._planning.cells import Cell
 from qembench._planning.registry import target
 from qembench._running.privacy import without_paths
@@ -58,6 +57,11 @@ class Executor:
                     **about,
                     "task_notes": list(map(without_paths, loading.notes)),
                     "notes": list(map(without_paths, journal.notes)),
+                    "warnings": [
+                        without_paths(line)
+                        for line in loading.notes + journal.notes
+                        if isinstance(line, Caution)
+                    ],
                 },
             )
             json.dumps(row.to_dict(), allow_nan=False)
@@ -85,13 +89,6 @@ class Executor:
 
 class _BadTask(Exception):
     """Tells a task's `InputError`, which ends the run, from a method's, which ends its cell."""
-
-
-def seed_libraries(seed: int) -> None:
-    random.seed(seed)
-    np.random.seed(seed)
-    if torch := sys.modules.get("torch"):
-        torch.manual_seed(seed)
 
 
 def _require_libraries(cell: Cell) -> None:

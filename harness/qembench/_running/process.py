@@ -34,6 +34,16 @@ ONE_THREAD = {
 }
 
 
+def pickled(cell: Cell) -> bytes | Result:
+    """The cell as a worker takes it, or the row that says why none can."""
+    import cloudpickle
+
+    try:
+        return cloudpickle.dumps(cell)
+    except Exception as error:
+        return cell.row("failed", reason=f"cannot be sent to a worker: {describe(error)}"), {}
+
+
 class Worker:
     """Starts its process on demand, in `folder`, and replaces it after any cell that failed.
 
@@ -47,18 +57,14 @@ class Worker:
         self._process: subprocess.Popen[bytes] | None = None
 
     def run(self, cell: Cell, on_progress: Callable[[float], None]) -> Result:
-        import cloudpickle
-
-        try:
-            request = pickle.dumps(cloudpickle.dumps(cell))
-        except Exception as error:
-            return cell.row("failed", reason=f"cannot be sent to a worker: {describe(error)}"), {}
+        if not isinstance(request := pickled(cell), bytes):
+            return request
         process = self._process = self._process or _start(self._folder)
         assert process.stdin
         assert process.stdout
         with Watch(process.pid, self._limits, self._wanted) as watch:
             try:
-                process.stdin.write(request)
+                process.stdin.write(pickle.dumps(request))
                 process.stdin.flush()
                 while isinstance(reply := pickle.load(process.stdout), float):
                     watch.start_clock()

@@ -8,10 +8,11 @@ import numpy as np
 import stim
 from numpy.typing import NDArray
 
-from qembench._authoring.conformance import SEED, Breach, Check, Trial, explain
-from qembench._contract.errors import Skip
+from qembench import Breach, Check, Skip, Trial
+from qembench.abilities import has
 from qembench.decoding._code import Correction
 from qembench.decoding._data import Dataset, Meter, Problem
+from qembench.decoding._method import Learns
 from qembench.decoding._shots import pack
 
 _PLACES = "detector(0, 0, 0) D0\ndetector(2, 0, 0) D1\n"
@@ -37,13 +38,13 @@ def _takes_degenerate_inputs(trial: Trial) -> None:
             with suppress(Skip):
                 trial.evaluate(case)
         except Exception as error:
-            raise Breach(f"on {name}: {explain(error)}") from None
+            raise Breach(f"on {name}") from error
 
 
 def _ignores_the_batch(trial: Trial) -> None:
     data, method = trial.data(), trial.method()
-    if hasattr(method, "fit"):
-        method.fit(Problem(data, SEED, Meter()))
+    if has(learner := method, Learns):
+        learner.fit(Problem(data, trial.seed, Meter()))
     shots = next(data.stream()).detections[:64]
     together = _packed(method.predict(shots.copy()))
     alone = np.concatenate([_packed(method.predict(shot[None].copy())) for shot in shots[::-1]])

@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qembench._contract.journal import progress
+from qembench import progress
+from qembench.abilities import has
 from qembench.decoding._data import Dataset, Meter, Problem
+from qembench.decoding._method import Decoder, Learns
 from qembench.decoding._score import Score
 
 # Latency is timed on one test shot in a hundred, within these bounds.
@@ -18,13 +20,13 @@ def drive(
     data: Dataset, method: Any, seed: int, score: Score
 ) -> tuple[dict[str, int], dict[str, float]]:
     """Adds the decoder's answers to `score`, and returns its cost and its seconds."""
-    if not hasattr(method, "predict"):
+    if not has(method, Decoder):
         raise TypeError("a decoder needs predict(detections)")
     meter, fitting = Meter(), Meter()
-    if hasattr(method, "fit"):
+    if has(learner := method, Learns):
         problem = Problem(data, seed, meter)
         with fitting.running():
-            method.fit(problem)
+            learner.fit(problem)
     fit_seconds = max(fitting.seconds - meter.seconds, 0.0)
 
     predicting = Meter()

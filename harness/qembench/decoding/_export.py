@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from qembench._contract.row import Row
+from qembench import Row
 from qembench.decoding._data import Dataset
 from qembench.decoding._shots import Shots
 

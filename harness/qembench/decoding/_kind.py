@@ -1,4 +1,4 @@
-"""Scores decoders and lays out their board."""
+"""Scores decoders."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
@@ -8,41 +8,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qembench._contract.row import Row
-from qembench._contract.specs import Column, Outcome, Recorded
-from qembench.decoding import _checks, _export, _scaling, _views
+from qembench import Outcome, Recorded, Row
+from qembench.decoding import _board, _checks, _export, _scaling, _views
 from qembench.decoding._data import Dataset
 from qembench.decoding._drive import drive, replay
+from qembench.decoding._method import Decoder, Learns
 from qembench.decoding._score import Score
 from qembench.decoding._statistics import mcnemar
-
-
-def _throughput(row: Row) -> float | None:
-    return row.counts["shots"] / row.seconds["predict"] if row.seconds.get("predict") else None
-
-
-def _microseconds(row: Row, name: str) -> float | None:
-    return 1e6 * row.seconds[name] if name in row.seconds else None
 
 
 class Decoding:
     """The `qembench.Kind` of tasks that ask which logical observables flipped."""
 
-    columns = (
-        Column("logical error rate", lambda row: row.metrics["logical_error_rate"], "#.3g", True),
-        Column("per round", lambda row: row.metrics.get("logical_error_rate_per_round"), "#.3g"),
-        Column("errors", lambda row: row.counts["errors"], ",d"),
-        Column("shots", lambda row: row.counts["shots"], ",d"),
-        Column("accuracy", lambda row: row.metrics.get("accuracy"), ".2%"),
-        Column("ECR", lambda row: row.metrics.get("error_correction_rate"), ".1%"),
-        Column("uncleared", lambda row: row.metrics.get("uncleared"), ".1%"),
-        Column("fit s", lambda row: row.seconds.get("fit"), ".2f"),
-        Column("shots/s", _throughput, ",.0f"),
-        Column("median µs", lambda row: _microseconds(row, "latency_median"), ",.0f"),
-        Column("p99 µs", lambda row: _microseconds(row, "latency_p99"), ",.0f"),
-    )
-
+    columns, remarks = _board.COLUMNS, staticmethod(_board.remarks)
     examples = ("surface-memory[d=3,rounds=2,p=0.02,shots=300]", "planar[d=3,p=0.05,shots=300]")
+    method_abilities = Decoder, Learns
     method_checks, task_checks = _checks.OF_METHODS, _checks.OF_TASKS
     summary_plots = staticmethod(_views.sweep_plots)
 
@@ -68,14 +48,6 @@ class Decoding:
         """McNemar's test on the shots that both saw. `max_errors` stops on a whole byte of them."""
         shared = np.s_[: min(len(a["failed"]), len(b["failed"]))]
         return mcnemar(a["failed"][shared], b["failed"][shared])
-
-    def remarks(self, rows: Sequence[Row]) -> list[str]:
-        if not any("accuracy" in row.metrics for row in rows):
-            return []
-        return [
-            "accuracy: data qubits predicted right. ECR: the same, of those with an error. "
-            "uncleared: shots left with a detector fired, which count as errors."
-        ]
 
     def summary(self, rows: Sequence[Row]) -> list[str]:
         return _scaling.summary(rows)

@@ -3,18 +3,17 @@
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
+from toolz import groupby
 
-from qembench._contract.row import Row
+from qembench import Row
 from qembench.decoding._data import Sweep
 from qembench.decoding._statistics import per_round
 
-_T = TypeVar("_T")
 _Z = 1.96
 
 
@@ -35,7 +34,7 @@ def summary(rows: Sequence[Row]) -> list[str]:
     points = [point for row in rows if (point := _point(row, name_run=len(runs) > 1))]
 
     lines, rates = [], []
-    for curve in _groups(points, lambda point: (point.title, point.sweep)):
+    for curve in groupby(lambda point: (point.title, point.sweep), points).values():
         if fitted := _per_cycle(curve):
             where = f"d={fitted.sweep.distance} {fitted.sweep.patch}".strip()
             low, high = max(fitted.rate - _Z * fitted.error, 0), fitted.rate + _Z * fitted.error
@@ -45,8 +44,8 @@ def summary(rows: Sequence[Row]) -> list[str]:
             )
         rates.append(fitted or _per_round(max(curve, key=lambda point: point.rounds or 0)))
 
-    codes = _groups(rates, lambda point: (point.title, point.sweep.distance, point.sweep.p))
-    for series in _groups(map(_mean, codes), lambda point: point.title):
+    codes = groupby(lambda point: (point.title, point.sweep.distance, point.sweep.p), rates)
+    for series in groupby(lambda point: point.title, map(_mean, codes.values())).values():
         lines += [*_suppressions(series), *_threshold(series)]
     return lines
 
@@ -92,7 +91,7 @@ def _mean(patches: Sequence[Point]) -> Point:
 
 def _suppressions(series: Sequence[Point]) -> Iterator[str]:
     """Fits rate = C / Λ^(d / 2) at each p."""
-    for points in _groups(series, lambda point: point.sweep.p):
+    for points in groupby(lambda point: point.sweep.p, series).values():
         if len(points) > 1:
             distances = [point.sweep.distance for point in points]
             rates, errors = np.array([(point.rate, point.error) for point in points]).T
@@ -148,10 +147,3 @@ def _slope(x: ArrayLike, y: ArrayLike, errors: ArrayLike) -> tuple[float, float]
 
 def _at(point: Point) -> str:
     return "" if point.sweep.p is None else f", p={point.sweep.p:g}"
-
-
-def _groups(items: Iterable[_T], key: Callable[[_T], Hashable]) -> list[list[_T]]:
-    groups = defaultdict(list)
-    for item in items:
-        groups[key(item)].append(item)
-    return list(groups.values())

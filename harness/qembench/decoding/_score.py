@@ -5,7 +5,7 @@ from dataclasses import astuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qembench._contract.row import Metric
+from qembench import Metric
 from qembench.decoding._code import Correction
 from qembench.decoding._data import Dataset
 from qembench.decoding._shots import Shots, pack, unpack

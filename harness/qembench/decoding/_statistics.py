@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from qembench._contract.row import Metric
+from qembench import Metric
 
 
 def binomial(hits: float, trials: float) -> Metric:

@@ -3,8 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
-from qembench._contract.plots import Plot, Series
-from qembench._contract.row import Metric, Row
+from qembench import Metric, Plot, Row, Series
 from qembench.decoding._data import Sweep
 
 _AXES = {"p": "physical error rate p", "d": "distance d", "rounds": "rounds"}

@@ -1,13 +1,13 @@
 """The contract of mitigation tasks and methods.
 
-A task's `load(seed)` returns a `Dataset`. A method has `predict(samples, device)`, which returns
-one estimate of the ideal value per `Sample`, or `Estimates`, and may have `fit(problem)`.
+A task's `load(seed)` returns a `Dataset`. A method is a `Mitigator`, and maybe one that `Learns`.
 """
 
 from qembench.mitigation._backend import Backend, Calibration, Mixture, Request
-from qembench.mitigation._data import Dataset, Estimates, Problem, Sample, Split
+from qembench.mitigation._data import Dataset, Sample, Split
 from qembench.mitigation._device import Device, OverBudget
 from qembench.mitigation._kind import Mitigation
+from qembench.mitigation._method import Estimates, Learns, Mitigator, Problem
 
 __all__ = [
     "Backend",
@@ -15,7 +15,9 @@ __all__ = [
     "Dataset",
     "Device",
     "Estimates",
+    "Learns",
     "Mitigation",
+    "Mitigator",
     "Mixture",
     "OverBudget",
     "Problem",

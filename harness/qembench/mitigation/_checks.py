@@ -7,8 +7,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from qembench._authoring.conformance import SEED, Breach, Check, Trial, explain
-from qembench._contract.errors import Skip
+from qembench import Breach, Check, Skip, Trial
 from qembench.mitigation._data import Dataset, Sample, Split
 from qembench.mitigation._device import Device, OverBudget
 from qembench.mitigation._drive import drive, unmitigated
@@ -18,7 +17,7 @@ _SMALL_BUDGET = 1000
 
 def _estimates(trial: Trial, data: Dataset, samples: Sequence[Sample]) -> NDArray[np.float64]:
     own = replace(data, test=Split(samples, np.zeros(len(samples))), fit_per_group=False)
-    return drive(own, trial.method(), SEED).answers[0]
+    return drive(own, trial.method(), trial.seed).answers[0]
 
 
 def _keeps_to_a_smaller_budget(trial: Trial) -> None:
@@ -46,7 +45,7 @@ def _takes_degenerate_inputs(trial: Trial) -> None:
             with suppress(Skip):
                 _estimates(trial, data, [case])
         except Exception as error:
-            raise Breach(f"on a lone sample with {name}: {explain(error)}") from None
+            raise Breach(f"on a lone sample with {name}") from error
 
 
 def _ignores_the_batch(trial: Trial) -> None:

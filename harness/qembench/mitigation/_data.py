@@ -1,4 +1,4 @@
-"""What a task makes, and the part of it that a method gets to see."""
+"""What a task makes."""
 
 from __future__ import annotations
 
@@ -7,14 +7,13 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
     from qiskit.quantum_info import SparsePauliOp
 
     from qembench.mitigation._backend import Backend
-    from qembench.mitigation._device import Device
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -88,28 +87,6 @@ class Dataset:
         ids = [s.id for split in (self.train, self.validation, self.test) for s in split.samples]
         if len(set(ids)) < len(ids):
             raise ValueError("every sample of a data set needs an id of its own")
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Problem:
-    """What `fit` gets. Shots spent here are counted but not limited."""
-
-    train: Split
-    validation: Split
-    device: Device
-    seed: int
-
-
-@dataclass(frozen=True, eq=False)
-class Estimates:
-    """What `predict` returns to give each estimate a 95% interval, whose coverage is then scored.
-
-    All three have shape (len(samples),).
-    """
-
-    value: ArrayLike
-    low: ArrayLike
-    high: ArrayLike
 
 
 def groups_of(split: Split) -> NDArray[np.int64]:

@@ -10,9 +10,11 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from qembench._contract.errors import Skip
-from qembench.mitigation._data import Dataset, Estimates, Problem, Sample, Split, groups_of
+from qembench import Skip
+from qembench.abilities import has
+from qembench.mitigation._data import Dataset, Sample, Split, groups_of
 from qembench.mitigation._device import Device, Meter, OverBudget
+from qembench.mitigation._method import Estimates, Learns, Mitigator, Problem
 
 _T = TypeVar("_T")
 
@@ -54,13 +56,13 @@ def _only(split: Split, group: int) -> Split:
 
 
 def _drive(data: Dataset, method: Any, seed: int) -> Attempt:
-    if not hasattr(method, "predict"):
+    if not has(method, Mitigator):
         raise TypeError("a mitigation method needs predict(samples, device)")
     backend = data.backend()
     fitting, testing = Meter(), Meter({sample.id: sample.shots for sample in data.test.samples})
 
     fit_seconds = 0.0
-    if hasattr(method, "fit"):
+    if has(learner := method, Learns):
         if not (data.train.samples and data.validation.samples):
             raise Skip("needs labelled training and validation samples, and this task has too few")
         problem = Problem(
@@ -69,7 +71,7 @@ def _drive(data: Dataset, method: Any, seed: int) -> Attempt:
             device=Device(backend, fitting),
             seed=seed,
         )
-        _, fit_seconds = _timed(lambda: method.fit(problem), fitting)
+        _, fit_seconds = _timed(lambda: learner.fit(problem), fitting)
     fitting.budgets = {}  # a device kept from fit is no way round the budget
 
     samples, device = _lend(data.test.samples), Device(backend, testing)

@@ -3,7 +3,7 @@
 import csv
 from pathlib import Path
 
-from qembench._contract.errors import Skip
+from qembench import Skip
 from qembench.mitigation._data import Dataset, Sample, groups_of
 from qembench.mitigation._device import Device
 

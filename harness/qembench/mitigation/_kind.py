@@ -1,54 +1,31 @@
-"""Scores mitigation methods and lays out their board."""
+"""Scores mitigation methods."""
 
 import functools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from qembench._contract.row import Metric, Row
-from qembench._contract.specs import Column, Outcome, Recorded
-from qembench.mitigation import _checks, _statistics, _views
+from qembench import Metric, Outcome, Recorded
+from qembench.mitigation import _board, _checks, _statistics, _views
 from qembench.mitigation._data import Dataset, groups_of
 from qembench.mitigation._drive import Attempt, drive, unmitigated
 from qembench.mitigation._export import write_table
-
-_COMMON = ("mae", "rmse", "cir", "coverage", "interval_width")
-
-
-def _shots_per_estimate(row: Row) -> float | None:
-    return row.cost["predict_shots"] / row.counts["samples"] if row.cost else None
-
-
-def _metric(name: str, row: Row) -> Metric | None:
-    return row.metrics.get(name)
+from qembench.mitigation._method import Learns, Mitigator
 
 
 class Mitigation:
     """The `qembench.Kind` of expectation-value tasks."""
 
-    columns = (
-        Column("MAE", lambda row: row.metrics["mae"], "#.3g", interval=True),
-        Column("CIR", lambda row: row.metrics["cir"], ".1%"),
-        Column("coverage", lambda row: row.metrics.get("coverage"), ".1%"),
-        Column("shots/estimate", _shots_per_estimate, ",.0f"),
-        Column("fit shots", lambda row: row.cost.get("fit_shots"), ",d"),
-        Column("fit s", lambda row: row.seconds.get("fit"), ".2f"),
-        Column("predict s", lambda row: row.seconds.get("predict"), ".2f"),
-        Column("device s", lambda row: row.seconds.get("device"), ".2f"),
-    )
-
+    columns = _board.COLUMNS
+    more_columns, remarks = staticmethod(_board.more_columns), staticmethod(_board.remarks)
     examples = ("trotter6[train=40,validation=10,test=6]",)
+    method_abilities = Mitigator, Learns
     method_checks, task_checks = _checks.OF_METHODS, _checks.OF_TASKS
     plots, archived = staticmethod(_views.plots), staticmethod(_views.archived)
-
-    def more_columns(self, rows: Sequence[Row]) -> list[Column]:
-        """The task's own metrics."""
-        own = [name for name in rows[0].metrics if name not in _COMMON]
-        return [Column(name, functools.partial(_metric, name), "#.3g") for name in own]
 
     def evaluate(self, data: Dataset, method: Any, seed: int) -> Outcome:
         raw = unmitigated(data)  # first, so that it also warms the backend up
@@ -99,22 +76,6 @@ class Mitigation:
     def p_value(self, a: Mapping[str, NDArray[Any]], b: Mapping[str, NDArray[Any]]) -> float:
         first, second = (np.abs(_views.errors(each)) for each in (a, b))
         return _statistics.paired_p_value(first - second, a["group"])
-
-    def remarks(self, rows: Sequence[Row]) -> list[str]:
-        lines = [
-            f"{row.method}: fell back to a simpler estimate in {fallbacks} of "
-            f"{row.counts['samples']} samples"
-            for row in rows
-            if (fallbacks := row.counts.get("fallbacks"))
-        ]
-        mae = {row.method: row.metrics["mae"] for row in rows}
-        if {"blind", "raw"} <= mae.keys() and mae["blind"].high < mae["raw"].value / 2:
-            lines.append(
-                f"Warning: blind solves this task. It sees no noisy value, yet its MAE is "
-                f"{mae['blind'].value / mae['raw'].value:.2f}× raw's, so a learned method can "
-                "score well here without the quantum computer."
-            )
-        return lines
 
     def export_data(self, data: Dataset, folder: Path) -> None:
         write_table(data, folder)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from qembench._contract.row import Metric
+from qembench import Metric
 
 _RESAMPLES = 2000
 

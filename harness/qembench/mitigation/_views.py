@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qembench._contract.plots import Plot, Series
-from qembench._contract.row import Row
+from qembench import Plot, Row, Series
 
 _Samples = Mapping[str, NDArray[Any]]
 

@@ -1,18 +1,16 @@
 """Writes a table's rows back with their mitigated values."""
 
-import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from qembench import InputError
+from qembench import InputError, inert
 from qembench_qem.tables import cells
 from qembench_qem.tables.sheet import Line
 
 _SEPARATORS = {".csv": ",", ".tsv": "\t"}
-_FORMULA = re.compile(r"[=+@-](?![\d.,]+([eE][+-]?\d+)?$)")
 
 
 def check_destination(out: Path, inputs: Iterable[Path]) -> None:
@@ -34,15 +32,10 @@ def write_predictions(lines: Sequence[Line], out: Path, values: NDArray[np.float
     try:
         out.parent.mkdir(parents=True, exist_ok=True)
         if separator := _SEPARATORS.get(out.suffix.lower()):
-            frame.map(_inert).rename(columns=_inert).to_csv(out, sep=separator, index=False)
+            frame.map(inert).rename(columns=inert).to_csv(out, sep=separator, index=False)
         elif out.suffix.lower() == ".jsonl":
             frame.to_json(out, orient="records", lines=True, double_precision=15)
         else:
             frame.to_parquet(out)
     except OSError as error:
         raise InputError(f"cannot write {out}: {error.strerror}") from None
-
-
-def _inert(value: object) -> object:
-    """Keeps a spreadsheet from running text as a formula."""
-    return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qembench import InputError, note
+from qembench import Caution, InputError, note
 from qembench_qem.tables import cells
 from qembench_qem.tables.estimates import Estimate
 
@@ -25,10 +25,11 @@ def divide(rows: Sequence[Estimate], seed: int) -> dict[str, list[Estimate]]:
         raise InputError(f"{rows[0].line.path}, column split: no row is a test row")
     groups, circuits = {row.group for row in rest}, {id(row.sample.circuit) for row in rest}
     if shared := sum(row.group in groups or id(row.sample.circuit) in circuits for row in test):
-        note(
-            f"Warning: {shared} of {len(test)} test rows share a circuit or a group with a "
+        warning = Caution(
+            f"{shared} of {len(test)} test rows share a circuit or a group with a "
             "training or validation row, which flatters learned methods."
         )
+        note(warning)
     return {**for_fitting(rest, seed), "test": test}
 
 

@@ -111,7 +111,9 @@ def test_built_in_ones_pass(name):
 
 
 def test_a_kind_with_no_checks_of_its_own_gets_the_general_ones(toy):
-    assert check("offset")[1].splitlines()[1:] == ["  ok      shapes", "  ok      determinism"]
+    assert check("offset")[1].splitlines()[1:] == [
+        f"  ok      {name}" for name in ("shapes", "determinism", "hook names")
+    ]
 
 
 def test_a_new_plugin_installs_passes_its_tests_and_reaches_a_board(cli, tmp_path, monkeypatch):

@@ -6,8 +6,8 @@ from pathlib import Path
 import jinja2
 
 from qembench._contract.errors import InputError
+from qembench._contract.files import write_whole
 from qembench._planning.registry import Registry
-from qembench._results.store import write_whole
 
 
 def write_plugin(folder: Path, registry: Registry) -> None:

@@ -8,7 +8,9 @@ from typing import Any
 
 from filelock import FileLock
 from qiskit import QuantumCircuit
+from toolz import groupby
 
+from qembench import write_whole
 from qembench_qem.devices.runtime.orders import Order
 from qembench_qem.devices.runtime.service import Counts, Service
 
@@ -73,16 +75,11 @@ class Ledger:
 
 def _batches(orders: Sequence[Order], service: Service) -> Iterator[list[Order]]:
     """A job's circuits all have the same number of shots, which is what Runtime recommends."""
-    by_shots: dict[int, list[Order]] = {}
-    for order in orders:
-        by_shots.setdefault(order.shots, []).append(order)
-    for shots, alike in by_shots.items():
+    for shots, alike in groupby(lambda order: order.shots, orders).items():
         size = max(min(service.max_circuits, service.max_job_shots // shots), 1)
         for start in range(0, len(alike), size):
             yield alike[start : start + size]
 
 
 def _write(path: Path, content: object) -> None:
-    draft = path.with_suffix(".tmp")
-    draft.write_text(json.dumps(content))
-    draft.replace(path)
+    write_whole(path, json.dumps(content).encode())

@@ -11,7 +11,7 @@ from qembench import InputError, count, param
 from qembench.mitigation import Device, Estimates, Problem, Sample, Split
 from qembench_qem.methods.gain_net.correction import Correction, Lessons, of_circuit, of_observable
 from qembench_qem.methods.gain_net.law import Guess, Law
-from qembench_qem.methods.gain_net.readings import Readings, take_readings, units
+from qembench_qem.methods.gain_net.readings import Readings, take_readings
 from qembench_qem.methods.shared.features import Vocabulary
 from qembench_qem.observables import clip
 
@@ -38,19 +38,21 @@ class GainNet:
         train, validation = problem.train, problem.validation
         samples = [*train.samples, *validation.samples]
         self._vocabulary = Vocabulary.of(train.samples)
-        data, (centres, reach) = self._read(samples, problem.device), units(samples)
-        ideal = (np.append(train.ideal, validation.ideal) - centres) / reach
+        data = self._read(samples, problem.device)
+        ideal = (np.append(train.ideal, validation.ideal) - data.centre) / data.reach
         groups = np.append(2 * _groups(train), 2 * _groups(validation) + 1)
         held = np.arange(len(samples)) >= len(train.samples)
         self._law = Law(data, ideal, held, shrink=self.shrink)
 
         # Training samples may have met other noise than the test will. The law's errors tell.
-        scores = _scores(np.array(self._law(data)[:2]), ideal)
+        guess = self._law(data)
+        scores = _scores(_uncorrected(data, guess), ideal)
         if mannwhitneyu(scores[~held], scores[held]).pvalue < 1e-4:
             data = Readings._make(each[held] for each in data)
+            guess = Guess._make(each[held] for each in guess)
             ideal, groups = ideal[held], groups[held]
 
-        facts, guess = _facts(data), self._law(data)
+        facts = _facts(data)
         margin = _MARGIN * np.ptp(facts, axis=0) + 1e-6
         self._low, self._high = facts.min(axis=0) - margin, facts.max(axis=0) + margin
         self._near: Answer = _uncorrected
@@ -69,7 +71,7 @@ class GainNet:
             )
 
     def predict(self, samples: Sequence[Sample], device: Device) -> Estimates:
-        data, (centres, reach) = self._read(samples, device), units(samples)
+        data = self._read(samples, device)
         facts, guess = _facts(data), self._law(data)
         far = ((facts < self._low) | (self._high < facts)).any(axis=1) & self.guard
         count("unfamiliar", np.count_nonzero(far))
@@ -78,7 +80,7 @@ class GainNet:
         margin = np.where(far, self._far_width * guess.spread, self._near_width * near_spread)
         value = value.clip(-1, 1)
         ends = (value, value - margin, value + margin)
-        return Estimates(*(clip(centres + reach * each, samples) for each in ends))
+        return Estimates(*(clip(data.centre + data.reach * each, samples) for each in ends))
 
     def _read(self, samples: Sequence[Sample], device: Device) -> Readings:
         return take_readings(samples, device, self._vocabulary, paths=self.paths)

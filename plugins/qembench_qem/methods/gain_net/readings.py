@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 
 from qembench.mitigation import Device, Sample
 from qembench_qem import gates, observables
-from qembench_qem.gates import Gate
 from qembench_qem.methods.gain_net.paths import Paths
-from qembench_qem.methods.shared.features import Vocabulary, angles
+from qembench_qem.methods.shared.features import Vocabulary
+
+_WAVES = (np.cos, np.sin, lambda theta: np.cos(2 * theta))
 
 
 class Readings(NamedTuple):
@@ -23,19 +24,15 @@ class Readings(NamedTuple):
     of the damping by readout, and the one- and two-qubit gates in the light cone, in hundreds."""
     observable: NDArray[np.float64]
     circuit: NDArray[np.float64]
-
-
-def units(samples: Sequence[Sample]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """Each observable's centre, and how far from it a value can be."""
-    centres = observables.centres(samples)
-    reach = np.array([np.abs(sample.observable.coeffs).sum() for sample in samples]) - abs(centres)
-    return centres, reach.clip(1e-12)
+    centre: NDArray[np.float64]
+    reach: NDArray[np.float64]
 
 
 def take_readings(
     samples: Sequence[Sample], device: Device, vocabulary: Vocabulary, *, paths: bool
 ) -> Readings:
-    centres, reach = units(samples)
+    centres, reach = observables.units(samples)
+    reach = reach.clip(1e-12)
     noisy = (device.expectations(samples) - centres) / reach
     walker, losses, variances, circuits = Paths(device.calibration), [], [], []
     for sample, centre in zip(samples, centres, strict=True):
@@ -48,7 +45,7 @@ def take_readings(
             (len(inside) - pairs) / 100, pairs / 100,
         ])  # fmt: skip
         variances.append((np.sum(sample.observable.coeffs.real**2) - centre**2) / sample.shots)
-        circuits.append([sample.circuit.num_qubits, *_moments(circuit, vocabulary)])
+        circuits.append([sample.circuit.num_qubits, *vocabulary.gate_features(circuit, _WAVES)])
     measured = np.array([vocabulary.observable_features(sample.observable) for sample in samples])
     shot_noise = np.sqrt(np.abs(variances) * (1 - noisy**2).clip(0.05)) / reach
     return Readings(
@@ -57,16 +54,9 @@ def take_readings(
         np.array(losses),
         measured / reach[:, None],
         np.array(circuits),
+        centres,
+        reach,
     )
-
-
-def _moments(circuit: Sequence[Gate], vocabulary: Vocabulary) -> NDArray[np.float64]:
-    """By gate type: the count, and the means of cos θ, sin θ and cos 2θ."""
-    types, theta = vocabulary.indices(circuit), angles(circuit)
-    counts = np.bincount(types, minlength=vocabulary.size)
-    waves = np.cos(theta), np.sin(theta), np.cos(2 * theta)
-    means = [np.bincount(types, wave, vocabulary.size) / counts.clip(1) for wave in waves]
-    return np.concatenate([counts, *np.round(means, 9)])
 
 
 def _mean_loss(losses: NDArray[np.float64]) -> float:

@@ -1,6 +1,6 @@
 """The circuit features of the ML-QEM baselines: gate counts, angles and the observable."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -11,6 +11,8 @@ from qiskit.quantum_info import SparsePauliOp
 from qembench.mitigation import Device, Sample
 from qembench_qem import gates, observables
 from qembench_qem.gates import Gate
+
+Wave = Callable[[NDArray[np.float64]], NDArray[np.float64]]
 
 
 @dataclass(frozen=True)
@@ -34,11 +36,13 @@ class Vocabulary:
     def indices(self, circuit: Iterable[Gate]) -> NDArray[np.int64]:
         return np.array([self.names.get(g.name, len(self.names)) for g in circuit], np.int64)
 
-    def gate_features(self, circuit: Sequence[Gate]) -> NDArray[np.float64]:
-        """By gate type: the count, and the mean of the angle, its cosine and its sine."""
+    def gate_features(
+        self, circuit: Sequence[Gate], waves: Sequence[Wave] = (np.positive, np.cos, np.sin)
+    ) -> NDArray[np.float64]:
+        """By gate type: the count, and the mean of each function of the angle."""
         types, theta = self.indices(circuit), angles(circuit)
         counts = np.bincount(types, minlength=self.size)
-        sums = [np.bincount(types, x, self.size) for x in (theta, np.cos(theta), np.sin(theta))]
+        sums = [np.bincount(types, wave(theta), self.size) for wave in waves]
         means = np.round(np.array(sums) / np.maximum(counts, 1), 9)
         return np.concatenate([counts, *means])
 

@@ -1,0 +1,178 @@
+"""What a kind, a task or a method may do beyond the least that it must.
+
+An object has an ability if it has the member; it need not inherit. Inheriting, or assigning an
+instance to a variable of the ability's type, lets a type checker hold it to the signature.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Protocol, TypeGuard, TypeVar
+
+from qembench._contract.checks import Check
+from qembench._contract.plots import Plot
+from qembench._contract.row import Row
+from qembench._contract.specs import Column
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+__all__ = [
+    "Archives",
+    "AsksConsent",
+    "ChecksMethods",
+    "ChecksTasks",
+    "ExportsData",
+    "ExportsRows",
+    "HasExamples",
+    "HasMethodAbilities",
+    "HasMoreColumns",
+    "HasPlots",
+    "HasRecorded",
+    "HasRemarks",
+    "HasSummary",
+    "HasSummaryPlots",
+    "HasUnlabelled",
+    "Predicts",
+    "ReadsFiles",
+    "WritesFiles",
+    "has",
+]
+
+_T = TypeVar("_T")
+_Samples = Mapping[str, "NDArray[Any]"]
+
+
+def has(thing: object, ability: type[_T]) -> TypeGuard[_T]:
+    """Unlike `isinstance`, this sees the members that a wrapper's `__getattr__` passes on."""
+    return all(getattr(thing, name, None) is not None for name in members(ability))
+
+
+def members(ability: type) -> list[str]:
+    return [name for name in vars(ability) if not name.startswith("_")]
+
+
+# Of a kind
+
+
+class HasMoreColumns(Protocol):
+    def more_columns(self, rows: Sequence[Row]) -> Iterable[Column]:
+        """Columns that only this board needs, given its `ok` rows."""
+
+
+class HasRemarks(Protocol):
+    def remarks(self, rows: Sequence[Row]) -> Iterable[str]:
+        """Lines to print under one board. A `Caution` among them flags the board."""
+
+
+class HasPlots(Protocol):
+    def plots(
+        self, rows: Sequence[Row], samples: Mapping[str, Sequence[_Samples]]
+    ) -> Iterable[Plot]:
+        """Plots of one board: its rows, best first, and each method's samples for each seed."""
+
+
+class HasSummary(Protocol):
+    def summary(self, rows: Sequence[Row]) -> Sequence[str]:
+        """Lines that draw on the `ok` rows of all the kind's boards."""
+
+
+class HasSummaryPlots(Protocol):
+    def summary_plots(self, rows: Sequence[Row]) -> Iterable[Plot]:
+        """Plots for a report's front page, from the `ok` rows of all the kind's boards."""
+
+
+class Predicts(Protocol):
+    def predict(self, data: Any, method: Any, seed: int) -> NDArray[Any]:
+        """A method's answers without a score, for `qembench predict`."""
+
+
+class ExportsData(Protocol):
+    def export_data(self, data: Any, folder: Path) -> None:
+        """Write a task's data into an empty folder, for `qembench export --task`."""
+
+
+class ExportsRows(Protocol):
+    def export_rows(self, rows: Sequence[Row], folder: Path) -> None:
+        """Write `ok` rows in a format of the field's, for `qembench export --results`."""
+
+
+class Archives(Protocol):
+    def archived(self, row: Row, samples: _Samples) -> _Samples:
+        """The part of the samples that `p_value` and `plots` need, for `qembench archive`."""
+
+
+class HasExamples(Protocol):
+    @property
+    def examples(self) -> Sequence[str]:
+        """Selectors of small tasks. `qembench check` uses the first that a method does not skip."""
+
+
+class ChecksMethods(Protocol):
+    @property
+    def method_checks(self) -> Sequence[Check]:
+        """What `qembench check` asks of a method, after shapes and determinism."""
+
+
+class ChecksTasks(Protocol):
+    @property
+    def task_checks(self) -> Sequence[Check]:
+        """What `qembench check` asks of a task, after shapes and determinism."""
+
+
+class HasMethodAbilities(Protocol):
+    @property
+    def method_abilities(self) -> Sequence[type]:
+        """The protocols that the kind's methods may follow, so that a misspelling is found."""
+
+
+# Of a task or a method
+
+
+class ReadsFiles(Protocol):
+    def inputs(self) -> Iterable[Path]:
+        """The files and folders that it reads, for the cache key and for a cluster.
+
+        Without this, they are its `Path` parameters.
+        """
+
+
+# Of a task
+
+
+class HasRecorded(Protocol):
+    def recorded(self) -> Iterable[str]:
+        """Names of results that come with the data. The kind gets a `Recorded` for each."""
+
+
+class HasUnlabelled(Protocol):
+    def unlabelled(self, seed: int, out: Path) -> tuple[Any, Callable[[NDArray[Any]], None]]:
+        """For `qembench predict`: data with no test labels, and what writes answers to `out`."""
+
+
+class AsksConsent(Protocol):
+    def consent(self, rehearse: Callable[[object], None]) -> str | None:
+        """What a run will spend, which the user must agree to first; or None if it is free.
+
+        `rehearse(stand_in)` runs the same methods on another task, and throws their rows away.
+        """
+
+
+# Of a method
+
+
+class WritesFiles(Protocol):
+    def outputs(self) -> Sequence[Path]:
+        """The files that it writes. With any, its cells run afresh and on this machine."""
+
+
+BY_ROLE: Mapping[str, Sequence[type]] = {
+    "kind": (
+        *(HasMoreColumns, HasRemarks, HasPlots, HasSummary, HasSummaryPlots),
+        *(Predicts, ExportsData, ExportsRows, Archives),
+        *(HasExamples, ChecksMethods, ChecksTasks, HasMethodAbilities),
+    ),
+    "task": (ReadsFiles, HasRecorded, HasUnlabelled, AsksConsent),
+    "method": (ReadsFiles, WritesFiles),
+}

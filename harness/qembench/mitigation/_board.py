@@ -1,0 +1,53 @@
+"""The columns of a mitigation board, and the lines under it."""
+
+import functools
+from collections.abc import Sequence
+
+from qembench import Caution, Column, Metric, Row
+
+_COMMON = ("mae", "rmse", "cir", "coverage", "interval_width")
+
+
+def _shots_per_estimate(row: Row) -> float | None:
+    return row.cost["predict_shots"] / row.counts["samples"] if row.cost else None
+
+
+def _metric(name: str, row: Row) -> Metric | None:
+    return row.metrics.get(name)
+
+
+COLUMNS = (
+    Column("MAE", lambda row: row.metrics["mae"], "#.3g", interval=True),
+    Column("CIR", lambda row: row.metrics["cir"], ".1%"),
+    Column("coverage", lambda row: row.metrics.get("coverage"), ".1%"),
+    Column("shots/estimate", _shots_per_estimate, ",.0f"),
+    Column("fit shots", lambda row: row.cost.get("fit_shots"), ",d"),
+    Column("fit s", lambda row: row.seconds.get("fit"), ".2f"),
+    Column("predict s", lambda row: row.seconds.get("predict"), ".2f"),
+    Column("device s", lambda row: row.seconds.get("device"), ".2f"),
+)
+
+
+def more_columns(rows: Sequence[Row]) -> list[Column]:
+    """The task's own metrics."""
+    own = [name for name in rows[0].metrics if name not in _COMMON]
+    return [Column(name, functools.partial(_metric, name), "#.3g") for name in own]
+
+
+def remarks(rows: Sequence[Row]) -> list[str]:
+    lines = [
+        f"{row.method}: fell back to a simpler estimate in {fallbacks} of "
+        f"{row.counts['samples']} samples"
+        for row in rows
+        if (fallbacks := row.counts.get("fallbacks"))
+    ]
+    mae = {row.method: row.metrics["mae"] for row in rows}
+    if {"blind", "raw"} <= mae.keys() and mae["blind"].high < mae["raw"].value / 2:
+        lines.append(
+            Caution(
+                f"blind solves this task. It sees no noisy value, yet its MAE is "
+                f"{mae['blind'].value / mae['raw'].value:.2f}× raw's, so a learned method can "
+                "score well here without the quantum computer."
+            )
+        )
+    return lines

@@ -1,0 +1,42 @@
+"""What a method gets, and what it does."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+from numpy.typing import ArrayLike
+
+from qembench.mitigation._data import Sample, Split
+from qembench.mitigation._device import Device
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Problem:
+    """What `fit` gets. Shots spent here are counted but not limited."""
+
+    train: Split
+    validation: Split
+    device: Device
+    seed: int
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates:
+    """What `predict` returns to give each estimate a 95% interval, whose coverage is then scored.
+
+    All three have shape (len(samples),).
+    """
+
+    value: ArrayLike
+    low: ArrayLike
+    high: ArrayLike
+
+
+class Mitigator(Protocol):
+    def predict(self, samples: Sequence[Sample], device: Device) -> ArrayLike | Estimates:
+        """One estimate of the ideal value for each sample, within that sample's shots."""
+
+
+class Learns(Protocol):
+    def fit(self, problem: Problem) -> None:
+        """Learn from labelled samples, before `predict`. Without any, the method is skipped."""
