@@ -33,7 +33,8 @@ def run(
     """Run every method on every task of its kind, or take the row from the store.
 
     Args:
-        task: A selector, a path or a task object, or a list of them.
+        task: A selector, a path, a task object, a pandas frame or a mitigation `Dataset`; or a
+            list of them.
         method: A selector, "all" or a method object, or a list of them. An object is copied for
             each cell, and is always run afresh.
         profile: "smoke", "standard" or "paper".

@@ -4,13 +4,16 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from qembench import Spec, hookimpl
+from qembench import Spec, Task, hookimpl
 from qembench_qem.published import GTRANQEM, figures_of
 
 if TYPE_CHECKING:
+    import pandas as pd
+    from qiskit_aer.noise import NoiseModel
+
     from qembench.mitigation import Backend
 
-__all__ = ["simulated_backend"]
+__all__ = ["simulated_backend", "table"]
 
 _NNAS = "Physics-inspired Machine Learning for Quantum Error Mitigation"
 _GNM = (
@@ -24,12 +27,31 @@ _TABLES = (".csv", ".tsv", ".tab", ".txt", ".jsonl", ".ndjson", ".parquet")
 _SKLEARN, _TORCH, _GRAPHS = ("scikit-learn",), ("torch",), ("torch", "torch-geometric")
 
 
-def simulated_backend(noise: str, qubits: int) -> Callable[[], "Backend"]:
-    """The simulated device, as a `Dataset.backend`. docs/mitigation.md names the noise models."""
+def simulated_backend(noise: "str | Path | NoiseModel", qubits: int) -> Callable[[], "Backend"]:
+    """The simulated device, as a `Dataset.backend`.
+
+    `noise` is a name from docs/mitigation.md, an Aer noise model, or a JSON file of one.
+    """
     from qembench_qem.devices.models import named_noise
     from qembench_qem.devices.simulated import simulator
 
     return simulator(named_noise(noise, qubits))
+
+
+def table(frame: "pd.DataFrame", **parameters: Any) -> Task:
+    """A frame as a task for `qembench.run`, with any parameters of `qem-table` but its path.
+
+    Its cells may hold Qiskit's circuits and operators, and `noise` may be an Aer noise model.
+    """
+    from qembench_qem.tasks.objects import frame_task
+
+    return frame_task(frame, **parameters)
+
+
+def _adopt(thing: object) -> Task | None:
+    from qembench_qem.tasks.objects import adopt
+
+    return adopt(thing)
 
 
 def _task(name: str, target: str, summary: str, citation: str = "", **more: Any) -> Spec:
@@ -40,7 +62,7 @@ def _task(name: str, target: str, summary: str, citation: str = "", **more: Any)
         summary=summary,
         citation=citation,
         published=figures_of(name),
-        inert=["qembench_qem.published"],
+        inert=["qembench_qem.published", "qembench_qem.tasks.objects"],
         **{"libraries": _SIMULATION, **more},
     )
 
@@ -87,7 +109,7 @@ def qembench_tasks() -> list[Spec]:
               libraries=(*_SIMULATION, "pyscf", "qiskit-nature"),
               install="pip install 'qembench[chem]'"),
         _task("qem-table", "table:Table", "Your circuits and values: CSV, TSV, JSONL or Parquet.",
-              claims=_tables),
+              claims=_tables, adopts=_adopt),
     ]
 
 

@@ -4,27 +4,33 @@ import functools
 import hashlib
 import itertools
 import marshal
-from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 from qiskit import QuantumCircuit
-from qiskit.circuit import CircuitInstruction, Instruction
+from qiskit.circuit import CircuitInstruction, Delay, Instruction
 from qiskit.circuit.library import get_standard_gate_name_mapping
 
 STANDARD = get_standard_gate_name_mapping()
 ROTATIONS = frozenset({"rx", "ry", "rz", "p", "u1", "rxx", "ryy", "rzz", "rzx"})
 
-_IGNORED = frozenset({"barrier", "delay", "global_phase"})
+_T = TypeVar("_T")
+_IGNORED = frozenset({"barrier", "global_phase"})
 
 
 class Gate(NamedTuple):
+    """A delay has its length in its name, as in "delay 160.0 dt", since noise goes by name."""
+
     name: str
     qubits: tuple[int, ...]
     params: tuple[float, ...] = ()
 
     def operation(self) -> Instruction:
+        if is_delay(self.name):
+            length, unit = duration(self.name)
+            return Delay(round(length) if unit == "dt" else length, unit)
         standard = STANDARD[self.name]
         return standard.base_class(*self.params) if self.params else standard
 
@@ -38,11 +44,8 @@ def read(circuit: QuantumCircuit, limit: int = 10**8) -> list[Gate]:
     Raises:
         ValueError: An instruction is not unitary, a parameter is unbound, or `limit` is passed.
     """
-    if circuit.num_parameters:
-        names = ", ".join(parameter.name for parameter in circuit.parameters[:5])
-        first = next(step.name for step in circuit.data if step.is_parameterized())
-        raise ValueError(f"{first} has an unbound parameter; assign {names}")
-    gates = _read_plain(circuit) or list(
+    require_bound(circuit)
+    gates = read_plain(circuit) or list(
         itertools.islice(_expand(circuit, range(circuit.num_qubits)), limit + 1)
     )
     if len(gates) > limit:
@@ -50,7 +53,23 @@ def read(circuit: QuantumCircuit, limit: int = 10**8) -> list[Gate]:
     return gates
 
 
-def _read_plain(circuit: QuantumCircuit) -> list[Gate] | None:
+def require_bound(circuit: QuantumCircuit) -> None:
+    if circuit.num_parameters:
+        names = ", ".join(parameter.name for parameter in circuit.parameters[:5])
+        first = next((step.name for step in circuit.data if step.is_parameterized()), "it")
+        raise ValueError(f"{first} has an unbound parameter; assign {names}")
+
+
+def per_circuit(
+    work: Callable[[list[Gate]], _T], circuits: Iterable[QuantumCircuit]
+) -> Iterator[_T]:
+    """`work` on the gates of each. Neighbours that are one object share it, as rows may."""
+    for _, run in itertools.groupby(circuits, id):
+        alike = list(run)
+        yield from itertools.repeat(work(read(alike[0])), len(alike))
+
+
+def read_plain(circuit: QuantumCircuit) -> list[Gate] | None:
     """The quick way, for standard one- and two-qubit gates alone. Equal gates are one object."""
     steps = circuit.data[:]
     if not all(map(CircuitInstruction.is_standard_gate, steps)):
@@ -75,6 +94,8 @@ def _expand(circuit: QuantumCircuit, wires: Sequence[int]) -> Iterator[Gate]:
         name, qubits = step.name, tuple(map(wire.__getitem__, step.qubits))
         if step.is_standard_gate() and 0 < len(qubits) < 3:
             yield Gate(name, qubits, tuple(map(float, step.params)))
+        elif name == "delay":
+            yield from idle(step.operation, qubits[0])
         elif name not in _IGNORED:
             if step.clbits or (definition := getattr(step.operation, "definition", None)) is None:
                 raise ValueError(
@@ -82,6 +103,45 @@ def _expand(circuit: QuantumCircuit, wires: Sequence[int]) -> Iterator[Gate]:
                     "a circuit may hold only gates and final measurements"
                 )
             yield from _expand(definition, qubits)
+
+
+def idle(delay: Delay, qubit: int) -> list[Gate]:
+    """Nothing where it has no length, or a stretch whose length only a scheduler knows."""
+    known = delay.unit != "expr" and float(delay.duration) > 0
+    return [Gate(f"delay {float(delay.duration)!r} {delay.unit}", (qubit,))] if known else []
+
+
+def is_delay(name: str) -> bool:
+    return name.startswith("delay")
+
+
+def duration(name: str) -> tuple[float, str]:
+    length, unit = name.split()[1:] or ("0", "dt")
+    return float(length), unit
+
+
+def family(name: str) -> str:
+    """The name that Qiskit has for a gate."""
+    return name.partition(" ")[0]
+
+
+def without_delays(gates: Iterable[Gate]) -> list[Gate]:
+    return [gate for gate in gates if not is_delay(gate.name)]
+
+
+def active(gates: Iterable[Gate]) -> set[int]:
+    """The qubits that do more than wait."""
+    return {qubit for gate in without_delays(set(gates)) for qubit in gate.qubits}
+
+
+def moved(gates: Sequence[Gate], place: Mapping[int, int]) -> list[Gate]:
+    """Delays on a qubit that has no place are left out."""
+    new = {
+        gate: gate._replace(qubits=tuple(place[q] for q in gate.qubits))
+        for gate in set(gates)
+        if gate.qubits[0] in place or not is_delay(gate.name)
+    }
+    return [new[gate] for gate in gates if gate in new]
 
 
 def build(gates: Iterable[Gate], width: int) -> QuantumCircuit:
@@ -112,6 +172,13 @@ def invert(gates: Sequence[Gate]) -> list[Gate]:
 def _inverse(gate: Gate) -> list[Gate]:
     if gate.name in ROTATIONS:
         return [Gate(gate.name, gate.qubits, (-gate.params[0],))]
+    # Qiskit spells the inverses of these three out in several gates, which would be noisier.
+    if gate.name == "iswap":
+        return [Gate("xx_plus_yy", gate.qubits, (np.pi, 0.0))]
+    if gate.name == "dcx":
+        return [Gate("dcx", gate.qubits[::-1])]
+    if gate.name == "csx":
+        return [Gate("cu", gate.qubits, (-np.pi / 2, -np.pi / 2, np.pi / 2, -np.pi / 4))]
     circuit = QuantumCircuit(len(gate.qubits))
     circuit.append(gate.operation().inverse(), circuit.qubits)
     return list(_expand(circuit, gate.qubits))
@@ -121,8 +188,8 @@ def light_cone(gates: Sequence[Gate], qubits: Iterable[int]) -> list[bool]:
     """Which gates can affect a measurement of `qubits`."""
     reached, inside = set(qubits), []
     for gate in reversed(gates):
-        inside.append(not reached.isdisjoint(gate.qubits))
-        if inside[-1]:
+        inside.append(touched := not reached.isdisjoint(gate.qubits))
+        if touched:
             reached.update(gate.qubits)
     return inside[::-1]
 

@@ -1,6 +1,6 @@
 """Facts about sums of Pauli strings."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -32,13 +32,32 @@ def centres(samples: Sequence[Sample]) -> NDArray[np.float64]:
     return np.array([centre(sample.observable) for sample in samples])
 
 
+def extent(observable: SparsePauliOp) -> tuple[float, float]:
+    """Its centre, and its reach: no state gives a value further from the centre."""
+    middle = centre(observable)
+    return middle, float(np.abs(observable.coeffs).sum() - abs(middle))
+
+
 def units(samples: Sequence[Sample]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """Each observable's centre, and its reach: no state gives a value further from the centre."""
-    middle = centres(samples)
-    total = np.array([np.abs(sample.observable.coeffs).sum() for sample in samples])
-    return middle, total - abs(middle)
+    """The centre and the reach of each sample's observable."""
+    middle, reach = np.reshape([extent(sample.observable) for sample in samples], (-1, 2)).T
+    return middle, reach
 
 
 def clip(values: ArrayLike, samples: Sequence[Sample]) -> NDArray[np.float64]:
     middle, reach = units(samples)
     return np.clip(values, middle - reach, middle + reach)
+
+
+def moved(observable: SparsePauliOp, place: Mapping[int, int], width: int) -> SparsePauliOp:
+    terms = [(s, [place[q] for q in qubits], c) for s, qubits, c in observable.to_sparse_list()]
+    return SparsePauliOp.from_sparse_list(terms, width)
+
+
+def sparse_text(observable: SparsePauliOp) -> str:
+    """As a table reads it, in either qubit order."""
+    terms = [
+        f"{float(weight.real)!r}*" + (" ".join(map("{}{}".format, string, qubits)) or "I0")
+        for string, qubits, weight in observable.to_sparse_list()
+    ]
+    return " + ".join(terms).replace("+ -", "- ")

@@ -5,7 +5,7 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, depolarizing_error, pauli_error
 
 from qembench.mitigation import Device, Sample
-from qembench.mitigation._device import Meter
+from qembench.mitigation._meter import Meter
 from qembench_qem.devices.models import named_noise
 from qembench_qem.devices.simulated import simulator
 

@@ -49,8 +49,10 @@ class Spec:
         claims: For a task that reads files: given `--task PATH`, the parameters of each task
             found there, or an empty list for a path in another format.
         published: For a task, what papers found on their own versions of it.
-        inert: Modules that it imports only to describe, show, check or export results. Cache keys
-            leave them out, so a result must never depend on one.
+        inert: Modules that its imports lead to, but that none of its results depends on, such as
+            those that draw plots. Cache keys leave them out.
+        adopts: Given a Python object that was passed as a task and is none, such as a frame: the
+            task object that stands for it, or None.
     """
 
     name: str
@@ -65,6 +67,7 @@ class Spec:
     claims: Callable[[Path], Sequence[Mapping[str, Any]]] | None = None
     published: Sequence[Published] = ()
     inert: Sequence[str] = ()
+    adopts: Callable[[object], Task | None] | None = None
 
 
 @dataclass(frozen=True)

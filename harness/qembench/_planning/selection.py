@@ -49,7 +49,7 @@ def select_tasks(registry: Registry, wanted: object, profile: str) -> list[Choic
     if isinstance(wanted, os.PathLike):
         return _claimed(registry, Path(wanted), profile)
     if not isinstance(wanted, str):
-        return [_from_object("task", wanted, profile)]
+        return [_from_object("task", _adopted(registry, wanted), profile)]
     name = wanted.partition("[")[0].strip()
     if name not in registry.entries["task"] and _looks_like_path(wanted, name):
         return _claimed(registry, as_path(wanted), profile)
@@ -88,6 +88,13 @@ def _settle(spec: Spec, role: str, values: Mapping[str, object], profile: str) -
     except (Exception, SystemExit) as error:
         raise InputError(f"{role} {spec.name} cannot be loaded: {describe(error)}") from None
     return _labelled(spec, role, instance, profile, registered=True)
+
+
+def _adopted(registry: Registry, wanted: object) -> object:
+    if has(type(wanted), Task) or isinstance(wanted, type):
+        return wanted
+    offers = (spec.adopts(wanted) for spec in registry.specs("task") if spec.adopts)
+    return next((task for task in offers if task is not None), wanted)
 
 
 def _from_object(role: str, instance: object, profile: str) -> Choice:

@@ -3,11 +3,13 @@
 A task's `load(seed)` returns a `Dataset`. A method is a `Mitigator`, and maybe one that `Learns`.
 """
 
-from qembench.mitigation._backend import Backend, Calibration, Mixture, Request
-from qembench.mitigation._data import Dataset, Sample, Split
-from qembench.mitigation._device import Device, OverBudget
+from qembench.mitigation._backend import Backend, Calibration, Mixture, Replays, Request
+from qembench.mitigation._data import Dataset, Split
+from qembench.mitigation._device import Device
 from qembench.mitigation._kind import Mitigation
+from qembench.mitigation._meter import OverBudget
 from qembench.mitigation._method import Estimates, Learns, Mitigator, Problem
+from qembench.mitigation._sample import Sample
 
 __all__ = [
     "Backend",
@@ -21,6 +23,7 @@ __all__ = [
     "Mixture",
     "OverBudget",
     "Problem",
+    "Replays",
     "Request",
     "Sample",
     "Split",

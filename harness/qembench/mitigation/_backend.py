@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
+
+from qembench.mitigation._sample import Sample
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
@@ -53,6 +55,17 @@ class Request:
     paulis: PauliList
     shots: int
     mixture: Mixture | None = None
+
+
+class Replays(Protocol):
+    """A backend whose values were recorded, so that it can run nothing new."""
+
+    def replay(self, samples: Sequence[Sample]) -> Sequence[Mapping[float, float]]:
+        """For each sample, the value of its whole observable at each noise factor, 1 included.
+
+        Raises:
+            Skip: One of them differs from the sample that was recorded under its id.
+        """
 
 
 class Backend(Protocol):

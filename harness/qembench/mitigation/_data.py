@@ -4,41 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
-if TYPE_CHECKING:
-    from qiskit import QuantumCircuit
-    from qiskit.quantum_info import SparsePauliOp
-
-    from qembench.mitigation._backend import Backend
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Sample:
-    """One expectation value to estimate.
-
-    It is also what a `Device` runs. To spend part of its budget on something else, pass
-    `dataclasses.replace(sample, circuit=..., observable=..., shots=...)`.
-
-    Attributes:
-        id: The account that shots are charged to, unique in its data set. Tasks draw it at
-            random, so it also serves as a seed.
-        circuit: Bound gates, without measurements.
-        observable: A sum of Pauli strings with real coefficients.
-        shots: The budget.
-        layers: For a layered circuit, the number of gates in each layer.
-        series: Equal on samples that are one circuit, measured after different numbers of layers.
-    """
-
-    id: int
-    circuit: QuantumCircuit
-    observable: SparsePauliOp
-    shots: int = 10_000
-    layers: tuple[int, ...] = ()
-    series: int | None = None
+from qembench import InputError
+from qembench.mitigation._backend import Backend
+from qembench.mitigation._sample import Sample
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,9 +27,12 @@ class Split:
     groups: NDArray[np.int64] | None = None
 
     def __post_init__(self) -> None:
+        for sample in self.samples:
+            if not isinstance(sample, Sample):
+                raise InputError(f"a split holds Sample objects, not {type(sample).__name__}")
         object.__setattr__(self, "ideal", np.asarray(self.ideal, dtype=np.float64))
         if self.ideal.shape != (len(self.samples),):
-            raise ValueError(f"{len(self.samples)} samples, but ideal has shape {self.ideal.shape}")
+            raise InputError(f"{len(self.samples)} samples, but ideal has shape {self.ideal.shape}")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -65,7 +40,8 @@ class Dataset:
     """A task's data. It stays with the harness.
 
     Attributes:
-        backend: Makes a fresh backend for each cell. It must hold no ideal test value.
+        backend: Makes a fresh backend for each cell. It must hold no ideal test value. In a data
+            set that is passed to `run`, it may also be a noise model or the name of one.
         recorded: Others' estimates of the test samples, by name.
         metrics: The task's own figures, from all test estimates and the indices of those to use.
             For their intervals, the indices are drawn as whole groups, with repeats.
@@ -84,9 +60,12 @@ class Dataset:
     curve: tuple[str, Sequence[float]] | None = None
 
     def __post_init__(self) -> None:
+        for name in ("train", "validation", "test"):
+            if not isinstance(split := getattr(self, name), Split):
+                raise InputError(f"{name} must be a Split, not {type(split).__name__}")
         ids = [s.id for split in (self.train, self.validation, self.test) for s in split.samples]
         if len(set(ids)) < len(ids):
-            raise ValueError("every sample of a data set needs an id of its own")
+            raise InputError("every sample of a data set needs an id of its own")
 
 
 def groups_of(split: Split) -> NDArray[np.int64]:

@@ -1,49 +1,19 @@
-"""The meter between a method and a backend."""
+"""What stands between a method and a backend."""
 
 from __future__ import annotations
 
 import operator
-import time
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 
-from qembench.mitigation._backend import Backend, Calibration, Mixture, Request
-from qembench.mitigation._data import Sample
+from qembench.abilities import has
+from qembench.mitigation._backend import Backend, Calibration, Mixture, Replays, Request
+from qembench.mitigation._meter import Meter
+from qembench.mitigation._sample import Sample
 from qembench.mitigation._settings import Setting, allocate, settings
-
-
-class OverBudget(Exception):
-    """A method asked for more shots than it has. The cell fails even if this is caught."""
-
-
-@dataclass
-class Meter:
-    """The account of one phase. With `budgets`, only those samples may spend, and only so much."""
-
-    budgets: Mapping[int, int] | None = None
-    spent: Counter[int] = field(default_factory=Counter)
-    circuits: int = 0
-    seconds: float = 0.0
-    refusal: str | None = None
-
-    def authorise(self, wanted: Mapping[int, int]) -> None:
-        if self.budgets is None:
-            return
-        for account, shots in wanted.items():
-            total = self.spent[account] + shots
-            if account not in self.budgets:
-                self.refusal = "predict may spend shots only on the test samples that it was given"
-            elif total > self.budgets[account]:
-                self.refusal = (
-                    f"asked for {total:,} shots on one estimate; "
-                    f"the budget is {self.budgets[account]:,}"
-                )
-        if self.refusal:
-            raise OverBudget(self.refusal)
 
 
 class Device:
@@ -62,6 +32,25 @@ class Device:
         """The device's published errors, or None for data that came without."""
         return self._backend.calibration
 
+    @property
+    def recorded(self) -> bool:
+        """Whether it only replays values that were measured before."""
+        return has(self._backend, Replays)
+
+    def amplified(self, samples: Sequence[Sample]) -> list[dict[float, float]]:
+        """For each sample, the values that were recorded at other noise factors than 1, if any.
+
+        Each adds the sample's shots to the cost. They have been spent, so no budget limits them.
+        """
+        if not self.recorded:
+            return [{} for _ in samples]
+        self._meter.authorise(dict.fromkeys((sample.id for sample in samples), 0))
+        found = [{f: x for f, x in own.items() if f != 1} for own in self._replay(samples)]
+        for sample, own in zip(samples, found, strict=True):
+            self._meter.granted += sample.shots * len(own)
+            self._meter.circuits += len(own) * len(settings(sample.observable))
+        return found
+
     def expectations(
         self, samples: Sequence[Sample], *, mixture: Mixture | None = None
     ) -> NDArray[np.float64]:
@@ -71,6 +60,8 @@ class Device:
         cone, it draws a Pauli with probability |weight| / γ, runs it as noisy x, y and z gates,
         and multiplies the outcome by γ and the weight's sign.
         """
+        if self.recorded and not mixture:
+            return self._recorded_values(list(samples))
         values = self.terms(samples, mixture=mixture)
         return np.array(
             [v @ sample.observable.coeffs.real for v, sample in zip(values, samples, strict=True)]
@@ -83,11 +74,26 @@ class Device:
 
         Strings that commute qubit by qubit share their shots.
         """
-        start = time.perf_counter()
-        try:
+        with self._meter.running():
             return self._measure(list(samples), mixture)
-        finally:
-            self._meter.seconds += time.perf_counter() - start
+
+    def _replay(self, samples: Sequence[Sample]) -> Sequence[Mapping[float, float]]:
+        assert has(self._backend, Replays)
+        with self._meter.running():
+            for sample in samples:
+                _check(sample)
+            return self._backend.replay(samples)
+
+    def _recorded_values(self, samples: Sequence[Sample]) -> NDArray[np.float64]:
+        values = np.array([own[1] for own in self._replay(samples)], np.float64)
+        wanted: Counter[int] = Counter()
+        circuits = [len(settings(sample.observable)) for sample in samples]
+        for sample, count in zip(samples, circuits, strict=True):
+            wanted[sample.id] += sample.shots * bool(count)
+        self._meter.authorise(wanted)
+        self._meter.spent.update(wanted)
+        self._meter.circuits += sum(circuits)
+        return values
 
     def _measure(self, samples: list[Sample], mixture: Mixture | None) -> list[NDArray[np.float64]]:
         values: list[NDArray[np.float64]] = [np.ones(len(sample.observable)) for sample in samples]
@@ -121,11 +127,17 @@ class Device:
 
 
 def _check(sample: Sample) -> None:
+    from qiskit import QuantumCircuit
+    from qiskit.quantum_info import SparsePauliOp
+
     if not isinstance(sample, Sample):
         raise TypeError(
             f"a device runs Sample objects, not {type(sample).__name__}; "
             "use dataclasses.replace(sample, circuit=...)"
         )
+    for part, wanted in ((sample.circuit, QuantumCircuit), (sample.observable, SparsePauliOp)):
+        if not isinstance(part, wanted):
+            raise TypeError(f"a sample needs a {wanted.__name__}, not {type(part).__name__}")
     if operator.index(sample.shots) < 1:
         raise ValueError(f"a request needs at least one shot, not {sample.shots}")
     if sample.observable.num_qubits != sample.circuit.num_qubits:

@@ -12,9 +12,11 @@ from numpy.typing import NDArray
 
 from qembench import Skip
 from qembench.abilities import has
-from qembench.mitigation._data import Dataset, Sample, Split, groups_of
-from qembench.mitigation._device import Device, Meter, OverBudget
+from qembench.mitigation._data import Dataset, Split, groups_of
+from qembench.mitigation._device import Device
+from qembench.mitigation._meter import Meter, OverBudget
 from qembench.mitigation._method import Estimates, Learns, Mitigator, Problem
+from qembench.mitigation._sample import Sample
 
 _T = TypeVar("_T")
 
@@ -83,10 +85,10 @@ def _drive(data: Dataset, method: Any, seed: int) -> Attempt:
         checked(answer, len(data.test.samples)),
         cost={
             "fit_circuits": fitting.circuits,
-            "fit_shots": fitting.spent.total(),
+            "fit_shots": fitting.shots,
             "predict_circuits": testing.circuits,
-            "predict_shots": testing.spent.total(),
-            "predict_time_units": _CIRCUIT_OVERHEAD * testing.circuits + testing.spent.total(),
+            "predict_shots": testing.shots,
+            "predict_time_units": _CIRCUIT_OVERHEAD * testing.circuits + testing.shots,
         },
         seconds={
             "fit": fit_seconds,

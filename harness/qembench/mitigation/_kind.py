@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from qembench.mitigation._data import Dataset, groups_of
 from qembench.mitigation._drive import Attempt, drive, unmitigated
 from qembench.mitigation._export import write_table
 from qembench.mitigation._method import Learns, Mitigator
+from qembench.mitigation._sample import Sample
 
 
 class Mitigation:
@@ -28,6 +29,7 @@ class Mitigation:
     plots, archived = staticmethod(_views.plots), staticmethod(_views.archived)
 
     def evaluate(self, data: Dataset, method: Any, seed: int) -> Outcome:
+        _require_dataset(data)
         raw = unmitigated(data)  # first, so that it also warms the backend up
         if isinstance(method, Recorded):
             attempt = Attempt(np.array([data.recorded[method.name]]), cost={}, seconds={})
@@ -62,7 +64,7 @@ class Mitigation:
                 "ideal": test.ideal,
                 "raw": raw,
                 "group": groups,
-                "depth": np.array([len(s.layers) or s.circuit.depth() for s in test.samples]),
+                "depth": _depths(test.samples),
                 **dict(zip(("low", "high"), ends, strict=False)),
             },
             provenance={"curve": [data.curve[0], [*map(float, data.curve[1])]]}
@@ -79,3 +81,20 @@ class Mitigation:
 
     def export_data(self, data: Dataset, folder: Path) -> None:
         write_table(data, folder)
+
+
+def _require_dataset(data: object) -> None:
+    if not isinstance(data, Dataset):
+        raise TypeError(
+            f"a mitigation task's load must return a Dataset, not {type(data).__name__}"
+        )
+    if not callable(data.backend):
+        raise TypeError(
+            "Dataset.backend must make a backend, as qembench_qem.simulated_backend does"
+        )
+
+
+def _depths(samples: Sequence[Sample]) -> NDArray[np.int64]:
+    circuits = {id(sample.circuit): sample.circuit for sample in samples if not sample.layers}
+    depths = {key: circuit.depth() for key, circuit in circuits.items()}
+    return np.array([len(sample.layers) or depths[id(sample.circuit)] for sample in samples])

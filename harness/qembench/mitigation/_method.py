@@ -6,8 +6,9 @@ from typing import Protocol
 
 from numpy.typing import ArrayLike
 
-from qembench.mitigation._data import Sample, Split
+from qembench.mitigation._data import Split
 from qembench.mitigation._device import Device
+from qembench.mitigation._sample import Sample
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

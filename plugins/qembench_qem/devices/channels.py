@@ -12,7 +12,7 @@ from qiskit_aer.noise import QuantumError
 
 from qembench.mitigation import Mixture
 from qembench_qem.devices.noise import Noise
-from qembench_qem.gates import STANDARD, Gate
+from qembench_qem.gates import STANDARD, Gate, is_delay
 
 Matrix = NDArray[Any]
 
@@ -90,7 +90,8 @@ class NoiseCalibration:
 
     def _twirled(self, name: str, qubits: tuple[int, ...]) -> NDArray[np.float64]:
         if (name, qubits) not in self._known:
-            gate = Gate(name, qubits, (np.pi / 2,) * len(STANDARD[name].params))
+            angles = 0 if is_delay(name) else len(STANDARD[name].params)
+            gate = Gate(name, qubits, (np.pi / 2,) * angles)
             fidelities = np.diag(self._channels.noisy(gate) @ transfer_matrix(gate).T)
             self._known[name, qubits] = COMMUTATION[len(qubits)] @ fidelities / len(fidelities)
         return self._known[name, qubits]

@@ -11,12 +11,14 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Gate as QiskitGate
 from qiskit.providers import BackendV2
 from qiskit.transpiler import Target, generate_preset_pass_manager
+from qiskit.utils import apply_prefix
+from qiskit_aer.noise import QuantumError, thermal_relaxation_error
 from qiskit_aer.noise.device import basic_device_gate_errors, basic_device_readout_errors
 from qiskit_ibm_runtime import fake_provider
 
 from qembench import InputError, note
 from qembench_qem.devices.noise import Noise
-from qembench_qem.gates import STANDARD, Gate, read
+from qembench_qem.gates import STANDARD, Gate, duration, is_delay, read
 
 _BEAM = 500
 
@@ -39,15 +41,30 @@ def _short(name: str) -> str:
     return re.sub(r"^fake_?|v2$", "", name.lower())
 
 
+def is_native(gates: Sequence[Gate], backend: BackendV2) -> bool:
+    """Whether the chip runs these gates as they are, on the qubits that they name."""
+    steps = {gate[:2] for gate in gates if not is_delay(gate.name)}
+    if not all(backend.target.instruction_supported(name, qubits) for name, qubits in steps):
+        return False
+    working = _working_links(backend.target)
+    for name, qubits in sorted(steps):
+        if len(qubits) == 2 and frozenset(qubits) not in working:
+            raise InputError(
+                f"a circuit has {name} on qubits {list(qubits)}, "
+                f"and {backend.name}'s calibration marks that gate as broken"
+            )
+    return True
+
+
 def line_noise(backend: BackendV2, line: Sequence[int]) -> Noise:
     """What `NoiseModel.from_backend` gives on these qubits alone, renumbered from 0."""
     width = len(line)
     note(f"Qubits {' '.join(map(str, line))} of {backend.name}.")
     target = _restrict(backend.target, line)
-    errors = {(name, tuple(q)): error for name, q, error in basic_device_gate_errors(target=target)}
+    errors = {(name, tuple(q)): each for name, q, each in basic_device_gate_errors(target=target)}
     readout = np.zeros((width, 2))
-    for (qubit,), error in basic_device_readout_errors(target=target):
-        readout[qubit] = error.probabilities[0, 1], error.probabilities[1, 0]
+    for (qubit,), misread in basic_device_readout_errors(target=target):
+        readout[qubit] = misread.probabilities[0, 1], misread.probabilities[1, 0]
     translator = generate_preset_pass_manager(0, target=target, initial_layout=list(range(width)))
 
     @functools.cache
@@ -59,15 +76,31 @@ def line_noise(backend: BackendV2, line: Sequence[int]) -> Noise:
 
     @functools.lru_cache(maxsize=4096)
     def native(gate: Gate) -> list[Gate]:
+        if is_delay(gate.name):
+            return [gate]
         values = dict(zip(STANDARD[gate.name].params, gate.params, strict=True))
         return read(template(gate.name, gate.qubits).assign_parameters(values, strict=False))
 
+    @functools.cache
+    def error(name: str, qubits: tuple[int, ...]) -> QuantumError | None:
+        if is_delay(name):
+            return _decay(backend.target, line[qubits[0]], *duration(name))
+        return errors.get((name, qubits))
+
     return Noise(
-        error=lambda name, qubits: errors.get((name, qubits)),
+        error=error,
         readout=readout,
         native=native,
         links=sorted({(min(q), max(q)) for q in target.qargs if len(q) == 2}),
     )
+
+
+def _decay(target: Target, qubit: int, length: float, unit: str) -> QuantumError | None:
+    own = target.qubit_properties[qubit] if target.qubit_properties else None
+    if not (own and own.t1 and length):
+        return None
+    seconds = length * target.dt if unit == "dt" else apply_prefix(length, unit)
+    return thermal_relaxation_error(own.t1, min(own.t2 or math.inf, 2 * own.t1), seconds)
 
 
 def best_line(backend: BackendV2, width: int) -> tuple[int, ...]:

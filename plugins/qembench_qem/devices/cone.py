@@ -76,14 +76,23 @@ class Cone:
             block.matrix = matrix(gate) @ block.matrix
         self._blocks, self._entangled = _backward_order(blocks), last.keys()
 
-    def value(self, pauli: Sequence[tuple[int, int]], max_live: int = MAX_LIVE_QUBITS) -> float:
-        """`pauli` is (qubit, letter) pairs.
+    def value(
+        self,
+        pauli: Sequence[tuple[int, int]],
+        max_live: int = MAX_LIVE_QUBITS,
+        readout: Matrix | None = None,
+    ) -> float:
+        """`pauli` is (qubit, letter) pairs, and `readout` each qubit's two chances of misreading.
 
         Raises:
             Skip: The operator would outgrow a density matrix of `max_live` qubits.
         """
         # A measured qubit joins the tensor only when a block reaches it.
-        waiting = {q: self._tails.get(q, np.eye(4))[letter] for q, letter in pauli}
+        waiting = {}
+        for qubit, letter in pauli:
+            up, down = (0, 0) if readout is None else readout[qubit]
+            tail = self._tails.get(qubit, np.eye(4))
+            waiting[qubit] = (1 - up - down) * tail[letter] + (down - up) * tail[0]
         alone = [waiting.pop(q) @ _ZERO_STATE for q in list(waiting) if q not in self._entangled]
         tensor = np.array(math.prod(alone), np.float64)
         live: dict[int, Letters] = {}  # in the order of the tensor's axes

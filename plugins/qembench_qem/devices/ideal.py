@@ -11,14 +11,19 @@ from qembench_qem import observables
 from qembench_qem.devices.channels import transfer_matrix
 from qembench_qem.devices.cone import Cone, remembered
 from qembench_qem.devices.program import Evolver
-from qembench_qem.gates import Gate, in_light_cone
+from qembench_qem.gates import Gate, active, in_light_cone, moved, without_delays
 
 _SMALL_QUBITS, _MAX_QUBITS = 12, 22
 
 
 def ideal_value(gates: Sequence[Gate], observable: SparsePauliOp) -> float:
     """Raises `Skip` where neither a state vector nor the light cone is small enough."""
-    width = observable.num_qubits
+    gates, width = without_delays(gates), observable.num_qubits
+    if width > _SMALL_QUBITS:
+        gates = in_light_cone(gates, observables.support(observable))
+        used = sorted(active(gates).union(observables.support(observable))) or [0]
+        place, width = {qubit: index for index, qubit in enumerate(used)}, len(used)
+        gates, observable = moved(gates, place), observables.moved(observable, place, width)
     if width > _SMALL_QUBITS:
         try:
             return _by_light_cone(gates, observable, 11 if width > _MAX_QUBITS else width // 2)
@@ -26,7 +31,7 @@ def ideal_value(gates: Sequence[Gate], observable: SparsePauliOp) -> float:
             if width > _MAX_QUBITS:
                 raise Skip(
                     f"ideal values can be computed for up to {_MAX_QUBITS} qubits, or in a small "
-                    f"light cone; this circuit has {width} qubits and a large one"
+                    f"light cone; this circuit has one of {width} qubits"
                 ) from None
     return _by_state_vector(gates, observable)
 
@@ -58,6 +63,6 @@ def _by_state_vector(gates: Sequence[Gate], observable: SparsePauliOp) -> float:
 
 
 def _by_light_cone(gates: Sequence[Gate], observable: SparsePauliOp, max_live: int) -> float:
-    cone = Cone(in_light_cone(gates, observables.support(observable)), _transfer_matrix)
+    cone = Cone(gates, _transfer_matrix)
     values = [cone.value(string, max_live) for string in observables.strings(observable.paulis)]
     return float(observable.coeffs.real @ values)

@@ -1,26 +1,59 @@
-"""Noise models by name."""
+"""Noise models by name, or the user's own."""
+
+import functools
+from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 from qiskit.circuit.library import CRXGate
-from qiskit_aer.noise import coherent_unitary_error
+from qiskit.providers import BackendV2
+from qiskit_aer.noise import NoiseModel, coherent_unitary_error
 
+from qembench import InputError
 from qembench_qem.devices import noise
 from qembench_qem.devices.noise import Noise
+from qembench_qem.devices.own_noise import own_noise
+
+_UNIFORM = ("noiseless", "incoherent", "mixed")
 
 
-def named_noise(name: str, width: int) -> Noise:
+def named_noise(name: str | Path | NoiseModel, qubits: int | Sequence[int]) -> Noise:
+    """`qubits` are physical ones, or how many to choose."""
+    line = range(qubits) if isinstance(qubits, int) else qubits
+    if is_own(name):
+        return own_noise(Path(name) if isinstance(name, str) else name, line)
+    if not isinstance(name, str):
+        raise InputError(
+            f"noise must be a name, a JSON file or a NoiseModel, not a {type(name).__name__}"
+        )
     if name in ("incoherent", "mixed"):
-        return noise.incoherent(width, readout=0.038 * (name == "mixed"))
+        return noise.incoherent(len(line), readout=0.038 * (name == "mixed"))
     if name == "noiseless":
-        return Noise(error=lambda name, qubits: None, readout=np.zeros((width, 2)))
+        return Noise(error=lambda name, qubits: None, readout=np.zeros((len(line), 2)))
     if name == "coherent":
         excess = coherent_unitary_error(CRXGate(0.02 * np.pi).to_matrix())
-        lima = named_noise("lima", width)
+        lima = named_noise("lima", qubits)
         return noise.altered(lima, lambda e: excess.compose(e) if e.num_qubits == 2 else e)
     if name.startswith("twirled-"):
-        return noise.altered(named_noise(name.removeprefix("twirled-"), width), noise.twirled)
+        return noise.altered(named_noise(name.removeprefix("twirled-"), qubits), noise.twirled)
 
     from qembench_qem.devices import chip  # imports IBM Runtime, which takes seconds
 
-    backend = chip.fake_backend(name, also=["noiseless", "incoherent", "mixed", "coherent"])
-    return chip.line_noise(backend, chip.best_line(backend, width))
+    backend = chip_of(name)
+    return chip.line_noise(
+        backend, chip.best_line(backend, qubits) if isinstance(qubits, int) else line
+    )
+
+
+def is_own(name: object) -> bool:
+    return isinstance(name, Path | NoiseModel) or str(name).lower().endswith(".json")
+
+
+@functools.lru_cache(maxsize=1)
+def chip_of(name: str) -> BackendV2 | None:
+    """The fake backend behind a name, if it has one."""
+    if (name := name.removeprefix("twirled-")) in _UNIFORM:
+        return None
+    from qembench_qem.devices import chip
+
+    return chip.fake_backend("lima" if name == "coherent" else name, also=[*_UNIFORM, "coherent"])

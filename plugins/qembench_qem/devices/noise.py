@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from qiskit.quantum_info import Chi, pauli_basis
 from qiskit_aer.noise import QuantumError, depolarizing_error, pauli_error
 
-from qembench_qem.gates import Gate
+from qembench_qem.gates import Gate, is_delay
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -101,6 +101,6 @@ def twirled_damping(width: int, t1: float) -> Noise:
 def _uniform(width: int, one: QuantumError, two: QuantumError, readout: float) -> Noise:
     """Every gate is native, all qubits are coupled, and all are equally bad."""
     return Noise(
-        error=lambda name, qubits: one if len(qubits) == 1 else two,
+        error=lambda name, qubits: None if is_delay(name) else (one, two)[len(qubits) - 1],
         readout=np.full((width, 2), readout),
     )

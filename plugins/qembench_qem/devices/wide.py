@@ -12,7 +12,7 @@ from qembench.mitigation import Mixture, Request
 from qembench_qem import gates
 from qembench_qem.devices.channels import Channels, NoiseCalibration
 from qembench_qem.devices.cone import Cone, Matrix, remembered
-from qembench_qem.devices.engine import Basis, basis_of
+from qembench_qem.devices.engine import basis_of
 from qembench_qem.devices.shots import Streams
 from qembench_qem.gates import Gate
 from qembench_qem.observables import strings
@@ -41,15 +41,12 @@ class WideBackend:
             cone = Cone(circuit, self._mixed(mixture) if mixture else self._matrix)
             gamma = self._gamma(circuit, mixture) if mixture else 1.0
             for request, basis in zip(alike, bases, strict=True):
-                means = np.array([self._read(cone, pauli) for pauli in strings(request.paulis)])
+                readout = self._noise.readout
+                means = np.array([cone.value(s, readout=readout) for s in strings(request.paulis)])
                 rng = self._streams.rng(request, name, basis)
                 ones = rng.binomial(request.shots, np.clip((1 + means / gamma) / 2, 0, 1))
                 values.append(gamma * (2 * ones / request.shots - 1))
         return values
-
-    def _read(self, cone: Cone, pauli: Basis) -> float:
-        """Readout error is symmetric in Aer's models of IBM's chips, so it only damps."""
-        return cone.value(pauli) * math.prod(1 - self._noise.readout[q].sum() for q, _ in pauli)
 
     def _mixed_matrices(self, mixture: Mixture) -> Callable[[Gate], Matrix]:
         return remembered(lambda gate: self._channels.noisy(gate, mixture))

@@ -1,6 +1,7 @@
 """GraphNetMitigator: a GCN on the graph of two-qubit gates, whose output feeds a regressor."""
 
 import functools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -13,6 +14,7 @@ from torch_geometric.nn import DenseGCNConv
 from qembench import note, param
 from qembench.mitigation import Calibration, Device, Problem, Sample
 from qembench_qem import gates
+from qembench_qem.gates import Gate
 from qembench_qem.methods.shared import neural
 from qembench_qem.methods.shared.features import Scaler
 from qembench_qem.observables import clip
@@ -67,16 +69,18 @@ class Gnm(neural.Schedule):
         self, samples: Sequence[Sample], device: Device
     ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """A, counting gates from control to target; and X_r: the noisy value and three counts."""
-        adjacency, counts = np.zeros((len(samples), self._width, self._width)), []
-        for matrix, sample in zip(adjacency, samples, strict=True):
-            circuit = gates.read(sample.circuit)
-            pairs = [gate.qubits for gate in circuit if len(gate.qubits) == 2]
-            for pair in pairs:
-                if max(pair) < self._width:
-                    matrix[pair] += 1
-            free = [a for g in circuit for a in g.params if abs(np.sin(2 * a)) > 1e-9]
-            counts.append([len(pairs), len(circuit) - len(pairs), len(free)])
-        return adjacency, np.column_stack([device.expectations(samples), counts])
+        described = gates.per_circuit(self._describe, (sample.circuit for sample in samples))
+        adjacency, counts = zip(*described, strict=True)
+        return np.array(adjacency), np.column_stack([device.expectations(samples), counts])
+
+    def _describe(self, circuit: Sequence[Gate]) -> tuple[NDArray[np.float32], list[int]]:
+        matrix = np.zeros((self._width, self._width), np.float32)
+        pairs = [gate.qubits for gate in circuit if len(gate.qubits) == 2]
+        for pair in pairs:
+            if max(pair) < self._width:
+                matrix[pair] += 1
+        free = [a for g in circuit for a in g.params if abs(math.sin(2 * a)) > 1e-9]
+        return matrix, [len(pairs), len(circuit) - len(pairs), len(free)]
 
     def _inputs(
         self, adjacency: NDArray[np.float64], features: NDArray[np.float64]

@@ -13,7 +13,7 @@ from torch_geometric.nn import TransformerConv, global_mean_pool
 from qembench import param
 from qembench.mitigation import Device, Problem, Sample
 from qembench_qem.methods.shared import neural
-from qembench_qem.methods.shared.dag import Dag
+from qembench_qem.methods.shared.dag import are_large, dags
 from qembench_qem.methods.shared.features import Scaler, Vocabulary
 from qembench_qem.observables import clip
 
@@ -50,6 +50,7 @@ class Gnn(neural.Schedule):
 
     def fit(self, problem: Problem) -> None:
         self._vocabulary = Vocabulary.of(problem.train.samples)
+        self._cropped = are_large(problem.train.samples)
         train, validation = (
             self._overall(split.samples, problem.device)
             for split in (problem.train, problem.validation)
@@ -72,7 +73,9 @@ class Gnn(neural.Schedule):
 
     def _overall(self, samples: Sequence[Sample], device: Device) -> NDArray[np.float64]:
         """What joins the pooled nodes: the noisy value, the depth and the observable."""
-        depths = [sample.circuit.depth() for sample in samples]
+        distinct = {id(sample.circuit): sample.circuit for sample in samples}
+        depth = {key: circuit.depth() for key, circuit in distinct.items()}
+        depths = [depth[id(sample.circuit)] for sample in samples]
         measured = [self._vocabulary.observable_features(sample.observable) for sample in samples]
         return np.column_stack([device.expectations(samples), depths, measured])
 
@@ -80,8 +83,8 @@ class Gnn(neural.Schedule):
         self, samples: Sequence[Sample], overall: NDArray[np.float64]
     ) -> neural.Inputs[Batch]:
         graphs = []
-        for sample, row in zip(samples, self._scale(overall), strict=True):
-            dag = Dag.of(sample)
+        each = zip(samples, dags(samples, cropped=self._cropped), self._scale(overall), strict=True)
+        for sample, dag, row in each:
             x = neural.tensor(dag.node_features(self._vocabulary, sample))
             edges = neural.tensor(dag.edges(), torch.int64)
             graphs.append(Data(x=x, edge_index=edges, overall=neural.tensor(row[None])))

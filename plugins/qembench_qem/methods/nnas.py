@@ -1,5 +1,6 @@
 """NNAS: a recurrent surrogate for the noise that accumulates layer by layer."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
@@ -66,7 +67,7 @@ class Nnas(neural.Schedule):
         self._vocabulary = Vocabulary.of(samples)
         centre = float(observables.centres(samples).mean())
         self._units = neural.Units(centre, float(np.abs(problem.train.ideal - centre).max()) or 1.0)
-        described = [self._describe(sample, device.calibration) for sample in samples]
+        described = self._describe(samples, device.calibration)
         self._scale = Scaler.of(np.vstack([layers for layers, _ in described]))
         train = self._inputs(samples, device, described)
         features = train.take(np.arange(1)).layers.shape[2]
@@ -85,19 +86,22 @@ class Nnas(neural.Schedule):
         return observables.clip(self._units.back(values), samples)
 
     def _describe(
-        self, sample: Sample, calibration: Calibration | None
-    ) -> tuple[NDArray[np.float64], float]:
-        """G, a row per layer; and ∏(1 − p) over all layers and the measurement."""
+        self, samples: Sequence[Sample], calibration: Calibration | None
+    ) -> list[tuple[NDArray[np.float64], float]]:
+        """For each sample: G, a row per layer; and ∏(1 − p) over all layers and the measurement."""
         if calibration is None:
             note("ran without calibration, so every p is 0 and r carries all of the damping")
-        layers = layers_of(sample)
-        kept, readout = survival(layers, sample.observable, calibration)
-        measured = self._vocabulary.observable_features(sample.observable)
-        rows = [
-            np.concatenate([self._vocabulary.gate_features(layer), measured, [1 - share]])
-            for layer, share in zip(layers, kept, strict=True)
-        ]
-        return np.array(rows), float(np.prod(kept) * readout)
+        described = []
+        for _, run in itertools.groupby(samples, lambda s: (id(s.circuit), s.layers)):
+            alike = list(run)
+            layers = layers_of(alike[0])
+            of_gates = np.array(list(map(self._vocabulary.gate_features, layers)))
+            for sample in alike:
+                kept, readout = survival(layers, sample.observable, calibration)
+                measured = self._vocabulary.observable_features(sample.observable)
+                parts = of_gates, np.tile(measured, (len(layers), 1)), 1 - np.array(kept)
+                described.append((np.column_stack(parts), float(np.prod(kept) * readout)))
+        return described
 
     def _inputs(
         self,
@@ -105,7 +109,7 @@ class Nnas(neural.Schedule):
         device: Device,
         described: Sequence[tuple[NDArray[np.float64], float]] = (),
     ) -> neural.Inputs[_Batch]:
-        described = described or [self._describe(s, device.calibration) for s in samples]
+        described = described or self._describe(samples, device.calibration)
         noisy = self._units.to(device.expectations(samples))
         series: dict[int, dict[int, float]] = {}
         for sample, (layers, _), value in zip(samples, described, noisy, strict=True):

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 from scipy.optimize import least_squares
 
 from qembench.mitigation import Device, Problem, Sample
-from qembench_qem import gates, observables
+from qembench_qem import observables
+from qembench_qem.methods.shared.cones import light_cones
 
 _RIDGE = 1e-3  # the two counts are often proportional
 
@@ -40,9 +41,7 @@ class Rescale:
 
 def _counts(samples: Sequence[Sample]) -> NDArray[np.float64]:
     rows = []
-    for sample in samples:
-        circuit = gates.read(sample.circuit)
-        inside = gates.in_light_cone(circuit, observables.support(sample.observable))
+    for inside in light_cones(samples):
         sizes = [len(gate.qubits) for gate in inside]
         rows.append([sizes.count(1), sizes.count(2), 1])
     return np.array(rows, np.float64)

@@ -1,38 +1,61 @@
-"""The text of a cell as a number, a Pauli string or a split."""
+"""The text of a cell as a number or a split."""
 
+import cmath
 import math
 import re
 
-from qembench_qem.tables.sheet import Line
+from qembench_qem.tables.sheet import Line, Sheet
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
-_MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none"}
+_TURNS = re.compile(r"([+-]?)(?:(\d+\.?\d*)\*?)?(?:pi|π)(?:/([1-9]\d*))?")
+_MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "<na>"}
 _SPLITS = {"train": "train", "training": "train", "test": "test", "testing": "test"}
 _SPLITS |= dict.fromkeys(["validation", "val", "valid", "dev"], "validation")
 _MAX_SHOTS = 10**12
 
 
-def value(line: Line, column: str) -> float | None:
-    """An expectation value, or None. It is never in the thousands, so a comma is a decimal mark."""
-    if line[column].lower() in _MISSING:
+def has(line: Line, column: str) -> bool:
+    return line[column].lower() not in _MISSING
+
+
+def value(line: Line, column: str, sheet: Sheet, *, large: bool = False) -> float | None:
+    """A real number, or None. A comma is a decimal mark, unless the number may be `large`."""
+    if not has(line, column):
         return None
-    text = line[column].replace("\u2212", "-").replace(",", ".")
-    if not (_NUMBER.fullmatch(text) and math.isfinite(float(text))):
+    text = re.sub(r"^np\.\w+|^'|(?<=\d)[\s'’](?=\d{3})", "", line[column]).replace("\u2212", "-")
+    if large and re.fullmatch(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", text) and sheet.marks > {text[-4]}:
+        raise line.error(column, f"{text!r} is ambiguous; write it without separators")
+    if large and (found := re.fullmatch(r"[+-]?\d{1,3}([.,])\d{3}(\1\d{3})*(?!\1)[.,]\d+", text)):
+        text = text.replace(found[1], "")
+    try:
+        number = complex(re.sub(r"\s*([+-])\s*", r"\1", text).replace(",", ".").replace("_", "?"))
+    except ValueError:
+        number = math.nan
+    if not cmath.isfinite(number):
         raise line.error(column, f"{line[column]!r} is not a number")
-    if column == "ideal" and abs(float(text)) > 1 + 1e-3:
-        raise line.error(column, f"{line[column]} is outside -1 to 1, the range of a Pauli string")
-    return float(text)
+    if abs(number.imag) > 1e-6 * max(abs(number.real), 1):
+        raise line.error(column, f"{line[column]} has an imaginary part")
+    return number.real
 
 
-def required_value(line: Line, column: str) -> float:
-    if (number := value(line, column)) is None:
+def required_value(line: Line, column: str, sheet: Sheet, *, large: bool = False) -> float:
+    if (number := value(line, column, sheet, large=large)) is None:
         raise line.error(column, "the value is missing")
     return number
 
 
-def shots(line: Line, decimal_mark: str) -> int | None:
-    if line["shots"].lower() in _MISSING:
+def angle(line: Line, column: str, sheet: Sheet) -> float:
+    """A number, or a multiple of π such as `-3*pi/4`."""
+    if found := _TURNS.fullmatch(re.sub(r"\s", "", line[column].lower().replace(",", "."))):
+        sign, times, over = found.groups()
+        return float(sign + (times or "1")) * math.pi / float(over or 1)
+    return required_value(line, column, sheet)
+
+
+def shots(line: Line, sheet: Sheet) -> int | None:
+    if not has(line, "shots"):
         return None
+    decimal_mark = "," if "," in sheet.marks else "."
     text = re.sub(r"(?<=\d)[\s'’](?=\d{3})", "", line["shots"])
     if re.fullmatch(rf"\d{{1,3}}{re.escape(decimal_mark)}\d{{3}}", text):
         raise line.error("shots", f"{text!r} is ambiguous; write it without separators")
@@ -43,15 +66,6 @@ def shots(line: Line, decimal_mark: str) -> int | None:
     ):
         raise line.error("shots", f"{line['shots']!r} is not a whole number from 1 to 10^12")
     return int(float(text))
-
-
-def pauli(line: Line, width: int) -> str:
-    text = re.sub(r"\s", "", line["observable"]).upper()
-    if not re.fullmatch("[IXYZ]+", text):
-        raise line.error("observable", f"{line['observable']!r} is not a string of I, X, Y and Z")
-    if len(text) != width:
-        raise line.error("observable", f"{text} has {len(text)} qubits, and its circuit {width}")
-    return text
 
 
 def split(line: Line) -> str:

@@ -1,126 +1,143 @@
-"""Circuits from OpenQASM 2 or 3, in a file or in a cell, or from QPY."""
+"""The circuit of each row: from a file, from the cell itself or from an object, and then bound."""
 
-import math
+import functools
+import os
 import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Self
 
-from qiskit import QuantumCircuit, qasm2, qasm3, qpy
-from qiskit.quantum_info import Operator
+from qiskit import QuantumCircuit, qpy
+from qiskit.circuit import Parameter
 
-from qembench import read_text
+from qembench import InputError, read_text
 from qembench_qem import gates
 from qembench_qem.gates import Gate
-
-MAX_QUBITS = 2_000
-MAX_GATES = 200_000
-_MAX_BITS = 100_000
-_MAX_BYTES = 2**25
-
-_COMMENT = re.compile(r"//[^\n]*|/\*.*?\*/", re.DOTALL)
+from qembench_qem.tables import cells, limits, qasm
+from qembench_qem.tables.sheet import Line, Sheet
+from qembench_qem.tables.unrolling import unroll
 
 
-def circuit_file(cell: str, folder: Path) -> Path | None:
-    """The file that a cell names, or None if it holds the program itself."""
+@dataclass(frozen=True, eq=False)
+class Program:
+    """A bound circuit, on the qubits of its file.
+
+    Attributes:
+        measured: The qubit that each classical bit reads.
+        layout: Where each qubit of the circuit before transpiling ends up.
+        physical: Whether the file says that its qubits are a chip's.
+    """
+
+    gates: Sequence[Gate]
+    width: int
+    clbits: int
+    measured: Mapping[int, int]
+    layout: Sequence[int] | None
+    physical: bool
+
+    @classmethod
+    def of(cls, circuit: QuantumCircuit, *, physical: bool | None = None) -> Self:
+        """`physical` is given for OpenQASM, whose layout is only the parser's.
+
+        Raises:
+            ValueError: Says what is wrong with the circuit.
+        """
+        if not circuit.num_qubits:
+            raise ValueError("it is empty: it declares no qubit")
+        limits.check(circuit.num_qubits, "qubits", limits.MAX_QUBITS)
+        gates.require_bound(circuit)
+        layout = None
+        if physical is None and circuit.layout:
+            layout = circuit.layout.final_index_layout(filter_ancillas=True)
+        steps, measured = unroll(circuit)
+        width, clbits = circuit.num_qubits, circuit.num_clbits
+        return cls(steps, width, clbits, measured, layout, bool(physical or layout))
+
+    @functools.cached_property
+    def key(self) -> bytes:
+        """Equal for equal circuits, wherever they came from."""
+        return gates.digest(gates.without_delays(self.gates), self.width)
+
+
+def circuit_file(cell: str, folder: Path) -> tuple[Path, int | None] | None:
+    """The file that a cell names, and the number after its #. None if it holds the program."""
     if ";" in cell and re.search(r"\b(OPENQASM|qreg|qubit)\b", cell):
         return None
-    return folder / cell.replace("\\", "/")
+    name = cell.replace("\\", "/")
+    numbered = re.fullmatch(r"(.*?)\s*#\s*(\d+)", name)
+    if numbered and not os.path.isfile(folder / name):  # noqa: PTH113, which raises on a long name
+        return folder / numbered[1], int(numbered[2])
+    return folder / name, None
 
 
-def read_circuit(cell: str, folder: Path) -> tuple[tuple[Gate, ...], int]:
-    """The gates, without final measurements, and the number of qubits.
+class Programs:
+    """Reads each file once, and binds it once for each set of values.
 
-    Raises:
-        ValueError: Says what is wrong with the circuit.
+    Attributes:
+        columns: Those that have served as parameters.
     """
-    path = circuit_file(cell, folder)
-    if path is None:
-        circuit = _qasm(cell, folder)
-    elif path.suffix.lower() == ".qpy":
-        circuit = _qpy(path)
-    else:
-        circuit = _qasm(read_text(path, max_bytes=_MAX_BYTES), path.parent)
-    if not circuit.num_qubits:
-        raise ValueError("it is empty: it declares no qubit")
-    _check_size(circuit.num_qubits, "qubits", MAX_QUBITS)
-    _drop_final_measurements(circuit)
+
+    def __init__(self, sheet: Sheet) -> None:
+        self._sheet = sheet
+        self._file, self._source = functools.cache(_read_file), functools.cache(self._read_cell)
+        self._bound: dict[tuple[object, ...], Program] = {}
+        self.columns: set[str] = set()
+
+    def of(self, line: Line) -> Program:
+        if not (cell := line["circuit"]):
+            raise line.error("circuit", "the value is missing")
+        try:
+            circuit, physical, names = self._source(cell)
+        except ValueError as error:
+            raise _named(error, line) from None
+        values = {p: cells.angle(line, name, self._sheet) for p, name in names.items()}
+        if (key := (cell, *values.values())) not in self._bound:
+            try:
+                bound = circuit.assign_parameters(values) if values else circuit
+                self._bound[key] = Program.of(bound, physical=physical)
+            except (ValueError, ZeroDivisionError) as error:
+                raise _named(error, line) from None
+        return self._bound[key]
+
+    def _read_cell(self, cell: str) -> tuple[QuantumCircuit, bool | None, dict[Parameter, str]]:
+        physical: bool | None = None
+        if cell in self._sheet.objects:
+            if not isinstance(circuit := self._sheet.objects[cell], QuantumCircuit):
+                raise ValueError("it is not a QuantumCircuit, OpenQASM or the name of a file")
+        elif named := circuit_file(cell, self._sheet.folder):
+            circuits, physical = self._file(named[0])
+            circuit = _pick(circuits, *named)
+        else:
+            circuit, physical = qasm.parse(cell, self._sheet.folder)
+        names = {p: name for p in circuit.parameters if (name := self._sheet.column(p.name))}
+        self.columns.update(names.values())
+        return circuit, physical, names
+
+
+def _named(error: Exception, line: Line) -> InputError:
+    cell = line["circuit"]
+    plain = isinstance(error, InputError) or ";" in cell
+    hint = ", or give each a column of its name" * ("unbound" in str(error))
+    return line.error("circuit", f"{error}{hint}" if plain else f"{cell}: {error}{hint}")
+
+
+def _read_file(path: Path) -> tuple[list[QuantumCircuit], bool | None]:
+    if path.suffix.lower() != ".qpy":
+        circuit, physical = qasm.parse(read_text(path, max_bytes=limits.MAX_BYTES), path.parent)
+        return [circuit], physical
     try:
-        read = gates.read(_with_standard_names(circuit), MAX_GATES)
-    except RecursionError:
-        raise ValueError("its gate definitions are nested too deeply") from None
-    for gate in read:
-        if not all(map(math.isfinite, gate.params)):
-            raise ValueError(f"an angle of {gate.name} is not finite")
-    return tuple(read), circuit.num_qubits
-
-
-def _qasm(text: str, folder: Path) -> QuantumCircuit:
-    code = _COMMENT.sub(lambda comment: "\n" * comment[0].count("\n"), text).replace("\u00a0", " ")
-    qubits = re.findall(r"\b(?:qreg\s+\w+|qubit)\s*\[\s*(\d+)", code)
-    bits = re.findall(r"\b(?:creg\s+\w+|bit)\s*\[\s*(\d+)", code)
-    wires = [int(wire) + 1 for wire in re.findall(r"\$(\d+)", code)]
-    _check_size(max([sum(map(int, qubits)), *wires]), "qubits", MAX_QUBITS)
-    _check_size(sum(map(int, bits)), "classical bits", _MAX_BITS)
-    try:
-        if re.search(r"\bOPENQASM\s+3|\bstdgates\.inc|\bqubit\s*\[", code):
-            return qasm3.loads(code)
-        return qasm2.loads(
-            code,
-            include_path=[folder],
-            custom_instructions=qasm2.LEGACY_CUSTOM_INSTRUCTIONS,
-            custom_classical=qasm2.LEGACY_CUSTOM_CLASSICAL,
-        )
-    except Exception as error:  # the QASM 3 parser's errors share no base class
-        detail = str(error).strip("'\"").replace("<input>:", "line ") or _syntax_error(error)
-        raise ValueError(f"not valid OpenQASM: {detail}") from None
-
-
-def _syntax_error(error: BaseException) -> str:
-    cause = error.__cause__.args[0] if error.__cause__ and error.__cause__.args else None
-    token = getattr(cause, "offendingToken", None)
-    return f"line {token.line}: unexpected {token.text!r}" if token else "a syntax error"
-
-
-def _qpy(path: Path) -> QuantumCircuit:
-    try:
-        _check_size(path.stat().st_size, "bytes", _MAX_BYTES)
+        limits.check(path.stat().st_size, "bytes", limits.MAX_BYTES)
         with path.open("rb") as file:
-            circuits = qpy.load(file)
+            return qpy.load(file), None
     except Exception as error:  # a damaged file can fail anywhere in the decoder
         raise ValueError(f"cannot read {path} as QPY: {error}") from None
-    if len(circuits) != 1:
-        raise ValueError(f"{path} holds {len(circuits)} circuits; a row takes one")
-    return circuits[0]
 
 
-def _drop_final_measurements(circuit: QuantumCircuit) -> None:
-    """Qiskit's own way copies gate definitions recursively, which can take exponential time."""
-    used_later: set[object] = set()
-    for place in reversed(range(len(circuit.data) if circuit.num_clbits else 0)):
-        step = circuit.data[place]
-        if step.name == "measure" and used_later.isdisjoint([*step.qubits, *step.clbits]):
-            del circuit.data[place]
-        elif step.name not in ("barrier", "delay"):
-            used_later.update(step.qubits, step.clbits)
-
-
-def _with_standard_names(circuit: QuantumCircuit) -> QuantumCircuit:
-    """QASM files spell out gates such as `ecr`. One that does what its name says stays one gate."""
-    for place, step in enumerate(circuit.data):
-        if step.is_standard_gate() or step.is_parameterized():
-            continue
-        name = re.sub(r"_\d+$", "", step.name)
-        standard = gates.STANDARD.get(name)
-        if (
-            standard is not None
-            and step.operation.definition is not None
-            and (standard.num_qubits, len(standard.params)) == (len(step.qubits), len(step.params))
-        ):
-            operation = Gate(name, (), tuple(step.params)).operation()
-            if Operator(operation).equiv(Operator(step.operation)):
-                circuit.data[place] = step.replace(operation=operation)
-    return circuit
-
-
-def _check_size(size: int, what: str, limit: int) -> None:
-    if size > limit:
-        raise ValueError(f"it has {size:,} {what}; the limit is {limit:,}")
+def _pick(circuits: Sequence[QuantumCircuit], path: Path, index: int | None) -> QuantumCircuit:
+    if (len(circuits) != 1) if index is None else index >= len(circuits):
+        raise ValueError(
+            f"it holds {len(circuits)} circuits, and a row takes one: "
+            f"{path.name}#0 to {path.name}#{len(circuits) - 1}"
+        )
+    return circuits[index or 0]

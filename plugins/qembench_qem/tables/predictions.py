@@ -7,8 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qembench import InputError, inert
-from qembench_qem.tables import cells
-from qembench_qem.tables.sheet import Line
+from qembench_qem import observables
+from qembench_qem.tables import cells, counts
+from qembench_qem.tables.estimates import Estimate
+from qembench_qem.tables.sheet import Sheet
 
 _SEPARATORS = {".csv": ",", ".tsv": "\t"}
 
@@ -20,15 +22,16 @@ def check_destination(out: Path, inputs: Iterable[Path]) -> None:
         raise InputError(f"{out} is the input; write the mitigated values to another file")
 
 
-def write_predictions(lines: Sequence[Line], out: Path, values: NDArray[np.float64]) -> None:
+def write_predictions(
+    sheet: Sheet, rows: Sequence[Estimate], out: Path, values: NDArray[np.float64]
+) -> None:
     """Keeps every column, and adds `row`, the place in the input, and `mitigated`."""
     import pandas as pd
 
-    frame = pd.DataFrame([line.cells for line in lines]).fillna("")
+    frame = pd.DataFrame([_cells(row, sheet) for row in rows])
+    frame = frame.fillna({name: "" for name in frame if name != "noisy"})
     frame = frame.rename(columns={name: f"{name}_input" for name in ("row", "mitigated")})
-    if "noisy" in frame:
-        frame["noisy"] = [cells.value(line, "noisy") for line in lines]
-    frame = frame.assign(row=[line.number for line in lines], mitigated=values)
+    frame = frame.assign(row=[row.line.number for row in rows], mitigated=values)
     try:
         out.parent.mkdir(parents=True, exist_ok=True)
         if separator := _SEPARATORS.get(out.suffix.lower()):
@@ -39,3 +42,19 @@ def write_predictions(lines: Sequence[Line], out: Path, values: NDArray[np.float
             frame.to_parquet(out)
     except OSError as error:
         raise InputError(f"cannot write {out}: {error.strerror}") from None
+
+
+def _cells(row: Estimate, sheet: Sheet) -> dict[str, object]:
+    """A sum keeps the cells that its terms agree on, and gets its whole observable and value."""
+    lines = [term.line for _, term in row.terms]
+    kept: dict[str, object] = {
+        name: cell * all(line[name] == cell for line in lines)
+        for name, cell in row.line.cells.items()
+    }
+    if "coefficient" in kept:
+        kept |= {"coefficient": "1", "observable": observables.sparse_text(row.observable)}
+    if "noisy" in kept and not any(counts.holds_counts(line["noisy"]) for line in lines):
+        kept["noisy"] = row.total(lambda t: cells.value(t.line, "noisy", sheet, large=t.large))
+    elif "noisy" in kept:
+        kept["noisy"] = row.total(lambda term: term.noisy.get(1))
+    return kept

@@ -1,10 +1,11 @@
 """A CSV, TSV, JSON Lines or Parquet file as rows of text, however it was saved."""
 
 import csv
+import functools
 import io
 import json
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,16 +14,24 @@ from qembench import InputError, read_text
 MAX_ROWS = 1_000_000
 
 _REQUIRED = {"circuit", "observable"}
-_READ = re.compile(r"circuit|observable|noisy|ideal|shots|split|group|reference_.+")
+COLUMNS = re.compile(
+    r"circuit|observable|(noisy|counts)(_x\d+([.,]\d+)?)?|ideal|shots|split|group|reference_.+"
+    r"|coefficient|estimate|noise_factor"
+)
+_NUMERIC = re.compile(r"noisy.*|ideal|reference_.+|coefficient|noise_factor")
 _HEADER_SEARCH = 50
 _BLANKS = " \t\n\u00a0\u200b\u202f\ufeff"
+
+
+Cells = tuple[int, tuple[str, ...], Sequence[str]]
+"""A row's number, its header and its cells."""
 
 
 @dataclass(frozen=True)
 class Line:
     """One row. `number` is its line in a text file, or its place in a Parquet file, from 1."""
 
-    path: Path
+    table: str
     number: int
     cells: Mapping[str, str]
 
@@ -30,32 +39,66 @@ class Line:
         return self.cells.get(column, "")
 
     def error(self, column: str, problem: str) -> InputError:
-        return InputError(f"{self.path}, row {self.number}, column {column}: {problem}")
+        return InputError(f"{self.table}, row {self.number}, column {column}: {problem}")
 
 
 @dataclass(frozen=True)
 class Sheet:
-    path: Path
+    """Column names are in lower case, with underscores for spaces.
+
+    Attributes:
+        folder: Where the files that it names are.
+        headers: The name of each column, by its header as it was written.
+        objects: What a cell's text stands for, where the cell held a Python object.
+    """
+
+    name: str
+    folder: Path
     columns: Sequence[str]
+    headers: Mapping[str, str]
     lines: Sequence[Line]
+    objects: Mapping[str, object]
+
+    def column(self, parameter: str) -> str | None:
+        """A parameter's column. OpenQASM 3 spells Qiskit's `t[0]` as `_t_0_`."""
+        if parameter in self.headers:
+            return self.headers[parameter]
+        spellings = {re.sub(r"\W", "_", name).strip("_"): name for name in self.columns}
+        return spellings.get(re.sub(r"\W", "_", _name(parameter)).strip("_"))
+
+    @functools.cached_property
+    def marks(self) -> set[str]:
+        """The points and commas in its values."""
+        columns = [name for name in self.columns if _NUMERIC.fullmatch(name)]
+        cells = (line[name] for line in self.lines for name in columns)
+        return {m[1] for cell in cells if (m := re.fullmatch(r"\W*\d*([.,])\d+[\d\seE+-]*", cell))}
 
 
 def read_sheet(path: Path) -> Sheet:
-    """Column names come back in lower case, with underscores for spaces. Blank rows are no rows."""
     reader = {".parquet": _parquet, ".jsonl": _json_lines, ".ndjson": _json_lines}
-    columns: dict[str, None] = {}
+    return assemble(str(path), path.parent, reader.get(path.suffix.lower(), _delimited)(path), {})
+
+
+def assemble(
+    name: str, folder: Path, rows: Iterable[Cells], objects: Mapping[str, object]
+) -> Sheet:
+    """Blank rows are no rows."""
+    names: dict[tuple[str, ...], list[str]] = {}
     lines = []
-    for number, cells in reader.get(path.suffix.lower(), _delimited)(path):
-        columns |= dict.fromkeys(cells)
-        if any(cells.values()):
-            lines.append(Line(path, number, cells))
+    for number, header, cells in rows:
+        if header not in names:
+            names[header] = _names(header, f"{name}, row {number}")
+        if any(cells):
+            lines.append(Line(name, number, dict(zip(names[header], cells, strict=False))))
         if len(lines) > MAX_ROWS:
-            raise InputError(f"{path} has more than the limit of {MAX_ROWS:,} rows")
+            raise InputError(f"{name} has more than the limit of {MAX_ROWS:,} rows")
     if not lines:
-        raise InputError(f"{path} has no rows")
-    if lacking := sorted(_REQUIRED - columns.keys()):
-        raise InputError(f"{path} has no {lacking[0]} column; it has {', '.join(columns)}")
-    return Sheet(path, list(columns), lines)
+        raise InputError(f"{name} has no rows")
+    columns = list(dict.fromkeys(column for own in names.values() for column in own))
+    if lacking := sorted(_REQUIRED - set(columns)):
+        raise InputError(f"{name} has no {lacking[0]} column; it has {', '.join(columns)}")
+    headers = {a.strip(_BLANKS): b for own in names for a, b in zip(own, names[own], strict=True)}
+    return Sheet(name, folder, columns, headers, lines, objects)
 
 
 def _name(text: str) -> str:
@@ -65,13 +108,13 @@ def _name(text: str) -> str:
 def _names(texts: Sequence[str], where: str) -> list[str]:
     names: list[str] = []
     for place, name in enumerate(map(_name, texts), 1):
-        if name in names and _READ.fullmatch(name):
+        if name in names and COLUMNS.fullmatch(name):
             raise InputError(f"{where}: there are two columns called {name}")
         names.append(name if name and name not in names else f"{name or 'column'}_{place}")
     return names
 
 
-def _delimited(path: Path) -> Iterator[tuple[int, dict[str, str]]]:
+def _delimited(path: Path) -> Iterator[Cells]:
     text = read_text(path)
     number, delimiter = _find_header(path, text)
     body = text.split("\n", number - 1)[-1]
@@ -80,6 +123,7 @@ def _delimited(path: Path) -> Iterator[tuple[int, dict[str, str]]]:
     header = next(reader)
     names, start = _names(header, f"{path}, row {number}"), number + reader.line_num
     width = max(place for place, name in enumerate(header, 1) if _name(name))
+    kept = tuple(header[:width])
     for cells in reader:
         cells = [cell.strip(_BLANKS) for cell in cells]
         if any(cells[width:]) or (any(cells) and len(cells) < width):
@@ -88,11 +132,16 @@ def _delimited(path: Path) -> Iterator[tuple[int, dict[str, str]]]:
                 f"{path}, row {start}: {len(cells)} cells under a header of {width}{hint}"
             )
         for name, cell in zip(names, cells, strict=False):
-            if "\n" in cell and name != "circuit" and cell.count(delimiter) >= width - 1:
+            if (
+                "\n" in cell
+                and name != "circuit"
+                and cell[0] != "{"
+                and cell.count(delimiter) >= width - 1
+            ):
                 raise InputError(
                     f"{path}, row {start}, column {name}: an unclosed quote takes in later rows"
                 )
-        yield start, dict(zip(names[:width], cells, strict=False))
+        yield start, kept, cells[:width]
         start = number + reader.line_num
 
 
@@ -111,7 +160,7 @@ def _find_header(path: Path, text: str) -> tuple[int, str]:
     raise InputError(f"{path} has no header row with the columns circuit and observable{found}")
 
 
-def _json_lines(path: Path) -> Iterator[tuple[int, dict[str, str]]]:
+def _json_lines(path: Path) -> Iterator[Cells]:
     for number, line in enumerate(read_text(path).split("\n"), 1):
         if not line.strip(_BLANKS):
             continue
@@ -121,11 +170,10 @@ def _json_lines(path: Path) -> Iterator[tuple[int, dict[str, str]]]:
             raise InputError(f"{path}, row {number}: not JSON: {error}") from None
         if not isinstance(record, dict):
             raise InputError(f"{path}, row {number}: expected one JSON object on each line")
-        names = _names(list(record), f"{path}, row {number}")
-        yield number, dict(zip(names, map(_text, record.values()), strict=True))
+        yield number, tuple(record), list(map(text_of, record.values()))
 
 
-def _parquet(path: Path) -> Iterator[tuple[int, dict[str, str]]]:
+def _parquet(path: Path) -> Iterator[Cells]:
     import pyarrow
     from pyarrow import parquet
 
@@ -136,10 +184,10 @@ def _parquet(path: Path) -> Iterator[tuple[int, dict[str, str]]]:
         table = file.read()
     except (OSError, pyarrow.ArrowException) as error:
         raise InputError(f"cannot read {path} as Parquet: {error}") from None
-    names = _names(table.column_names, str(path))
+    header = tuple(table.column_names)
     for number, values in enumerate(zip(*(c.to_pylist() for c in table.columns), strict=True), 1):
-        yield number, dict(zip(names, map(_text, values), strict=True))
+        yield number, header, list(map(text_of, values))
 
 
-def _text(value: object) -> str:
+def text_of(value: object) -> str:
     return "" if value is None or value != value else str(value).strip(_BLANKS)

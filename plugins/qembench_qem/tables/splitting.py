@@ -22,9 +22,9 @@ def divide(rows: Sequence[Estimate], seed: int) -> dict[str, list[Estimate]]:
     test = [row for row in rows if cells.split(row.line) == "test"]
     rest = [row for row in rows if cells.split(row.line) != "test"]
     if not test:
-        raise InputError(f"{rows[0].line.path}, column split: no row is a test row")
-    groups, circuits = {row.group for row in rest}, {id(row.sample.circuit) for row in rest}
-    if shared := sum(row.group in groups or id(row.sample.circuit) in circuits for row in test):
+        raise InputError(f"{rows[0].line.table}, column split: no row is a test row")
+    groups, circuits = {row.group for row in rest}, {row.program.key for row in rest}
+    if shared := sum(row.group in groups or row.program.key in circuits for row in test):
         warning = Caution(
             f"{shared} of {len(test)} test rows share a circuit or a group with a "
             "training or validation row, which flatters learned methods."

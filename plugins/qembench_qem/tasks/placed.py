@@ -1,8 +1,8 @@
 """Where a task's circuits run: on a simulator, or through IBM Runtime."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from qembench import InputError, param
 from qembench.mitigation import Backend
@@ -21,15 +21,25 @@ class Placed:
         if self.device is not None and not (self.device.startswith("ibm:") and self.device[4:]):
             raise InputError(f"device must be ibm:NAME, as in ibm:fake_lima, not {self.device!r}")
 
-    def backend(self, noise: str, width: int) -> Callable[[], Backend]:
+    def backend(self, noise: Any, qubits: int | Sequence[int]) -> Callable[[], Backend]:
         if self.device:
             from qembench_qem.devices.runtime import connect
 
-            return connect(self.device.removeprefix("ibm:"), width)
+            return connect(self.device.removeprefix("ibm:"), qubits)
         from qembench_qem.devices.models import named_noise
         from qembench_qem.devices.simulated import simulator
 
-        return simulator(named_noise(noise, width), self.engine)
+        return simulator(named_noise(noise, qubits), self.engine)
+
+    def chip(self, noise: Any) -> Any:
+        """The Qiskit backend whose qubits the circuits will run on, or None if all are alike."""
+        if self.device:
+            from qembench_qem.devices.runtime.service import Service
+
+            return Service(self.device.removeprefix("ibm:")).backend
+        from qembench_qem.devices.models import chip_of
+
+        return chip_of(noise) if isinstance(noise, str) else None
 
     def consent(self, rehearse: Callable[[object], None]) -> str | None:
         if not self.device:

@@ -16,12 +16,16 @@ from qembench_qem.devices.runtime.orders import OrderBook
 from qembench_qem.devices.runtime.service import Service
 
 
-def connect(name: str, width: int) -> Callable[[], "RuntimeBackend"]:
+def connect(name: str, qubits: int | Sequence[int]) -> Callable[[], "RuntimeBackend"]:
+    """`qubits` are physical ones, or how many to choose."""
     if (folder := workspace()) is None:
         raise InputError("only `qembench run` takes device=ibm:NAME, since it asks before spending")
     service = Service(name)
     ledger = Ledger(folder / "ibm" / service.backend.name)
-    line = ledger.line(width, lambda: chip.best_line(service.backend, width))
+    if isinstance(qubits, int):
+        line = ledger.line(qubits, functools.partial(chip.best_line, service.backend, qubits))
+    else:
+        line = qubits
     return functools.partial(
         RuntimeBackend, service, ledger, line, Channels(chip.line_noise(service.backend, line))
     )

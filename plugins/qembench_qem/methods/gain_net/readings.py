@@ -35,8 +35,11 @@ def take_readings(
     reach = reach.clip(1e-12)
     noisy = (device.expectations(samples) - centres) / reach
     walker, losses, variances, circuits = Paths(device.calibration), [], [], []
-    for sample, centre in zip(samples, centres, strict=True):
-        circuit = gates.read(sample.circuit)
+    described = gates.per_circuit(
+        lambda circuit: (circuit, vocabulary.gate_features(circuit, _WAVES)),
+        (sample.circuit for sample in samples),
+    )
+    for sample, centre, (circuit, moments) in zip(samples, centres, described, strict=True):
         inside = gates.in_light_cone(circuit, observables.support(sample.observable))
         pairs = sum(len(gate.qubits) == 2 for gate in inside)
         by_gates, by_readout = walker.losses(inside, sample.observable) * paths
@@ -45,7 +48,7 @@ def take_readings(
             (len(inside) - pairs) / 100, pairs / 100,
         ])  # fmt: skip
         variances.append((np.sum(sample.observable.coeffs.real**2) - centre**2) / sample.shots)
-        circuits.append([sample.circuit.num_qubits, *vocabulary.gate_features(circuit, _WAVES)])
+        circuits.append([sample.circuit.num_qubits, *moments])
     measured = np.array([vocabulary.observable_features(sample.observable) for sample in samples])
     shot_noise = np.sqrt(np.abs(variances) * (1 - noisy**2).clip(0.05)) / reach
     return Readings(

@@ -16,7 +16,7 @@ from qembench_qem.methods.gtranqem import encoding
 from qembench_qem.methods.gtranqem.encoding import Graphs
 from qembench_qem.methods.gtranqem.network import Network
 from qembench_qem.methods.shared import neural
-from qembench_qem.methods.shared.dag import Dag
+from qembench_qem.methods.shared.dag import Dag, are_large, dags
 from qembench_qem.methods.shared.features import Scaler, Vocabulary
 
 _MAX_NODES = 2500  # where attention between all pairs takes gigabytes
@@ -44,7 +44,7 @@ class GTranQem(neural.Schedule):
     def fit(self, problem: Problem) -> None:
         self._vocabulary = Vocabulary.of(problem.train.samples)
         self._units = neural.Units.of(problem.train.ideal)
-        self._edges = self.edges
+        self._edges, self._cropped = self.edges, are_large(problem.train.samples)
         noisy, bloch = self._measure(problem.train.samples, problem.device)
         self._scale = Scaler.of(noisy)
         train = self._inputs(problem.train.samples, noisy, bloch)
@@ -78,7 +78,8 @@ class GTranQem(neural.Schedule):
         noisy: NDArray[np.float64],
         bloch: Sequence[NDArray[np.float64]],
     ) -> neural.Inputs[Graphs]:
-        graphs = list(map(self._graph, samples, self._scale(noisy), bloch))
+        each = dags(samples, cropped=self._cropped)
+        graphs = list(map(self._graph, samples, each, self._scale(noisy), bloch))
         sizes = [len(graph.nodes) for graph in graphs]
         return neural.Inputs(sizes, lambda rows: Graphs.stack([graphs[i] for i in rows]))
 
@@ -108,8 +109,7 @@ class GTranQem(neural.Schedule):
                 ]
         return device.expectations(samples), bloch
 
-    def _graph(self, sample: Sample, noisy: float, bloch: NDArray[np.float64]) -> Graphs:
-        dag = Dag.of(sample)
+    def _graph(self, sample: Sample, dag: Dag, noisy: float, bloch: NDArray[np.float64]) -> Graphs:
         nodes: list[NDArray[np.floating]] = [dag.node_features(self._vocabulary, sample)]
         if self.positional:
             nodes.append(encoding.positional_encoding(dag, self._vocabulary.width))

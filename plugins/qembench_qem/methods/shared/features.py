@@ -25,7 +25,11 @@ class Vocabulary:
     @classmethod
     def of(cls, samples: Sequence[Sample]) -> Self:
         circuits = {id(sample.circuit): sample.circuit for sample in samples}
-        names = {gate.name for circuit in circuits.values() for gate in gates.read(circuit)}
+        names = {
+            gates.family(gate.name)
+            for circuit in circuits.values()
+            for gate in set(gates.read(circuit))
+        }
         width = max(sample.circuit.num_qubits for sample in samples)
         return cls({name: index for index, name in enumerate(sorted(names))}, width)
 
@@ -34,7 +38,9 @@ class Vocabulary:
         return len(self.names) + 1
 
     def indices(self, circuit: Iterable[Gate]) -> NDArray[np.int64]:
-        return np.array([self.names.get(g.name, len(self.names)) for g in circuit], np.int64)
+        return np.array(
+            [self.names.get(gates.family(g.name), len(self.names)) for g in circuit], np.int64
+        )
 
     def gate_features(
         self, circuit: Sequence[Gate], waves: Sequence[Wave] = (np.positive, np.cos, np.sin)
@@ -56,13 +62,13 @@ class Vocabulary:
         return weights.ravel()
 
     def features(self, samples: Sequence[Sample]) -> NDArray[np.float64]:
-        rows = []
-        for sample in samples:
-            circuit = gates.read(sample.circuit)
-            pairs = sum(len(gate.qubits) == 2 for gate in circuit)
-            parts = self.gate_features(circuit), self.observable_features(sample.observable)
-            rows.append(np.concatenate([[len(circuit) - pairs, pairs], *parts]))
-        return np.array(rows)
+        of_gates = gates.per_circuit(self._circuit_features, (s.circuit for s in samples))
+        measured = [self.observable_features(sample.observable) for sample in samples]
+        return np.hstack([list(of_gates), measured])
+
+    def _circuit_features(self, circuit: Sequence[Gate]) -> NDArray[np.float64]:
+        pairs = sum(len(gate.qubits) == 2 for gate in circuit)
+        return np.concatenate([[len(circuit) - pairs, pairs], self.gate_features(circuit)])
 
     def noisy_features(self, samples: Sequence[Sample], device: Device) -> NDArray[np.float64]:
         """The noisy value, then `features`."""

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qembench import count, progress
+from qembench import Skip, count, progress
 from qembench.mitigation import Device, Sample
+from qembench_qem.devices.recorded import NOT_RECORDED
 from qembench_qem.observables import clip
 
 _SAMPLES_PER_CALL = 100  # few jobs on hardware, and few circuits in memory
@@ -28,6 +29,8 @@ def carry_out(
     plan: Callable[[int], Plan], samples: Sequence[Sample], device: Device
 ) -> NDArray[np.float64]:
     """`plan` takes a sample's index."""
+    if device.recorded:
+        raise Skip(NOT_RECORDED)
     count("fallbacks", 0)
     estimates = []
     for start in range(0, len(samples), _SAMPLES_PER_CALL):

@@ -1,0 +1,16 @@
+"""Each sample's gates, and those of them that its observable can see."""
+
+from collections.abc import Iterator, Sequence
+
+from qembench.mitigation import Sample
+from qembench_qem import gates, observables
+from qembench_qem.gates import Gate
+
+
+def circuits(samples: Sequence[Sample]) -> Iterator[list[Gate]]:
+    return gates.per_circuit(list, (sample.circuit for sample in samples))
+
+
+def light_cones(samples: Sequence[Sample]) -> Iterator[list[Gate]]:
+    for sample, circuit in zip(samples, circuits(samples), strict=True):
+        yield gates.in_light_cone(circuit, observables.support(sample.observable))
