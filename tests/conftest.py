@@ -1,8 +1,11 @@
+import http.server
 import json
 import os
 import subprocess
 import sys
+import threading
 from pathlib import Path
+from urllib.parse import unquote
 
 import pytest
 from hypothesis import settings
@@ -35,3 +38,34 @@ def third_party_data():
     if not folder.is_dir():
         pytest.skip("the third-party data sets are absent; set QEMBENCH_DATA to their folder")
     return folder
+
+
+class Mirror(http.server.BaseHTTPRequestHandler):
+    """Serves `server.files`, by "SET/FILE". Those in `server.cut_off` stop half way."""
+
+    def do_GET(self):
+        self.server.asked.append(name := unquote(self.path[1:]))
+        if (body := self.server.files.get(name)) is None:
+            return self.send_error(404)
+        self.send_response(200)
+        self.send_header("Content-Length", str(len(body)))
+        self.end_headers()
+        return self.wfile.write(body[: len(body) // 2] if name in self.server.cut_off else body)
+
+    def log_message(self, *arguments):
+        pass
+
+
+@pytest.fixture
+def mirror(tmp_path, monkeypatch):
+    """A server on loopback that `data get` uses in place of any publisher, and an empty cache."""
+    with http.server.HTTPServer(("127.0.0.1", 0), Mirror) as server:
+        server.files, server.cut_off, server.asked = {}, set(), []
+        server.url, server.cache = f"http://127.0.0.1:{server.server_port}", tmp_path / "cache"
+        monkeypatch.setenv("QEMBENCH_MIRROR", server.url)
+        monkeypatch.setenv("QEMBENCH_CACHE", str(server.cache))
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        monkeypatch.delenv("QEMBENCH_DATA", raising=False)
+        threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
+        yield server
+        server.shutdown()

@@ -14,6 +14,7 @@ from qembench._contract.journal import Caution, count, note, progress, workspace
 from qembench._contract.parameters import param
 from qembench._contract.plots import Plot, Series
 from qembench._contract.row import Metric, Row
+from qembench._contract.sources import DataSource, Download
 from qembench._contract.specs import Column, Kind, Outcome, Published, Recorded, Spec, Task
 from qembench._contract.text import inert, read_text
 from qembench._results.results import Results
@@ -23,6 +24,8 @@ __all__ = [
     "Caution",
     "Check",
     "Column",
+    "DataSource",
+    "Download",
     "InputError",
     "Kind",
     "Metric",

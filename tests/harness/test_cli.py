@@ -14,7 +14,7 @@ def test_light_commands_import_no_heavy_library(arguments):
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "click" in imported
-    assert not imported & {"torch", "qiskit", "mitiq", "pandas"}
+    assert not imported & {"torch", "qiskit", "mitiq", "pandas", "pooch"}
 
 
 def test_a_board_ranks_shares_ranks_and_carries_its_control(cli):

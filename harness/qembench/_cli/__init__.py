@@ -7,6 +7,7 @@ import click
 
 from qembench._cli.authoring import check_command, new_plugin_command
 from qembench._cli.catalogue import list_command, show_command
+from qembench._cli.data import data_command
 from qembench._cli.export import export_command
 from qembench._cli.predict import predict_command
 from qembench._cli.report import archive_command, report_command
@@ -19,6 +20,7 @@ from qembench._contract.errors import InputError
         run_command,
         list_command,
         show_command,
+        data_command,
         export_command,
         predict_command,
         report_command,

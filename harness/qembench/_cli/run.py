@@ -77,7 +77,8 @@ def run_command(
         raise click.UsageError("give either --task, with any --method, or --suite")
     registry, store, limits = discover(), Store(out), Limits(timeout, memory)
     planned: dict[str, Cell] = {}
-    for run in read_suite(suite) if suite else [Run([*tasks], [*methods] or ["all"], [0])]:
+    asked = Run([*tasks], [*methods] or ["all"], [0])
+    for run in read_suite(suite, registry.sources) if suite else [asked]:
         for cell in plan(
             registry,
             tasks=run.tasks,

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import pluggy
 
+from qembench._contract.sources import DataSource
 from qembench._contract.specs import Spec
 
 hookimpl = pluggy.HookimplMarker("qembench")
@@ -25,4 +26,10 @@ def qembench_methods() -> Iterable[Spec]:
 @_hookspec
 def qembench_kinds() -> Iterable[Spec]:
     """Describe the plugin's kinds of problem."""
+    return ()
+
+
+@_hookspec
+def qembench_data() -> Iterable[DataSource]:
+    """Describe the published data sets that the plugin's tasks can read."""
     return ()

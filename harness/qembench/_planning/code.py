@@ -20,6 +20,7 @@ from qembench._planning import fingerprint
 DRIVER = ("qembench._running.process", "qembench._running.worker")
 # `import qembench` loads the ways in, and a worker calls none of them.
 _WAYS_IN = ("qembench._api", "qembench._results")
+_HOOKS = {"qembench_tasks", "qembench_methods", "qembench_kinds", "qembench_data"}
 _NEVER = {"TYPE_CHECKING", "typing.TYPE_CHECKING"}
 _DYNAMIC = {"import_module", "__import__", "spec_from_file_location", "load_stub", "exec"}
 
@@ -159,6 +160,6 @@ def _runs(statement: ast.stmt, parent: ast.AST, docstrings: bool, hooks: bool) -
     match statement:
         case ast.Expr(ast.Constant(str())):
             return docstrings
-        case ast.FunctionDef(name="qembench_tasks" | "qembench_methods" | "qembench_kinds"):
+        case ast.FunctionDef(name=name) if name in _HOOKS:
             return hooks
     return not (isinstance(parent, ast.If) and ast.unparse(parent.test) in _NEVER)

@@ -1,4 +1,4 @@
-"""Finds plugins, and through them tasks, methods and kinds."""
+"""Finds plugins, and through them tasks, methods, kinds and data sets."""
 
 import importlib
 import logging
@@ -10,10 +10,12 @@ import pluggy
 
 from qembench._contract import hooks
 from qembench._contract.errors import InputError, describe, unknown
+from qembench._contract.sources import DataSource
 from qembench._contract.specs import Spec
 
 _log = logging.getLogger("qembench")
 ROLES = ("task", "method", "kind")
+_DATA = "data set"
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,7 @@ class Entry:
 class Registry:
     entries: Mapping[str, Mapping[str, Entry]]
     clashes: Mapping[tuple[str, str], str]
+    sources: Mapping[str, DataSource]
 
     def specs(self, role: str) -> list[Spec]:
         return [entry.spec for entry in self.entries[role].values()]
@@ -39,10 +42,19 @@ class Registry:
             raise unknown(role, name, self.entries[role])
         return self.entries[role][name].spec
 
+    def source(self, name: str) -> DataSource:
+        if (_DATA, name) in self.clashes:
+            raise InputError(self.clashes[_DATA, name])
+        if name not in self.sources:
+            raise unknown(_DATA, name, self.sources)
+        return self.sources[name]
+
 
 def discover() -> Registry:
     """Load every entry point on its own, so that a broken plugin costs only itself."""
     entries: dict[str, dict[str, Entry]] = {role: {} for role in ROLES}
+    sources: dict[str, DataSource] = {}
+    owners: dict[tuple[str, str], str] = {}
     clashes = {}
     for point in sorted(metadata.entry_points(group="qembench"), key=lambda point: point.name):
         plugin = f"{point.dist.name}:{point.name}" if point.dist else point.name
@@ -52,16 +64,21 @@ def discover() -> Registry:
             _log.warning("plugin %s is broken and was left out: %s", plugin, describe(error))
             continue
         for role, spec in offered:
-            if other := entries[role].get(spec.name):
+            if other := owners.get((role, spec.name)):
                 clashes[role, spec.name] = (
-                    f"plugins {other.plugin} and {plugin} both claim the {role} name "
+                    f"plugins {other} and {plugin} both claim the {role} name "
                     f"{spec.name!r}; uninstall one or rename its {role}"
                 )
-            entries[role].setdefault(spec.name, Entry(spec, plugin))
-    return Registry(entries, clashes)
+                continue
+            owners[role, spec.name] = plugin
+            if isinstance(spec, DataSource):
+                sources[spec.name] = spec
+            else:
+                entries[role][spec.name] = Entry(spec, plugin)
+    return Registry(entries, clashes, sources)
 
 
-def _ask(plugin: object) -> list[tuple[str, Spec]]:
+def _ask(plugin: object) -> list[tuple[str, Spec | DataSource]]:
     manager = pluggy.PluginManager("qembench")
     manager.add_hookspecs(hooks)
     manager.register(plugin)
@@ -77,7 +94,11 @@ def _ask(plugin: object) -> list[tuple[str, Spec]]:
             raise TypeError(f"qembench_{role}s must return qembench.Spec objects, not {spec!r}")
         if role != "kind" and not spec.kind:
             raise TypeError(f"the Spec of the {role} {spec.name!r} names no kind")
-    return offered
+    sources = [source for own in manager.hook.qembench_data() for source in own]
+    for source in sources:
+        if not isinstance(source, DataSource):
+            raise TypeError(f"qembench_data must return qembench.DataSource objects: {source!r}")
+    return [*offered, *((_DATA, source) for source in sources)]
 
 
 def target(spec: Spec) -> type:

@@ -2,7 +2,7 @@
 
 import copy
 import os
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,7 @@ from typing import Any
 from qembench._contract.errors import InputError, describe
 from qembench._contract.parameters import as_path, build, labelled, parameters, show
 from qembench._contract.specs import Recorded, Spec, Task
+from qembench._data.places import located
 from qembench._planning.registry import Registry, target
 from qembench._planning.selector import parse, render
 from qembench.abilities import HasRecorded, ReadsFiles, has
@@ -51,11 +52,12 @@ def select_tasks(registry: Registry, wanted: object, profile: str) -> list[Choic
     if not isinstance(wanted, str):
         return [_from_object("task", wanted, profile)]
     name = wanted.partition("[")[0].strip()
-    if name not in registry.entries["task"] and _looks_like_path(wanted, name):
+    is_data = name in registry.sources or _looks_like_path(wanted, name)
+    if name not in registry.entries["task"] and is_data:
         return _claimed(registry, as_path(wanted), profile)
     return [
-        _settle(registry.find("task", selector.name), "task", selector.values, profile)
-        for selector in parse(wanted)
+        _settle(registry.find("task", each.name), "task", each.values, profile, registry.sources)
+        for each in parse(wanted)
     ]
 
 
@@ -80,9 +82,15 @@ def recorded(task: Choice) -> list[Choice]:
     ]
 
 
-def _settle(spec: Spec, role: str, values: Mapping[str, object], profile: str) -> Choice:
+def _settle(
+    spec: Spec, role: str, values: Mapping[str, object], profile: str, data: Container[str] = ()
+) -> Choice:
+    """A path among the values may start with the name of a set in `data`."""
     try:
-        instance = build(target(spec), values, profile)
+        cls = target(spec)
+        read = {p.name: p.read(values[p.name]) for p in parameters(cls) if p.name in values}
+        paths = {name: located(x, data) for name, x in read.items() if isinstance(x, Path)}
+        instance = build(cls, {**values, **paths}, profile)
     except ValueError as error:
         raise InputError(f"{role} {spec.name}: {error}") from None
     except (Exception, SystemExit) as error:
@@ -117,6 +125,7 @@ def _looks_like_path(text: str, name: str) -> bool:
 
 
 def _claimed(registry: Registry, path: Path, profile: str) -> list[Choice]:
+    path = located(path, registry.sources)
     if not os.path.exists(path):  # noqa: PTH110, since Path.exists raises on an overlong name
         raise InputError(f"there is no file or folder {path}")
     readers = [spec for spec in registry.specs("task") if spec.claims]

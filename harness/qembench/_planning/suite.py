@@ -1,21 +1,20 @@
 """A suite file: several runs that make up a set of boards."""
 
 import logging
-import os
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from qembench._contract.errors import InputError, unknown
 from qembench._contract.text import read_text
+from qembench._data import places
 
 _log = logging.getLogger("qembench")
 
-_VARIABLE = "QEMBENCH_DATA"
-_DATA_PATH = re.compile(rf"""(["']?)\${_VARIABLE}(/.*?)?\1(?=\s*(?:[,|\]]|$))""")
+_DATA_PATH = re.compile(rf"""(["']?)\${places.OWN}(/.*?)?\1(?=\s*(?:[,|\]]|$))""")
 _KEYS: Mapping[str, tuple[type, list[Any]]] = {
     "task": (str, []),
     "method": (str, ["all"]),
@@ -37,7 +36,7 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} is not valid TOML: {error}") from None
 
 
-def read_suite(path: Path) -> list[Run]:
+def read_suite(path: Path, fetchable: Container[str]) -> list[Run]:
     """Tasks whose data is absent are left out, with a warning."""
     fields = read_toml(path)
     for key in fields.keys() - {"run"}:
@@ -53,7 +52,8 @@ def read_suite(path: Path) -> list[Run]:
             tasks, methods, seeds = (_listed(table, key) for key in _KEYS)
         except InputError as error:
             raise InputError(f"{path}, run {number}: {error}") from None
-        if present := [task for task in map(_with_data, tasks) if task is not None]:
+        filled = (_with_data(task, fetchable) for task in tasks)
+        if present := [task for task in filled if task is not None]:
             runs.append(Run(present, methods, seeds))
     return runs
 
@@ -68,13 +68,15 @@ def _listed(table: Mapping[str, Any], key: str) -> list[Any]:
     return values
 
 
-def _with_data(task: str) -> str | None:
-    """Fills in the data folder, quoted where it stands in a selector."""
-    folder = os.environ.get(_VARIABLE)
+def _with_data(task: str, fetchable: Container[str]) -> str | None:
+    """Fills in where the data lies, quoted where it stands in a selector."""
+    found = {}
     for _, rest in _DATA_PATH.findall(task):
-        if not (folder and Path(folder + rest).exists()):
-            why = f"there is no {folder}{rest}" if folder else f"{_VARIABLE} is not set"
+        path = Path(rest.lstrip("/"))
+        if not (place := places.find(path)):
+            why = places.why_absent(path, fetchable)
             _log.warning("leaving out %s, since %s; its stored rows are kept", task, why)
             return None
+        found[rest] = place
     quote = "" if task.startswith("$") else '"'
-    return _DATA_PATH.sub(lambda found: f"{quote}{folder}{found[2] or ''}{quote}", task)
+    return _DATA_PATH.sub(lambda match: f"{quote}{found[match[2] or '']}{quote}", task)

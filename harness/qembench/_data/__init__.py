@@ -1,0 +1,1 @@
+"""Published data sets: fetching them, and finding them by name."""
