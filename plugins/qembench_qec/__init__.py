@@ -166,3 +166,10 @@ def recurrent_decoder(weights: str | os.PathLike[str]) -> "sinter.Decoder":
     from qembench_qec.methods.recurrent.for_sinter import SavedDecoder
 
     return SavedDecoder(Path(weights).absolute())
+
+
+@hookimpl
+def qembench_data() -> list[object]:
+    from qembench_qec.datasets import SOURCES
+
+    return [*SOURCES]
