@@ -114,3 +114,10 @@ def qembench_methods() -> list[Spec]:
                 _TORCH, GTRANQEM),
     ]
 # fmt: on
+
+
+@hookimpl
+def qembench_data() -> list[object]:
+    from qembench_qem.datasets import SOURCES
+
+    return [*SOURCES]

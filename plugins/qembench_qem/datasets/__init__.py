@@ -1,0 +1,42 @@
+"""Published hardware data for mitigation. Every command imports this, so recipes stay apart."""
+
+from collections.abc import Mapping
+
+from qembench import DataSource, Download
+from qembench_qem.datasets import pins
+
+_UTILITY = "youngseok-kim1/Evidence-for-the-utility-of-quantum-computing-before-fault-tolerance"
+
+
+def _from_github(repo: str, commit: str, files: Mapping[str, tuple[str, int]]) -> list[Download]:
+    root = f"https://raw.githubusercontent.com/{repo}/{commit}"
+    return [
+        Download(name=path.split("/")[-1], url=f"{root}/{path}", hash=f"sha256:{sha}", size=size)
+        for path, (sha, size) in files.items()
+    ]
+
+
+SOURCES = (
+    DataSource(
+        name="ibm-brisbane",
+        summary="100-qubit Ising chains on ibm_brisbane.",
+        credit='Liao et al., "Machine learning for practical quantum error mitigation", from the '
+        "repository qiskit-community/ml-qem. qembench averages the twirls, and adds the circuits "
+        "and their ideal values.",
+        licence="Apache-2.0",
+        downloads=_from_github(
+            "qiskit-community/ml-qem", "d84f57cd0082b36377e9c98195b7858958e4e332", pins.BRISBANE
+        ),
+        build="qembench_qem.datasets.brisbane:build",
+    ),
+    DataSource(
+        name="ibm-utility",
+        summary="IBM's 127-qubit kicked Ising experiment.",
+        credit='Kim et al., "Evidence for the utility of quantum computing before fault '
+        f'tolerance", from the repository {_UTILITY}. qembench puts their values into a table, '
+        "which has the same licence, and adds the circuits.",
+        licence="CC BY-SA 4.0",
+        downloads=_from_github(_UTILITY, "5a79fd569231283acc64584d21581c4ebf940730", pins.UTILITY),
+        build="qembench_qem.datasets.utility:build",
+    ),
+)
