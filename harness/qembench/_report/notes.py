@@ -17,16 +17,21 @@ class Note:
         title: Stands in for the task's label.
         credit: Who made the data.
         folder: Where the task's files lie, for the command that reproduces the board.
+        data: In place of `folder`, the data set that holds them. The command fetches it first.
+        access: What else a reader must know to get the files.
     """
 
     title: str = ""
     credit: str = ""
     folder: str = ""
+    data: str = ""
+    access: str = ""
 
     def located(self, task: str) -> str:
         """The label, with the folder before the name of each file."""
         paths = r"""\b((?:path|circuit|dem|detections)=["']?)"""
-        return re.sub(paths, lambda key: f"{key[0]}{self.folder}/", task) if self.folder else task
+        folder = self.data or self.folder
+        return re.sub(paths, lambda key: f"{key[0]}{folder}/", task) if folder else task
 
 
 def read_notes(folders: Iterable[Path]) -> dict[str, Mapping[str, str]]:

@@ -141,7 +141,8 @@ class Page:
             if len(lines[-1]) + len(word) > 90:
                 lines.append("   ")
             lines[-1] += f" {word}"
-        return " \\\n".join(lines)
+        data = terminal.printable(shlex.quote(self.note.data))
+        return (f"qembench data get {data}\n" if self.note.data else "") + " \\\n".join(lines)
 
 
 def plots_of(merged: Merged) -> list[Plot]:

@@ -155,6 +155,17 @@ def test_notes_give_a_title_a_credit_and_the_place_of_the_data(store, report, tm
     page = (tmp_path / "site/tasks/mine.md").read_text()
     assert "Measured at home." in page
     assert "--task 'qem-table[path=DATA/home/x.csv]'" in page
+    assert "data get" not in page
+
+
+def test_notes_say_how_to_get_the_data(store, report, tmp_path):
+    store("raw", task="qem-table[path=x.csv]")
+    notes = '["x.csv"]\ntitle = "Mine"\ndata = "home"\naccess = "It is large."'
+    (tmp_path / "a" / "notes.toml").write_text(notes)
+    report()
+    for page in (tmp_path / "site/tasks/mine.md", tmp_path / "site/tasks/mine.html"):
+        for part in ("It is large.", "qembench data get home\nqembench run", "path=home/x.csv"):
+            assert part in page.read_text()
 
 
 @pytest.mark.parametrize("suffix", ["json", "npz"])
