@@ -32,10 +32,9 @@ def simulated_backend(noise: "str | Path | NoiseModel", qubits: int) -> Callable
 
     `noise` is a name from docs/mitigation.md, an Aer noise model, or a JSON file of one.
     """
-    from qembench_qem.devices.models import named_noise
-    from qembench_qem.devices.simulated import simulator
+    from qembench_qem.devices.portable import Portable
 
-    return simulator(named_noise(noise, qubits))
+    return Portable(noise, qubits)
 
 
 def table(frame: "pd.DataFrame", **parameters: Any) -> Task:

@@ -94,7 +94,7 @@ def _expand(circuit: QuantumCircuit, wires: Sequence[int]) -> Iterator[Gate]:
         name, qubits = step.name, tuple(map(wire.__getitem__, step.qubits))
         if step.is_standard_gate() and 0 < len(qubits) < 3:
             yield Gate(name, qubits, tuple(map(float, step.params)))
-        elif name == "delay":
+        elif isinstance(step.operation, Delay):
             yield from idle(step.operation, qubits[0])
         elif name not in _IGNORED:
             if step.clbits or (definition := getattr(step.operation, "definition", None)) is None:

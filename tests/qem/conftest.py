@@ -1,13 +1,19 @@
+from types import SimpleNamespace
+
 import numpy as np
+import pandas as pd
 import pytest
 from qiskit.quantum_info import SparsePauliOp
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, depolarizing_error, pauli_error
 
+from qembench import Caution
+from qembench._contract.journal import Journal, recording
 from qembench.mitigation import Device, Sample
 from qembench.mitigation._meter import Meter
 from qembench_qem.devices.models import named_noise
 from qembench_qem.devices.simulated import simulator
+from qembench_qem.tasks.table import Table
 
 
 @pytest.fixture(scope="session")
@@ -41,3 +47,26 @@ def aer_value():
         return float(np.real(backend.run(circuit).result().data()["expectation_value"]))
 
     return value
+
+
+@pytest.fixture
+def table(tmp_path):
+    """Writes rows as test rows of a CSV file, and gives all that loading it yields."""
+
+    def table(rows, **options):
+        pd.DataFrame(rows).assign(split="test").to_csv(tmp_path / "t.csv", index=False)
+        task = Table(path=tmp_path / "t.csv", **options)
+        with recording(Journal()) as journal:
+            data = task.load(0)
+            noisy = Device(data.backend()).expectations(data.test.samples)
+        return SimpleNamespace(
+            task=task,
+            data=data,
+            samples=data.test.samples,
+            ideal=data.test.ideal,
+            noisy=noisy,
+            notes=" ".join(journal.notes),
+            warnings=" ".join(line for line in journal.notes if isinstance(line, Caution)),
+        )
+
+    return table

@@ -126,7 +126,7 @@ def test_every_format_and_inline_circuits_give_the_same_data(write, tmp_path):
         (edited(2, "split", "tset"), "row 4, column split"),
         (edited(2, "split", ""), "row 4, column split"),
         (edited(2, "observable", "ZZZ"), "row 4, column observable: ZZZ has 3 qubits"),
-        (edited(2, "observable", "Z0"), "row 4, column observable"),
+        (edited(2, "observable", "Q0"), "row 4, column observable"),
         (edited(2, "circuit", "gone.qasm"), "row 4, column circuit: .*gone.qasm"),
         (edited(3, "reference_zne", ""), "row 5, column reference_zne"),
         (european(text()), "row 2: 10 cells under a header of 7"),

@@ -26,6 +26,7 @@ class Rules:
     high: float | None = None
     profiles: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     label: bool | Callable[[Any], str] = False
+    neutral: bool = False
 
 
 def param(
@@ -37,6 +38,7 @@ def param(
     smoke: Any = MISSING,
     paper: Any = MISSING,
     label: bool | Callable[[Any], str] = False,
+    neutral: bool = False,
 ) -> Any:
     """A dataclass field with more to say than a default.
 
@@ -51,9 +53,11 @@ def param(
         paper: The default in the `paper` profile, if it differs.
         label: True keeps a task's parameter in its label even at the default. A function gives
             the text that stands there for a value.
+        neutral: The default gives the data that the task had before it had this parameter, so
+            rows from before and after stay on one board.
     """
     profiles = {k: v for k, v in {"smoke": smoke, "paper": paper}.items() if v is not MISSING}
-    rules = Rules(help, low, high, profiles, label)
+    rules = Rules(help, low, high, profiles, label, neutral)
     return dataclasses.field(default=default, metadata={"qembench": rules})
 
 
@@ -129,6 +133,12 @@ def labelled(instance: object, profile: str, *, always: bool) -> dict[str, str]:
         if show(value) != show(parameter.default(profile)) or (always and label is True):
             shown[parameter.name] = label(value) if callable(label) else show(value)
     return shown
+
+
+def neutral(instance: object) -> set[str]:
+    """The parameters that are at their neutral default."""
+    own = [each for each in parameters(type(instance)) if each.rules.neutral]
+    return {p.name for p in own if show(getattr(instance, p.name)) == show(p.standard)}
 
 
 def show(value: object) -> str:

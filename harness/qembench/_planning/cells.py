@@ -11,7 +11,7 @@ from typing import Any
 from toolz import groupby
 
 from qembench._contract.errors import InputError, unknown
-from qembench._contract.parameters import PROFILES
+from qembench._contract.parameters import PROFILES, neutral
 from qembench._contract.row import SCHEMA, Row, Status
 from qembench._contract.specs import Spec
 from qembench._planning import fingerprint
@@ -110,7 +110,9 @@ def plan(
     cells: dict[str, Cell] = {}
     for task in chosen_tasks:
         kind = registry.find("kind", task.spec.kind)
-        board = fingerprint.digest(task.label, task.spec.version, task.values, _inputs(task))
+        idle = neutral(task.instance)
+        values = {name: value for name, value in task.values.items() if name not in idle}
+        board = fingerprint.digest(task.label, task.spec.version, values, _inputs(task))
         requested = [m for m in chosen_methods if m.spec.kind in ("", kind.name)] + recorded(task)
         entrants = [(method, True) for method in requested]
         entrants += [(method, False) for method in extras if method.spec.kind == kind.name]

@@ -42,7 +42,7 @@ class RecordedBackend:
         for request in requests:
             sample, _, strings = self.records[request.id]
             labels = request.paulis.to_labels()
-            part = len(labels) < len(strings)  # of a sum, whose shots are divided
+            part = len(labels) < len(sample.observable)  # of a sum, whose shots are divided
             if request.mixture or not (part or request.shots == sample.shots):
                 raise Skip(NOT_RECORDED)
             if not strings.keys() >= set(labels):

@@ -15,7 +15,7 @@ from qembench_qem import gates, observables
 from qembench_qem.devices.recorded import NOT_RECORDED
 from qembench_qem.gates import Gate
 from qembench_qem.methods.readout import corrected
-from qembench_qem.methods.shared.folding import Folding, fold, noise_of
+from qembench_qem.methods.shared.folding import Folding, fold_noise, noise_of
 from qembench_qem.methods.shared.variants import Plan, carry_out
 
 _SCALES = (1.0, 2.0)
@@ -51,9 +51,14 @@ class Zne:
         if not (shots := sample.shots // len(self.scale_factors)):
             raise Skip(f"needs a shot for each of {len(self.scale_factors)} scale factors")
         circuit, rng = gates.read(sample.circuit), np.random.default_rng(sample.id)
-        folded = [fold(circuit, scale, self.folding, rng, noise) for scale in self.scale_factors]
-        # Not every scale can be reached, and an inverse may be noisier than its gate.
-        scales = [sum(map(noise, each)) / (sum(map(noise, circuit)) or 1) for each in folded]
+        measured = observables.support(sample.observable)
+        folded, scales = zip(
+            *(
+                fold_noise(circuit, s, self.folding, rng, noise, measured)
+                for s in self.scale_factors
+            ),
+            strict=True,
+        )
         width, centre = sample.circuit.num_qubits, observables.centre(sample.observable)
         return Plan(
             [replace(sample, circuit=gates.build(each, width), shots=shots) for each in folded],
@@ -79,7 +84,9 @@ class Zne:
             )
         return observables.clip(estimates, samples)
 
-    def extrapolate(self, scales: list[float], values: NDArray[np.float64], centre: float) -> float:
+    def extrapolate(
+        self, scales: Sequence[float], values: NDArray[np.float64], centre: float
+    ) -> float:
         """A fit that fails, or has too few scales, falls back to a line, and the row counts it."""
         scales, values = _distinct(scales, values)
         if len(scales) < 2:

@@ -62,20 +62,18 @@ def read(given: object, order: Order = "qiskit") -> Written:
 def _parse(text: str, order: Order) -> Written:
     """A spreadsheet puts ' or = before a leading sign."""
     plain = text.upper().replace("\u2212", "-").replace("\u2013", "-").lstrip("'= ").rstrip()
-    terms, sizes, lettered = [], set(), False
+    terms, widths, lettered = [], set(), False
     for signs, number, body in _TERM.findall(plain)[:-1]:
         string, width = _string(body.strip().strip("[]()").strip(), order)
         if string is None or not (number or body.strip()):
             raise ValueError(f"{text!r} is not an observable; {_FORMS}")
         weight = _weight(number) if number else 1
         terms.append((string, weight * (-1) ** signs.count("-")))
-        sizes.add((width, bool(string)))
+        if width and not (body.strip() == "I" and plain != "I"):  # which is as wide as need be
+            widths.add(width)
         lettered |= bool(body.strip())
     if not lettered:
         raise ValueError(f"{text!r} has no Pauli string; {_FORMS}")
-    widths = {width for width, _ in sizes if width}
-    if len(widths) > 1 and (1, True) not in sizes:  # a lone I is the identity of any width
-        widths.discard(1)
     if len(widths) > 1:
         raise ValueError(f"its strings have {' and '.join(sorted(map(str, widths)))} qubits")
     return Written(_gathered(terms), next(iter(widths), None))

@@ -65,16 +65,18 @@ def _version_3(code: str) -> QuantumCircuit:
 
 
 def _version_2(code: str) -> QuantumCircuit:
-    """Qiskit writes each length of delay as an opaque gate of its own, in units of dt."""
-    delays = [
-        qasm2.CustomInstruction(name, 1, 1, lambda length: Delay(round(length)))
-        for name in set(re.findall(r"\bopaque\s+(delay(?:_\d+)?)\s*\(", code))
-    ]
-    legacy = [each for each in qasm2.LEGACY_CUSTOM_INSTRUCTIONS if each.name != "delay"]
+    """Qiskit declares each delay as an opaque gate in dt, and then misnumbers the later gates."""
+    custom = [each for each in qasm2.LEGACY_CUSTOM_INSTRUCTIONS if each.name != "delay"]
+    code, delays = re.subn(r"\bopaque\s+delay(_\d+)?\s*\([^;\n]*;", "", code)
+    if delays:
+        code = re.sub(r"\bdelay_\d+\b", "delay", code)
+        custom.append(
+            qasm2.CustomInstruction("delay", 1, 1, lambda t: Delay(round(t)), builtin=True)
+        )
     return qasm2.loads(
         code,
         include_path=[],
-        custom_instructions=[*legacy, *delays],
+        custom_instructions=custom,
         custom_classical=qasm2.LEGACY_CUSTOM_CLASSICAL,
     )
 

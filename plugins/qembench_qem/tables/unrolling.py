@@ -6,7 +6,14 @@ from collections.abc import Sequence
 from typing import Any
 
 from qiskit import QuantumCircuit, transpile
-from qiskit.circuit import CircuitInstruction, ControlFlowOp, ForLoopOp, Instruction, Operation
+from qiskit.circuit import (
+    CircuitInstruction,
+    ControlFlowOp,
+    Delay,
+    ForLoopOp,
+    Instruction,
+    Operation,
+)
 from qiskit.circuit.library import PauliEvolutionGate
 from qiskit.quantum_info import Operator, SparsePauliOp
 from qiskit.transpiler import TranspilerError
@@ -65,7 +72,7 @@ class _Walk:
         elif name == "measure":
             self.measured[bits[0]] = qubits[0]
             self._ended.add(qubits[0])
-        elif name == "delay":
+        elif isinstance(step.operation, Delay):
             if qubits[0] not in self._ended:
                 self.gates += gates.idle(step.operation, qubits[0])
         elif name == "reset":

@@ -4,17 +4,22 @@ import copy
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, get_args
 
 import pandas as pd
 from qiskit import QuantumCircuit
+from qiskit.quantum_info import SparsePauliOp
+from qiskit_aer.noise import NoiseModel
 
 from qembench import InputError
 from qembench.mitigation import Backend, Dataset, Split
 from qembench_qem import gates
+from qembench_qem.devices.portable import Portable
 from qembench_qem.tables import paulis, placement, positions
 from qembench_qem.tables.circuits import Program
 from qembench_qem.tables.frames import sheet_of
+from qembench_qem.tables.paulis import Order
+from qembench_qem.tables.positions import Qubits
 from qembench_qem.tables.sheet import Sheet
 from qembench_qem.tasks.tabular import Tabular
 
@@ -64,6 +69,9 @@ def frame_task(frame: pd.DataFrame, **parameters: Any) -> Frame:
         [[*line.cells.items()] for line in sheet.lines],
         [*map(_content, sheet.objects.values())],
     )
+    for name, allowed in {"qubits": (None, *get_args(Qubits)), "order": get_args(Order)}.items():
+        if parameters.get(name, allowed[0]) not in allowed:
+            raise InputError(f"{name} must be one of {allowed}, not {parameters[name]!r}")
     task = Frame(data=_name(parts, _content(parameters.get("noise"))), **parameters)
     object.__setattr__(task, "sheet", sheet)
     return task
@@ -84,8 +92,12 @@ def _content(thing: Any) -> str:
     if isinstance(thing, QuantumCircuit):
         steps = [(s.name, s.params, [thing.find_bit(q).index for q in s.qubits]) for s in thing]
         return repr((thing.num_qubits, steps))
-    if type(thing).__name__ == "NoiseModel":
+    if isinstance(thing, SparsePauliOp):
+        return repr(thing.to_list())
+    if isinstance(thing, NoiseModel):
         return repr([{**error, "id": ""} for error in thing.to_dict()["errors"]])
+    if isinstance(thing, Portable):
+        return repr((_content(thing.noise), thing.qubits))
     return repr(thing)
 
 
@@ -133,6 +145,10 @@ def _device(
         return placement.as_written(uses, delays=True), given
     if hasattr(given, "measure"):
         return placement.as_written(uses, delays=True), functools.partial(copy.deepcopy, given)
+    if given is None:
+        raise InputError(
+            "a data set's backend must be a noise model or its name, or make a Backend"
+        )
     task = Tabular(noise=given)
     placed = task.place(uses)
     return placed, task.backend(given, placed.qubits)

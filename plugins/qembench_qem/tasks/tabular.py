@@ -51,8 +51,12 @@ class Tabular(Placed):
     )
     shots: int | None = param(None, low=1, high=10**12, help="The budget, when simulating.")
     labelled_only: bool = param(False, help="Leave out the rows that have no `ideal`.")
-    qubits: Qubits | None = param(None, help="What an observable's positions stand for.")
-    order: Order = param("qiskit", help="Whether qubit 0 is a string's last letter, or its first.")
+    qubits: Qubits | None = param(
+        None, neutral=True, help="What an observable's positions stand for."
+    )
+    order: Order = param(
+        "qiskit", neutral=True, help="Whether qubit 0 is a string's last letter, or its first."
+    )
 
     def dataset(self, sheet: Sheet, seed: int) -> Dataset:
         contents = self.contents(sheet, seed)

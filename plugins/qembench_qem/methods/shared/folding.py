@@ -6,47 +6,70 @@ from collections.abc import Callable, Sequence
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qembench.mitigation import Calibration
-from qembench_qem.gates import Gate, invert
+from qembench_qem.gates import Gate, invert, light_cone
 
 Folding = Literal["global", "random"]
 
 NOMINAL_ERRORS = {1: 0.001, 2: 0.01}  # by gate size, where there is no calibration
 
 
-def fold(
+def fold(gates: Sequence[Gate], scale: float, how: Folding, rng: np.random.Generator) -> list[Gate]:
+    """An equivalent circuit with about `scale` times as many gates."""
+    if scale == 1:
+        return list(gates)
+    whole, fraction = divmod(scale - 1, 2)
+    extra = _turns(gates, how, rng) < round(fraction * len(gates) / 2)
+    return _folded(gates, int(whole), extra, how)
+
+
+def fold_noise(
     gates: Sequence[Gate],
     scale: float,
     how: Folding,
     rng: np.random.Generator,
-    noise: Callable[[Gate], float] | None = None,
-) -> list[Gate]:
-    """An equivalent circuit with about `scale` times the `noise`, or times the gates."""
-    if scale == 1:
-        return list(gates)
+    noise: Callable[[Gate], float],
+    measured: Sequence[int],
+) -> tuple[list[Gate], float]:
+    """As `fold`, but for the `noise` in the light cone. Also gives the scale reached."""
+    inside = np.array(light_cone(gates, measured), bool)
+    if scale == 1 or not inside.any():
+        return list(gates), 1.0
+    both = {gate: (noise(gate), sum(map(noise, invert([gate])))) for gate in set(gates)}
+    own, of_inverse = np.array([both[gate] for gate in gates]).T * inside
+    added = (own + of_inverse) / own.sum()
+
     whole, fraction = divmod(scale - 1, 2)
-    turns = np.arange(len(gates))[::-1] if how == "global" else rng.permutation(len(gates))
-    extra = round(fraction * len(gates) / 2)
-    if noise and fraction:
-        added = np.array([sum(map(noise, [*invert([gate]), gate])) for gate in gates])
-        running = np.cumsum([0, *added[np.argsort(turns)]])
-        misses = np.abs(running - fraction * sum(map(noise, gates)))
-        # Folding nothing would repeat the scale below, and waste its shots.
-        extra = int(np.argmin(np.where(running > 0, misses, np.inf)))
+    turns = _turns(gates, how, rng)
+    running = np.cumsum([0, *added[np.argsort(turns)]])
+    # Too much is better than next to nothing, which would repeat the scale below.
+    misses = np.where(running >= min(fraction / 2, running[-1]), abs(running - fraction), np.inf)
+    extra = turns < np.argmin(misses)
+    return _folded(gates, int(whole), extra, how), float(1 + added @ (whole + extra))
+
+
+def _turns(gates: Sequence[Gate], how: Folding, rng: np.random.Generator) -> NDArray[np.int64]:
+    """Each gate's place in the queue for one fold more than the others."""
+    return np.arange(len(gates))[::-1] if how == "global" else rng.permutation(len(gates))
+
+
+def _folded(
+    gates: Sequence[Gate], whole: int, extra: NDArray[np.bool_], how: Folding
+) -> list[Gate]:
     if how == "global":
-        tail = gates[len(gates) - extra :]
-        return [*gates, *[*invert(gates), *gates] * int(whole), *invert(tail), *tail]
-    folds = int(whole) + (turns < extra)
+        tail = gates[len(gates) - extra.sum() :]
+        return [*gates, *[*invert(gates), *gates] * whole, *invert(tail), *tail]
     return [
         part
-        for gate, times in zip(gates, folds.tolist(), strict=True)
+        for gate, times in zip(gates, (whole + extra).tolist(), strict=True)
         for part in [gate, *[*invert([gate]), gate] * times]
     ]
 
 
 def noise_of(calibration: Calibration | None) -> Callable[[Gate], float]:
-    """−log of the chance that a gate runs without error. Without any, all gates count alike."""
+    """−log of the chance that a gate runs without error. Without noise, all count alike."""
 
     @functools.cache
     def loss(name: str, qubits: tuple[int, ...]) -> float:
