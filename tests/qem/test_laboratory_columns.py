@@ -92,6 +92,7 @@ def test_a_written_sum_is_read_back(terms):
         (row(counts="{oops"), "not a JSON object"),
         (row("ZZZ + XXX", counts='{"000": 5}'), "different bases"),
         (row("2000*IIZ", noisy="1,250", ideal="1.5"), "ambiguous"),
+        (row(coefficient="1,250"), "ambiguous"),
     ],
 )
 def test_a_fault_names_its_row_and_cause(table, cells, message):
@@ -120,6 +121,11 @@ def test_rows_with_coefficients_are_one_estimate(table, tmp_path):
     write(Mitigation().predict(data, Raw(), 0))
     assert pd.read_csv(tmp_path / "out.csv")["mitigated"].tolist() == pytest.approx(read.noisy)
     assert Table(path=tmp_path / "out.csv").load(0).test.ideal == pytest.approx(read.ideal)
+
+
+@pytest.mark.parametrize("cell", ["(1250.5)", "-1,250.5", "\u22121 250,5", "np.float64(-1250.5)"])
+def test_a_coefficient_however_it_was_saved(table, cell):
+    assert table([row(coefficient=cell)]).ideal == pytest.approx([-1250.5 * exact("IIZ")])
 
 
 def test_a_recorded_sum_makes_up_no_values_for_its_terms(table):

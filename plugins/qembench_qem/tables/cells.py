@@ -4,7 +4,7 @@ import cmath
 import math
 import re
 
-from qembench_qem.tables.sheet import Line, Sheet
+from qembench_qem.tables.sheet import THOUSANDS, Line, Sheet
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _TURNS = re.compile(r"([+-]?)(?:(\d+\.?\d*)\*?)?(?:pi|π)(?:/([1-9]\d*))?")
@@ -22,8 +22,10 @@ def value(line: Line, column: str, sheet: Sheet, *, large: bool = False) -> floa
     """A real number, or None. A comma is a decimal mark, unless the number may be `large`."""
     if not has(line, column):
         return None
-    text = re.sub(r"^np\.\w+|^'|(?<=\d)[\s'’](?=\d{3})", "", line[column]).replace("\u2212", "-")
-    if large and re.fullmatch(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", text) and sheet.marks > {text[-4]}:
+    text = re.sub(r"^np\.\w+\((.*)\)$", r"\1", line[column]).replace("\u2212", "-")
+    text = re.sub(r"^'|(?<=\d)[\s'’](?=\d{3})", "", text)
+    text = re.sub(r"^\(([\d.,]+)\)$", r"-\1", text)  # a spreadsheet's way to show a negative
+    if large and (found := THOUSANDS.fullmatch(text)) and (sheet.marks or {"."}) != {found[1]}:
         raise line.error(column, f"{text!r} is ambiguous; write it without separators")
     if large and (found := re.fullmatch(r"[+-]?\d{1,3}([.,])\d{3}(\1\d{3})*(?!\1)[.,]\d+", text)):
         text = text.replace(found[1], "")

@@ -18,6 +18,7 @@ COLUMNS = re.compile(
     r"circuit|observable|(noisy|counts)(_x\d+([.,]\d+)?)?|ideal|shots|split|group|reference_.+"
     r"|coefficient|estimate|noise_factor"
 )
+THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _NUMERIC = re.compile(r"noisy.*|ideal|reference_.+|coefficient|noise_factor")
 _HEADER_SEARCH = 50
 _BLANKS = " \t\n\u00a0\u200b\u202f\ufeff"
@@ -68,9 +69,10 @@ class Sheet:
 
     @functools.cached_property
     def marks(self) -> set[str]:
-        """The points and commas in its values."""
+        """The decimal marks of its values, where they cannot be thousands separators."""
         columns = [name for name in self.columns if _NUMERIC.fullmatch(name)]
         cells = (line[name] for line in self.lines for name in columns)
+        cells = (cell for cell in cells if not THOUSANDS.fullmatch(cell))
         return {m[1] for cell in cells if (m := re.fullmatch(r"\W*\d*([.,])\d+[\d\seE+-]*", cell))}
 
 

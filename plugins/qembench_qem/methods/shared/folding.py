@@ -14,6 +14,7 @@ from qembench_qem.gates import Gate, invert, light_cone
 Folding = Literal["global", "random"]
 
 NOMINAL_ERRORS = {1: 0.001, 2: 0.01}  # by gate size, where there is no calibration
+_FEWEST_GATES = 4  # counted by their share of the noise
 
 
 def fold(gates: Sequence[Gate], scale: float, how: Folding, rng: np.random.Generator) -> list[Gate]:
@@ -42,11 +43,10 @@ def fold_noise(
     added = (own + of_inverse) / own.sum()
 
     whole, fraction = divmod(scale - 1, 2)
+    if fraction and own.sum() ** 2 < _FEWEST_GATES * (own @ own):
+        whole, fraction = whole + 1, 0  # a part of so few gates does not stand for them all
     turns = _turns(gates, how, rng)
-    running = np.cumsum([0, *added[np.argsort(turns)]])
-    # Too much is better than next to nothing, which would repeat the scale below.
-    misses = np.where(running >= min(fraction / 2, running[-1]), abs(running - fraction), np.inf)
-    extra = turns < np.argmin(misses)
+    extra = turns < np.argmin(abs(np.cumsum([0, *added[np.argsort(turns)]]) - fraction))
     return _folded(gates, int(whole), extra, how), float(1 + added @ (whole + extra))
 
 
