@@ -21,6 +21,10 @@ _GNM = (
 )
 _ML_QEM = "Machine learning for practical quantum error mitigation"
 _MITIQ = "Mitiq: A software package for error mitigation on noisy quantum computers"
+_TREX = "Model-free readout-error mitigation for quantum expectation values"
+_ODR = "Mitigating depolarizing noise on quantum computers with noise-estimation circuits"
+_PEA = "Evidence for the utility of quantum computing before fault tolerance"
+_VNCDR = "Unified approach to data-driven quantum error mitigation"
 
 _SIMULATION = ("qiskit", "qiskit-aer", "qiskit-ibm-runtime", "numba", "scipy")
 _TABLES = (".csv", ".tsv", ".tab", ".txt", ".jsonl", ".ndjson", ".parquet")
@@ -76,7 +80,7 @@ def _method(
         summary=summary,
         citation=citation,
         libraries=libraries,
-        control=name in ("raw", "blind"),
+        control=name in ("raw", "blind", "damping"),
     )
 
 
@@ -117,6 +121,8 @@ def qembench_methods() -> list[Spec]:
     return [
         _method("raw", "raw:Raw", "Control: the noisy value as it is."),
         _method("blind", "forest:Blind", "Control: rf without the noisy value.", _SKLEARN),
+        _method("damping", "damping:Damping", "Control: divides by the calibrated damping.",
+                ("numba",)),
         _method("rescale", "rescale:Rescale", "Undoes one exponential damping in gate counts."),
         _method("readout", "readout:Readout", "Inverts the calibrated readout error."),
         _method("ols", "ols:Ols", "Linear regression on circuit features.", _SKLEARN, _ML_QEM),
@@ -124,12 +130,18 @@ def qembench_methods() -> list[Spec]:
         _method("zne", "zne:Zne", "Zero-noise extrapolation by folding.", ("mitiq",), _MITIQ),
         _method("rem", "rem:Rem", "Subtracts the error of a reference state.", ("mitiq",), _GNM),
         _method("pec", "pec:Pec", "Probabilistic error cancellation.", (), _MITIQ),
+        _method("trex", "trex:Trex", "Twirled readout error extinction.", (), _TREX),
+        _method("odr", "odr:Odr", "Divides by the decay of a circuit of known value.", (), _ODR),
+        _method("pea", "pea:Pea", "ZNE by probabilistic error amplification.", ("mitiq",), _PEA),
+        _method("zne-tuned", "tuned:ZneTuned", "zne, tuned on validation data.", ("mitiq",)),
+        _method("pec-tuned", "tuned:PecTuned", "pec, tuned on validation data.", ("mitiq",)),
         _method("mlp", "mlp:Mlp", "Perceptron on circuit features.", _TORCH, _ML_QEM),
         _method("gnm", "gnm:Gnm", "GCN on the calibrated coupling graph.", _GRAPHS, _GNM),
         _method("nnas", "nnas:Nnas", "Recurrent model of noise accumulation.", _TORCH, _NNAS),
         _method("gain-net", "gain_net:GainNet", "Calibrated damping, corrected by an ensemble.",
                 (*_TORCH, "numba")),
         _method("cdr", "cdr:Cdr", "Clifford data regression.", ("mitiq",), _MITIQ),
+        _method("vncdr", "cdr:VnCdr", "CDR over several noise scales.", ("mitiq",), _VNCDR),
         _method("gnn", "gnn:Gnn", "Message passing on the circuit's DAG.", _GRAPHS, _ML_QEM),
         _method("gtranqem", "gtranqem:GTranQem", "Graph transformer on the circuit's DAG.",
                 _TORCH, GTRANQEM),

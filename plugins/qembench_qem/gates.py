@@ -15,6 +15,12 @@ from qiskit.circuit.library import get_standard_gate_name_mapping
 
 STANDARD = get_standard_gate_name_mapping()
 ROTATIONS = frozenset({"rx", "ry", "rz", "p", "u1", "rxx", "ryy", "rzz", "rzx"})
+HALF_TURN_GATES = frozenset(
+    {"crx", "cry", "crz", "cp", "cu1", "cu3", "cu", "xx_plus_yy", "xx_minus_yy"}
+)
+"""Those that are Clifford gates at multiples of π, and not of π/2."""
+NOMINAL_ERRORS = {1: 0.001, 2: 0.01}
+"""By gate size, for a device without a calibration."""
 
 _T = TypeVar("_T")
 _IGNORED = frozenset({"barrier", "global_phase"})
@@ -103,6 +109,11 @@ def _expand(circuit: QuantumCircuit, wires: Sequence[int]) -> Iterator[Gate]:
                     "a circuit may hold only gates and final measurements"
                 )
             yield from _expand(definition, qubits)
+
+
+def example(name: str, qubits: tuple[int, ...]) -> Gate:
+    """That gate, with any angles at π/2."""
+    return Gate(name, qubits, (np.pi / 2,) * (0 if is_delay(name) else len(STANDARD[name].params)))
 
 
 def idle(delay: Delay, qubit: int) -> list[Gate]:

@@ -67,7 +67,7 @@ def curve(noise, srem):
     model = named_noise(noise, 8)
     line = [(qubit, qubit + 1) for qubit in range(7)]
     settings = {"shots": 10**12, "snippets": 3, "threshold": 0.1, "srem": srem}
-    return Curve(backend=simulator(model), coupling=line, **settings).dataset([solve("h4", 1)], 0)
+    return Curve(backend=simulator(model), coupling=line, **settings).data([solve("h4", 1)], 0)[0]
 
 
 def test_without_noise_the_routed_circuits_give_their_labels_and_nearly_fci():

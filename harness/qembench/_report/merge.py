@@ -102,7 +102,12 @@ def _mean_row(rows: Sequence[Row], repeats: bool) -> Row:
         counts={name: round(x) for name, x in _means(row.counts for row in rows).items()},
         cost={name: round(x) for name, x in _means(row.cost for row in rows).items()},
         seconds={},
+        provenance={**rows[0].provenance, **_means(_fractions(row.provenance) for row in rows)},
     )
+
+
+def _fractions(provenance: Mapping[str, Any]) -> dict[str, float]:
+    return {name: value for name, value in provenance.items() if isinstance(value, float)}
 
 
 def _mean_metric(metrics: Sequence[Metric], repeats: bool) -> Metric:

@@ -57,6 +57,13 @@ class Request:
     mixture: Mixture | None = None
 
 
+class Compiles(Protocol):
+    """A backend that does not run every gate as it is."""
+
+    def native(self, name: str, qubits: tuple[int, ...]) -> Sequence[tuple[str, tuple[int, ...]]]:
+        """The names and qubits of the native gates that run a standard Qiskit gate."""
+
+
 class Replays(Protocol):
     """A backend whose values were recorded, so that it can run nothing new."""
 

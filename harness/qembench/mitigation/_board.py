@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from qembench import Caution, Column, Metric, Row
 
-_COMMON = ("mae", "rmse", "cir", "coverage", "interval_width")
+_COMMON = ("mae", "rmse", "cir", "slope", "coverage", "interval_width")
 
 
 def _shots_per_estimate(row: Row) -> float | None:
@@ -19,9 +19,11 @@ def _metric(name: str, row: Row) -> Metric | None:
 COLUMNS = (
     Column("MAE", lambda row: row.metrics["mae"], "#.3g", interval=True),
     Column("CIR", lambda row: row.metrics["cir"], ".1%"),
+    Column("bias (slope)", lambda row: row.metrics.get("slope"), ".3f"),
     Column("coverage", lambda row: row.metrics.get("coverage"), ".1%"),
     Column("shots/estimate", _shots_per_estimate, ",.0f"),
     Column("fit shots", lambda row: row.cost.get("fit_shots"), ",d"),
+    Column("total shots", lambda row: row.cost["fit_shots"] + row.cost["predict_shots"], ",d"),
     Column("fit s", lambda row: row.seconds.get("fit"), ".2f"),
     Column("predict s", lambda row: row.seconds.get("predict"), ".2f"),
     Column("device s", lambda row: row.seconds.get("device"), ".2f"),
@@ -35,7 +37,7 @@ def more_columns(rows: Sequence[Row]) -> list[Column]:
 
 
 def remarks(rows: Sequence[Row]) -> list[str]:
-    lines = [
+    lines = _conditions(rows) + [
         f"{row.method}: fell back to a simpler estimate in {fallbacks} of "
         f"{row.counts['samples']} samples"
         for row in rows
@@ -49,5 +51,18 @@ def remarks(rows: Sequence[Row]) -> list[str]:
                 f"{mae['blind'].value / mae['raw'].value:.2f}× raw's, so a learned method can "
                 "score well here without the quantum computer."
             )
+        )
+    return lines
+
+
+def _conditions(rows: Sequence[Row]) -> list[str]:
+    about = next((row.provenance for row in rows if "gifts" in row.provenance), None)
+    if about is None:
+        return []
+    lines = [f"Gifts to the methods: {'; '.join(about['gifts']) or 'none'}."]
+    if "shot_noise" in about:
+        lines.append(
+            f"Shot noise alone, divided by the true damping, would leave an MAE of "
+            f"{about['shot_noise']:#.3g}."
         )
     return lines

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -48,6 +49,12 @@ class Dataset:
         fit_per_group: Fit a method afresh for each test group, on the samples of that group.
         curve: Where the test samples lie along a curve, such as a molecule's dissociation: what is
             varied, and its value for each. Reports plot the estimates against it.
+        budget: Under "estimate", shots before `predict` are counted and not limited. Under "total",
+            the test samples' shots are one purse, which pays for those too.
+        drifted: Makes the backend that `predict` gets, if the device changes after `fit`. Its
+            calibration is not shown.
+        gifts: What the task gives that a laboratory would not have, for the board to say.
+        shot_noise: For a simulated task, the MAE that shot noise alone would leave.
     """
 
     train: Split
@@ -58,6 +65,10 @@ class Dataset:
     metrics: Callable[[NDArray[np.float64], NDArray[np.intp]], Mapping[str, float]] | None = None
     fit_per_group: bool = False
     curve: tuple[str, Sequence[float]] | None = None
+    budget: Literal["estimate", "total"] = "estimate"
+    drifted: Callable[[], Backend] | None = None
+    gifts: Sequence[str] | None = None
+    shot_noise: Callable[[], float] | None = None
 
     def __post_init__(self) -> None:
         for name in ("train", "validation", "test"):

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qembench.abilities import has
-from qembench.mitigation._backend import Backend, Calibration, Mixture, Replays, Request
+from qembench.mitigation._backend import Backend, Calibration, Compiles, Mixture, Replays, Request
 from qembench.mitigation._meter import Meter
 from qembench.mitigation._sample import Sample
 from qembench.mitigation._settings import Setting, allocate, settings
@@ -36,6 +36,11 @@ class Device:
     def recorded(self) -> bool:
         """Whether it only replays values that were measured before."""
         return has(self._backend, Replays)
+
+    def native(self, name: str, qubits: tuple[int, ...]) -> Sequence[tuple[str, tuple[int, ...]]]:
+        """The gates that run in a gate's place, which are those that a `Mixture` is asked about."""
+        backend = self._backend
+        return backend.native(name, qubits) if has(backend, Compiles) else [(name, qubits)]
 
     def amplified(self, samples: Sequence[Sample]) -> list[dict[float, float]]:
         """For each sample, the values that were recorded at other noise factors than 1, if any.

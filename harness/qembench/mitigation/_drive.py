@@ -12,10 +12,11 @@ from numpy.typing import NDArray
 
 from qembench import Skip
 from qembench.abilities import has
+from qembench.mitigation._backend import Backend, Compiles
 from qembench.mitigation._data import Dataset, Split, groups_of
 from qembench.mitigation._device import Device
 from qembench.mitigation._meter import Meter, OverBudget
-from qembench.mitigation._method import Estimates, Learns, Mitigator, Problem
+from qembench.mitigation._method import Estimates, Learns, Mitigator, Prepares, Problem
 from qembench.mitigation._sample import Sample
 
 _T = TypeVar("_T")
@@ -60,23 +61,31 @@ def _only(split: Split, group: int) -> Split:
 def _drive(data: Dataset, method: Any, seed: int) -> Attempt:
     if not has(method, Mitigator):
         raise TypeError("a mitigation method needs predict(samples, device)")
-    backend = data.backend()
-    fitting, testing = Meter(), Meter({sample.id: sample.shots for sample in data.test.samples})
+    backend, budgets = data.backend(), [sample.shots for sample in data.test.samples]
+    purse = sum(budgets) if data.budget == "total" else None
+    fitting = Meter(purse=None if purse is None else purse - len(budgets))
 
     fit_seconds = 0.0
-    if has(learner := method, Learns):
-        if not (data.train.samples and data.validation.samples):
-            raise Skip("needs labelled training and validation samples, and this task has too few")
+    if has(method, Learns) and not (data.train.samples and data.validation.samples):
+        raise Skip("needs labelled training and validation samples, and this task has too few")
+    if has(method, Prepares) or has(method, Learns):
         problem = Problem(
             train=_lend_split(data.train),
             validation=_lend_split(data.validation),
             device=Device(backend, fitting),
             seed=seed,
+            purse=purse,
+            test_shots=sum(budgets) // len(budgets),
         )
-        _, fit_seconds = _timed(lambda: learner.fit(problem), fitting)
+        targets = _lend(data.test.samples) if has(method, Prepares) else []
+        _, fit_seconds = _timed(lambda: _teach(method, targets, problem), fitting)
     fitting.budgets = {}  # a device kept from fit is no way round the budget
 
-    samples, device = _lend(data.test.samples), Device(backend, testing)
+    samples = _lend(data.test.samples)
+    if purse:
+        samples = [replace(s, shots=s.shots * (purse - fitting.shots) // purse) for s in samples]
+    testing = Meter({sample.id: sample.shots for sample in samples})
+    device = Device(_Drifted(data.drifted(), backend) if data.drifted else backend, testing)
     answer, predict_seconds = _timed(lambda: method.predict(samples, device), testing)
     if refusal := testing.refusal or fitting.refusal:
         raise OverBudget(refusal)
@@ -98,9 +107,24 @@ def _drive(data: Dataset, method: Any, seed: int) -> Attempt:
     )
 
 
+def _teach(method: object, targets: Sequence[Sample], problem: Problem) -> None:
+    if has(method, Prepares):
+        method.prepare(targets, problem)
+    if has(method, Learns):
+        method.fit(problem)
+
+
+class _Drifted:
+    """The device as it is now, with the calibration that it had before."""
+
+    def __init__(self, now: Backend, before: Backend) -> None:
+        self.measure, self.calibration = now.measure, before.calibration
+        self.native = before.native if has(before, Compiles) else None
+
+
 def unmitigated(data: Dataset) -> NDArray[np.float64]:
     """The test values that a method gets if it spends its whole budget on them."""
-    return Device(data.backend()).expectations(data.test.samples)
+    return Device((data.drifted or data.backend)()).expectations(data.test.samples)
 
 
 def _timed(call: Callable[[], _T], meter: Meter) -> tuple[_T, float]:

@@ -14,7 +14,7 @@ from qembench.mitigation import _board, _checks, _statistics, _views
 from qembench.mitigation._data import Dataset, groups_of
 from qembench.mitigation._drive import Attempt, drive, unmitigated
 from qembench.mitigation._export import write_table
-from qembench.mitigation._method import Learns, Mitigator
+from qembench.mitigation._method import Learns, Mitigator, Prepares
 from qembench.mitigation._sample import Sample
 
 
@@ -24,7 +24,7 @@ class Mitigation:
     columns = _board.COLUMNS
     more_columns, remarks = staticmethod(_board.more_columns), staticmethod(_board.remarks)
     examples = ("trotter6[train=40,validation=10,test=6]",)
-    method_abilities = Mitigator, Learns
+    method_abilities = Mitigator, Prepares, Learns
     method_checks, task_checks = _checks.OF_METHODS, _checks.OF_TASKS
     plots, archived = staticmethod(_views.plots), staticmethod(_views.archived)
 
@@ -44,6 +44,8 @@ class Mitigation:
         own = {}
         if data.metrics:
             own = _statistics.bootstrap(functools.partial(data.metrics, estimates), groups)
+        if slope := _statistics.slope(test.ideal, estimates, groups):
+            own["slope"] = slope
         if ends:
             low, high = ends
             covered = (low - 1e-9 <= test.ideal) & (test.ideal <= high + 1e-9)
@@ -67,9 +69,7 @@ class Mitigation:
                 "depth": _depths(test.samples),
                 **dict(zip(("low", "high"), ends, strict=False)),
             },
-            provenance={"curve": [data.curve[0], [*map(float, data.curve[1])]]}
-            if data.curve
-            else {},
+            provenance=_about(data),
         )
 
     def predict(self, data: Dataset, method: Any, seed: int) -> NDArray[np.float64]:
@@ -81,6 +81,18 @@ class Mitigation:
 
     def export_data(self, data: Dataset, folder: Path) -> None:
         write_table(data, folder)
+
+
+def _about(data: Dataset) -> dict[str, Any]:
+    own = ["the task's own labels and calibration"] if data.gifts is None else data.gifts
+    about: dict[str, Any] = {
+        "gifts": [*own, *["free training shots"] * (data.budget == "estimate")]
+    }
+    if data.shot_noise:
+        about["shot_noise"] = data.shot_noise()
+    if data.curve:
+        about["curve"] = [data.curve[0], [*map(float, data.curve[1])]]
+    return about
 
 
 def _require_dataset(data: object) -> None:

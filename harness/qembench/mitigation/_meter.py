@@ -16,10 +16,12 @@ class Meter:
     """The account of one phase. With `budgets`, only those samples may spend, and only so much.
 
     Attributes:
+        purse: The most that all samples together may spend.
         granted: Shots that came with the data, and count against no budget.
     """
 
     budgets: Mapping[int, int] | None = None
+    purse: int | None = None
     spent: Counter[int] = field(default_factory=Counter)
     granted: int = 0
     circuits: int = 0
@@ -39,10 +41,14 @@ class Meter:
             self.seconds += time.perf_counter() - start
 
     def authorise(self, wanted: Mapping[int, int]) -> None:
-        if self.budgets is None:
-            return
+        if self.purse is not None and (total := self.shots + sum(wanted.values())) > self.purse:
+            self.refusal = (
+                f"asked for {total:,} shots before predict; the purse allows {self.purse:,}"
+            )
         for account, shots in wanted.items():
             total = self.spent[account] + shots
+            if self.budgets is None:
+                break
             if account not in self.budgets:
                 self.refusal = "predict may spend shots only on the test samples that it was given"
             elif total > self.budgets[account]:

@@ -13,12 +13,20 @@ from qembench.mitigation._sample import Sample
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Problem:
-    """What `fit` gets. Shots spent here are counted but not limited."""
+    """What `prepare` and `fit` get.
+
+    Attributes:
+        purse: The shots for everything, of which the test samples share what is left. With None,
+            shots spent here are counted but not limited.
+        test_shots: The mean budget of a test sample, before anything is spent.
+    """
 
     train: Split
     validation: Split
     device: Device
     seed: int
+    purse: int | None = None
+    test_shots: int = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +44,14 @@ class Estimates:
 class Mitigator(Protocol):
     def predict(self, samples: Sequence[Sample], device: Device) -> ArrayLike | Estimates:
         """One estimate of the ideal value for each sample, within that sample's shots."""
+
+
+class Prepares(Protocol):
+    def prepare(self, samples: Sequence[Sample], problem: Problem) -> None:
+        """Measure the device for these test samples, such as its noise on their gates.
+
+        It comes before `fit`, and is called even where there are no labelled samples.
+        """
 
 
 class Learns(Protocol):

@@ -36,6 +36,20 @@ def bootstrap(
     }
 
 
+def slope(
+    x: NDArray[np.float64], y: NDArray[np.float64], groups: NDArray[np.int64]
+) -> Metric | None:
+    """Of the least-squares line, bootstrapped as `group_means`. None where `x` leaves it open."""
+    x, y = x - x.mean(), y - y.mean()
+    sums = np.array([np.bincount(groups, each) for each in (np.ones(len(x)), x, y, x * x, x * y)])
+    if sums.shape[1] < 3 or x.std() < 1e-9:
+        return None
+    n, sx, sy, xx, xy = np.transpose([sums[:, draw].sum(axis=1) for draw in _draws(sums.shape[1])])
+    spread = xx - sx * sx / n
+    known = spread > 1e-9 * (x @ x)
+    return _interval(x @ y / (x @ x), ((xy - sx * sy / n)[known] / spread[known]).tolist())
+
+
 def share(hits: NDArray[np.bool_], groups: NDArray[np.int64]) -> Metric:
     """As `group_means`; where the bootstrap has no spread, the exact binomial bound."""
     bound = 0.025 ** (1 / (groups.max() + 1))

@@ -12,7 +12,7 @@ from qiskit_aer.noise import QuantumError
 
 from qembench.mitigation import Mixture
 from qembench_qem.devices.noise import Noise
-from qembench_qem.gates import STANDARD, Gate, is_delay
+from qembench_qem.gates import Gate, example
 
 Matrix = NDArray[Any]
 
@@ -88,10 +88,15 @@ class NoiseCalibration:
             raise ValueError(f"qubits {qubits} are not coupled")
         return self._twirled(name, tuple(qubits)).copy()
 
+    def native(self, name: str, qubits: tuple[int, ...]) -> list[tuple[str, tuple[int, ...]]]:
+        """The native gates that run a gate, routing included."""
+        noise = self._channels.noise
+        route = noise.route([example(name, qubits)])
+        return [part[:2] for gate in route for part in noise.native(gate)]
+
     def _twirled(self, name: str, qubits: tuple[int, ...]) -> NDArray[np.float64]:
         if (name, qubits) not in self._known:
-            angles = 0 if is_delay(name) else len(STANDARD[name].params)
-            gate = Gate(name, qubits, (np.pi / 2,) * angles)
+            gate = example(name, qubits)
             fidelities = np.diag(self._channels.noisy(gate) @ transfer_matrix(gate).T)
             self._known[name, qubits] = COMMUTATION[len(qubits)] @ fidelities / len(fidelities)
         return self._known[name, qubits]

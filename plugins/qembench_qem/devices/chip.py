@@ -135,6 +135,21 @@ def best_line(backend: BackendV2, width: int) -> tuple[int, ...]:
     return paths[0][1]
 
 
+def best_patch(backend: BackendV2, width: int) -> tuple[int, ...]:
+    """The connected qubits with the most links among them, and then the least error on those."""
+    links = _working_links(backend.target)
+
+    def merit(patch: frozenset[int]) -> tuple[int, float, list[int]]:
+        inside = [error for pair, error in links.items() if pair <= patch]
+        return -len(inside), round(math.fsum(inside), 12), sorted(patch)
+
+    patches = [frozenset([qubit]) for qubit in range(backend.num_qubits)]
+    for _ in range(width - 1):
+        wider = {patch | pair for patch in patches for pair in links if len(pair & patch) == 1}
+        patches = sorted(wider, key=merit)[:_BEAM]
+    return tuple(sorted(patches[0]))
+
+
 def _working_links(target: Target) -> dict[frozenset[int], float]:
     """Each coupled pair's worst error. A calibration marks a broken gate with an error of 1."""
     worst: dict[frozenset[int], float] = {}

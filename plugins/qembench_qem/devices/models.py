@@ -17,8 +17,10 @@ from qembench_qem.devices.own_noise import own_noise
 _UNIFORM = ("noiseless", "incoherent", "mixed")
 
 
-def named_noise(name: str | Path | NoiseModel, qubits: int | Sequence[int]) -> Noise:
+def named_noise(name: str | Path | NoiseModel | Noise, qubits: int | Sequence[int]) -> Noise:
     """`qubits` are physical ones, or how many to choose."""
+    if isinstance(name, Noise):
+        return name
     line = range(qubits) if isinstance(qubits, int) else qubits
     if is_own(name):
         return own_noise(Path(name) if isinstance(name, str) else name, line)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import rustworkx
 from numpy.typing import NDArray
-from qiskit.quantum_info import Chi, pauli_basis
+from qiskit.quantum_info import Chi, Kraus, SuperOp, pauli_basis
 from qiskit_aer.noise import QuantumError, depolarizing_error, pauli_error
 
 from qembench_qem.gates import Gate, is_delay
@@ -69,6 +69,21 @@ def altered(noise: Noise, change: Callable[[QuantumError], QuantumError]) -> Noi
         return None if own is None else change(own)
 
     return replace(noise, error=error)
+
+
+def grown(noise: Noise, by: float) -> Noise:
+    """Each error strikes twice with the chance `by`, which makes it that much larger."""
+
+    @functools.cache
+    def channel(key: int) -> QuantumError:
+        once = SuperOp(errors[key].to_quantumchannel())
+        return QuantumError(Kraus((1 - by) * once + by * once.compose(once)))
+
+    def change(error: QuantumError) -> QuantumError:
+        return channel(id(errors.setdefault(id(error), error)))
+
+    errors: dict[int, QuantumError] = {}
+    return replace(altered(noise, change), readout=noise.readout * (1 + by))
 
 
 def twirled(error: QuantumError) -> QuantumError:

@@ -36,7 +36,7 @@ class Cdr:
     readout: bool = param(True, help="Also invert readout error.")
 
     def predict(self, samples: Sequence[Sample], device: Device) -> NDArray[np.float64]:
-        measured = corrected(samples, device) if self.readout else samples
+        measured = corrected(samples, device.calibration) if self.readout else samples
         return carry_out(lambda index: self._plan(samples[index], measured[index]), samples, device)
 
     def _plan(self, sample: Sample, measured: Sample) -> Plan:
@@ -88,3 +88,10 @@ class Cdr:
         signal = np.abs(ideal - observables.centre(sample.observable)).round(9)
         kept = np.argsort(-signal, kind="stable")[: self.num_training_circuits]
         return [drawn[i] for i in kept], ideal[kept]
+
+
+@dataclass
+class VnCdr(Cdr):
+    """Variable-noise CDR: one weight for the value at each noise scale."""
+
+    scale_factors: tuple[float, ...] = param((1.0, 3.0), low=1, high=100)

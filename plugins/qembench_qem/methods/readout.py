@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from qiskit.quantum_info import SparsePauliOp
 
 from qembench import Skip, note
-from qembench.mitigation import Device, Sample
+from qembench.mitigation import Calibration, Device, Sample
 from qembench_qem.observables import clip
 
 _MAX_TERMS = 4096
@@ -18,15 +18,15 @@ _MAX_TERMS = 4096
 class Readout:
     def predict(self, samples: Sequence[Sample], device: Device) -> NDArray[np.float64]:
         if device.calibration is None:
-            raise Skip("needs readout calibration, and this data came without")
-        return clip(device.expectations(corrected(samples, device)), samples)
+            raise Skip("needs readout calibration, and this task has none")
+        return clip(device.expectations(corrected(samples, device.calibration)), samples)
 
 
-def corrected(samples: Sequence[Sample], device: Device) -> list[Sample]:
+def corrected(samples: Sequence[Sample], calibration: Calibration | None) -> list[Sample]:
     """The samples, with observables whose misread values are the true ones, where that is known."""
-    if device.calibration is None:
+    if calibration is None:
         return list(samples)
-    errors = device.calibration.readout
+    errors = calibration.readout
     observables = {id(sample.observable): sample.observable for sample in samples}
     inverses = {key: _invert(observable, errors) for key, observable in observables.items()}
     return [replace(sample, observable=inverses[id(sample.observable)]) for sample in samples]

@@ -1,30 +1,20 @@
 """What the tasks that draw their own circuits have in common."""
 
-from collections.abc import Callable, Iterable, Sequence
+import functools
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
-from qiskit.quantum_info import SparsePauliOp
 
 from qembench import param
-from qembench.mitigation import Sample, Split
-from qembench_qem.gates import Gate, build
+from qembench.mitigation import Dataset, Sample, Split
+from qembench_qem.gates import build
+from qembench_qem.tasks.conditions import Conditions, Devices, Labels, relabel
+from qembench_qem.tasks.draws import Draw, Drawer
 from qembench_qem.tasks.placed import Placed
 
 _STREAMS = ("train", "validation", "test")
-
-
-class Draw(NamedTuple):
-    """A circuit, layer by layer; what to measure; and its ideal value, if that is known."""
-
-    layers: Sequence[Sequence[Gate]]
-    observable: SparsePauliOp
-    ideal: float | None = None
-    layered: bool = True
-
-
-Drawer = Callable[[np.random.Generator], Draw]
 
 
 def size(default: int, smoke: int, what: str = "circuits") -> Any:
@@ -32,24 +22,52 @@ def size(default: int, smoke: int, what: str = "circuits") -> Any:
 
 
 def stream(seed: int, split: str) -> np.random.Generator:
-    """Each split has its own, so resizing one leaves the others as they were."""
+    """Each split has its own, so resizing or relabelling one leaves the others as they were."""
     return np.random.default_rng([seed, _STREAMS.index(split)])
 
 
 @dataclass(frozen=True, kw_only=True)
-class Generated(Placed):
+class Generated(Conditions, Placed):
+    paper_labels: ClassVar[str] = "ideal"
+
     train: int = size(750, 60)
     validation: int = size(150, 20)
     test: int = size(300, 30)
     shots: int = param(10_000, low=1, high=10**12, help="The budget per estimate.")
+    labels: Labels = param("preset", neutral=True, help="Where the training labels come from.")
 
-    def splits(self, seed: int, draw: Drawer, *, test: Drawer | None = None) -> dict[str, Any]:
-        """A `Split` of independent circuits by name. `test` draws test circuits of another sort."""
+    @property
+    def labelling(self) -> str:
+        return self.settled(self.labels, self.paper_labels, "mirror")
+
+    def dataset(
+        self, seed: int, splits: Mapping[str, Split], devices: Devices, **more: Any
+    ) -> Dataset:
+        return self.conditioned(
+            seed, splits, devices, labels=self.labelling, simulated=not self.device, **more
+        )
+
+    def devices(self, noise: Any, qubits: int) -> Devices:
+        return functools.partial(self.backend, noise, qubits)
+
+    def splits(self, seed: int, draw: Drawer, *, paper: Drawer | None = None) -> dict[str, Split]:
+        """Independent circuits. `paper` draws the training ones, with the paper's own labels."""
         splits = {}
-        for name, drawer in zip(_STREAMS, (draw, draw, test or draw), strict=True):
+        for name in _STREAMS:
             rng = stream(seed, name)
-            splits[name] = self.split(([drawer(rng)] for _ in range(getattr(self, name))), rng)
+            own = (
+                paper if paper and name != "test" and self.labelling == self.paper_labels else draw
+            )
+            groups = ([own(rng)] for _ in range(getattr(self, name)))
+            splits[name] = self.split(groups if name == "test" else self.labelled(groups, rng), rng)
         return splits
+
+    def labelled(
+        self, groups: Iterable[Sequence[Draw]], rng: np.random.Generator
+    ) -> Iterable[Sequence[Draw]]:
+        """Training groups under the conditions."""
+        kept = () if self.labelling == "none" else groups
+        return ([relabel(self.labelling, draw, rng) for draw in group] for group in kept)
 
     def split(
         self, groups: Iterable[Sequence[Draw]], rng: np.random.Generator, *, series: bool = False
@@ -60,17 +78,17 @@ class Generated(Placed):
         samples, labels, numbers = [], [], []
         for number, group in enumerate(groups):
             ids = rng.integers(2**63, size=len(group)).tolist()
-            for account, (layers, observable, ideal, layered) in zip(ids, group, strict=True):
-                gates = [gate for layer in layers for gate in layer]
+            for account, draw in zip(ids, group, strict=True):
+                gates, observable = draw.gates, draw.observable
                 sample = Sample(
                     id=account,
                     circuit=build(gates, observable.num_qubits),
                     observable=observable,
                     shots=self.shots,
-                    layers=tuple(map(len, layers)) if layered else (),
+                    layers=tuple(map(len, draw.layers)) if draw.layered else (),
                     series=ids[0] if series else None,
                 )
                 samples.append(sample)
-                labels.append(ideal_value(gates, observable) if ideal is None else ideal)
+                labels.append(ideal_value(gates, observable) if draw.ideal is None else draw.ideal)
                 numbers.append(number)
-        return Split(samples, np.array(labels), np.array(numbers))
+        return Split(samples, np.array(labels), np.array(numbers, np.int64))

@@ -21,7 +21,13 @@ class Placed:
         if self.device is not None and not (self.device.startswith("ibm:") and self.device[4:]):
             raise InputError(f"device must be ibm:NAME, as in ibm:fake_lima, not {self.device!r}")
 
-    def backend(self, noise: Any, qubits: int | Sequence[int]) -> Callable[[], Backend]:
+    def backend(
+        self,
+        noise: Any,
+        qubits: int | Sequence[int],
+        change: Callable[[Any], Any] = lambda noise: noise,
+    ) -> Callable[[], Backend]:
+        """`noise` is a `Noise`, or what names one; `change` alters it."""
         if self.device:
             from qembench_qem.devices.runtime import connect
 
@@ -29,7 +35,7 @@ class Placed:
         from qembench_qem.devices.models import named_noise
         from qembench_qem.devices.simulated import simulator
 
-        return simulator(named_noise(noise, qubits), self.engine)
+        return simulator(change(named_noise(noise, qubits)), self.engine)
 
     def chip(self, noise: Any) -> Any:
         """The Qiskit backend whose qubits the circuits will run on, or None if all are alike."""

@@ -8,7 +8,8 @@ from qiskit.quantum_info import SparsePauliOp
 from qembench import param
 from qembench.mitigation import Dataset
 from qembench_qem.gates import STANDARD, Gate
-from qembench_qem.tasks.generated import Draw, Generated
+from qembench_qem.tasks.draws import Draw
+from qembench_qem.tasks.generated import Generated
 from qembench_qem.tasks.trotter import NoiseName
 
 _NAMES = ("x", "y", "z", "h", "rx", "ry", "rz", "cx", "cz", "swap", "rzz")
@@ -19,7 +20,7 @@ class Random6(Generated):
     noise: NoiseName = param("incoherent", label=True)
 
     def load(self, seed: int) -> Dataset:
-        return Dataset(**self.splits(seed, _draw), backend=self.backend(self.noise, 6))
+        return self.dataset(seed, self.splits(seed, _draw), self.devices(self.noise, 6))
 
 
 def _draw(rng: np.random.Generator) -> Draw:

@@ -1,7 +1,7 @@
 """The two tasks of the NNAS paper, where a circuit has a value after each of its layers."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -10,9 +10,11 @@ from numpy.typing import NDArray
 from qiskit.quantum_info import SparsePauliOp
 
 from qembench import param
-from qembench.mitigation import Backend, Dataset, Split
+from qembench.mitigation import Dataset, Split
 from qembench_qem.gates import Gate
-from qembench_qem.tasks.generated import Draw, Generated, size, stream
+from qembench_qem.tasks.conditions import Devices
+from qembench_qem.tasks.draws import Draw
+from qembench_qem.tasks.generated import Generated, size, stream
 from qembench_qem.tasks.ising import trotter_step
 
 _STEPS, _GHZ_QUBITS = 20, 10
@@ -25,16 +27,15 @@ class _Sequences(Generated):
         0.25, low=0, high=1, help="The share of training sequences that go past half the length."
     )
 
-    def damped(self, width: int) -> Callable[[], Backend]:
-        if self.device:
-            return self.backend("", width)
+    def damped(self, width: int) -> Devices:
         from qembench_qem.devices.noise import twirled_damping
-        from qembench_qem.devices.simulated import simulator
 
-        return simulator(twirled_damping(width, self.t1), self.engine)
+        return self.devices(twirled_damping(width, self.t1), width)
 
     def partly_cut(self, sequences: Sequence[Sequence[Draw]], rng: np.random.Generator) -> Split:
-        """Spreads the whole sequences evenly among those that stop half-way."""
+        """Where labels are simulated, spreads whole sequences among those that stop half-way."""
+        if self.labelling != "ideal":
+            return self.split(self.labelled(sequences, rng), rng, series=True)
         whole = np.diff(np.ceil(self.partial * np.arange(len(sequences) + 1))) > 0
         kept = [s if keep else s[: len(s) // 2] for s, keep in zip(sequences, whole, strict=True)]
         return self.split(kept, rng, series=True)
@@ -63,7 +64,7 @@ class IsingSequence(_Sequences):
             whole = functools.partial(self.split, series=True)
             splits[name] = (whole if name == "test" else self.partly_cut)(sequences, rng)
         errors = functools.partial(_sequence_errors, splits["test"].ideal)
-        return Dataset(**splits, backend=self.damped(6), metrics=errors)
+        return self.dataset(seed, splits, self.damped(6), metrics=errors)
 
 
 def _sequence_errors(
@@ -87,13 +88,15 @@ class GhzMetrology(_Sequences):
         train, validation, test = (stream(seed, name) for name in ("train", "validation", "test"))
         grid = train.permutation(np.arange(1, 51) / 10)
         angles = np.resize(test.permutation(np.arange(51) / 10 + 0.05), self.test)
-        return Dataset(
-            train=self.partly_cut(_ghz(np.sort(np.resize(grid[:20], self.train))), train),
-            validation=self.partly_cut(_ghz(np.resize(grid[20:30], self.validation)), validation),
-            test=self.split(_ghz(angles), test, series=True),
-            backend=self.damped(_GHZ_QUBITS),
-            metrics=functools.partial(_metrology, np.repeat(angles, _GHZ_QUBITS)),
-        )
+        splits = {
+            "train": self.partly_cut(_ghz(np.sort(np.resize(grid[:20], self.train))), train),
+            "validation": self.partly_cut(
+                _ghz(np.resize(grid[20:30], self.validation)), validation
+            ),
+            "test": self.split(_ghz(angles), test, series=True),
+        }
+        metrics = functools.partial(_metrology, np.repeat(angles, _GHZ_QUBITS))
+        return self.dataset(seed, splits, self.damped(_GHZ_QUBITS), metrics=metrics)
 
 
 def _ghz(degrees: NDArray[np.float64]) -> list[list[Draw]]:

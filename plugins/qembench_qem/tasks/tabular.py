@@ -27,6 +27,7 @@ class Contents(NamedTuple):
 
     samples: Mapping[Estimate, Sample]
     backend: Callable[[], Backend]
+    gifts: Sequence[str] = ()
 
     def dataset(
         self, parts: Mapping[str, Sequence[Estimate]], labels: Mapping[Estimate, float], **more: Any
@@ -40,7 +41,8 @@ class Contents(NamedTuple):
             )
             for name, rows in parts.items()
         }
-        return Dataset(**splits, backend=self.backend, **more)
+        gifts = ["the table's labels"] * bool(parts["train"]) + [*self.gifts]
+        return Dataset(**splits, backend=self.backend, gifts=gifts, **more)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,7 +98,8 @@ class Tabular(Placed):
             return Contents(samples, functools.partial(RecordedBackend, records))
         self._say_what_is_run(sheet)
         try:
-            return Contents(samples, self.backend(self._noise, placed.qubits))
+            gifts = [] if self.device else ["the simulator's own calibration"]
+            return Contents(samples, self.backend(self._noise, placed.qubits), gifts)
         except Skip as refusal:
             widest = max(rows, key=lambda row: samples[row].circuit.num_qubits)
             raise widest.line.error("circuit", str(refusal)) from None

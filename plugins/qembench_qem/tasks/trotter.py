@@ -2,16 +2,17 @@
 
 import functools
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from qiskit.quantum_info import SparsePauliOp
 
 from qembench import InputError, param
 from qembench.mitigation import Dataset
 from qembench_qem.devices.switch import SwitchedBackend
-from qembench_qem.tasks.generated import Draw, Drawer, Generated, size, stream
+from qembench_qem.tasks.draws import Draw, Drawer
+from qembench_qem.tasks.generated import Generated, size, stream
 from qembench_qem.tasks.ising import draw_layers
-from qembench_qem.tasks.mirror import mirrored
+from qembench_qem.tasks.labels import mirrored
 
 NoiseName = Literal["incoherent", "mixed", "hanoi"]
 
@@ -37,14 +38,14 @@ class Trotter6(Generated):
 
     def load(self, seed: int) -> Dataset:
         splits = self.splits(seed, _parity(6, range(1, 21)))
-        return Dataset(**splits, backend=self.backend(self.noise, 6))
+        return self.dataset(seed, splits, self.devices(self.noise, 6))
 
 
 @dataclass(frozen=True, kw_only=True)
 class Trotter4Coherent(Generated):
     def load(self, seed: int) -> Dataset:
         splits = self.splits(seed, _parity(4, range(1, 21)))
-        return Dataset(**splits, backend=self.backend("coherent", 4))
+        return self.dataset(seed, splits, self.devices("coherent", 4))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,8 +56,8 @@ class Trotter6Deep(Generated):
     noise: NoiseName = "incoherent"
 
     def load(self, seed: int) -> Dataset:
-        splits = self.splits(seed, _parity(6, range(1, 16)), test=_parity(6, range(16, 21)))
-        return Dataset(**splits, backend=self.backend(self.noise, 6))
+        splits = self.splits(seed, _parity(6, range(16, 21)), paper=_parity(6, range(1, 16)))
+        return self.dataset(seed, splits, self.devices(self.noise, 6))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,28 +72,31 @@ class Trotter6Amplified(Generated):
 
     def load(self, seed: int) -> Dataset:
         from qembench_qem.devices.noise import incoherent
-        from qembench_qem.devices.simulated import simulator
 
         draw, rng = _parity(6, range(1, 21)), stream(seed, "train")
-        train = self.split(([draw(rng)] * 3 for _ in range(self.train)), rng)
-        levels = [simulator(incoherent(6, scale=scale), self.engine) for scale in (1, 2, 3)]
+        singles = self.labelled(([draw(rng)] for _ in range(self.train)), rng)
+        train = self.split(([*single] * 3 for single in singles), rng)
         level_of = {sample.id: index % 3 for index, sample in enumerate(train.samples)}
-        return Dataset(
-            **{**self.splits(seed, draw), "train": train},
-            backend=functools.partial(SwitchedBackend, levels, level_of),
-        )
+
+        def devices(change: Any) -> Any:
+            levels = [self.backend(incoherent(6, scale=scale), 6, change) for scale in (1, 2, 3)]
+            return functools.partial(SwitchedBackend, levels, level_of)
+
+        return self.dataset(seed, {**self.splits(seed, draw), "train": train}, devices)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Trotter6Mirror(Generated):
+    paper_labels = "double mirror"
+
     train: int = size(400, 30)
     validation: int = size(100, 10)
     noise: NoiseName = "mixed"
 
     def load(self, seed: int) -> Dataset:
         draw = _parity(6, range(1, 21))
-        splits = self.splits(seed, _mirror(draw), test=draw)
-        return Dataset(**splits, backend=self.backend(self.noise, 6))
+        splits = self.splits(seed, draw, paper=_mirror(draw))
+        return self.dataset(seed, splits, self.devices(self.noise, 6))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -104,13 +108,14 @@ class Trotter15(Generated):
     steps: int = param(4, low=1, high=9, help="The most steps. Deeper cannot be simulated.")
 
     def load(self, seed: int) -> Dataset:
-        backend = self.backend("incoherent", self.qubits)
         splits = self.splits(seed, _local(self.qubits, range(1, self.steps + 1)))
-        return Dataset(**splits, backend=backend)
+        return self.dataset(seed, splits, self.devices("incoherent", self.qubits))
 
 
 @dataclass(frozen=True, kw_only=True)
 class Trotter50(Generated):
+    paper_labels = "double mirror"
+
     train: int = size(200, 8)
     validation: int = size(20, 2)
     test: int = size(100, 6)
@@ -118,6 +123,6 @@ class Trotter50(Generated):
     steps: int = param(3, low=1, high=4, help="The most steps. Deeper cannot be simulated.")
 
     def load(self, seed: int) -> Dataset:
-        backend = self.backend("twirled-brisbane", self.qubits)
         draw = _local(self.qubits, range(1, self.steps + 1))
-        return Dataset(**self.splits(seed, _mirror(draw), test=draw), backend=backend)
+        splits = self.splits(seed, draw, paper=_mirror(draw))
+        return self.dataset(seed, splits, self.devices("twirled-brisbane", self.qubits))

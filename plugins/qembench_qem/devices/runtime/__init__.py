@@ -43,6 +43,7 @@ class RuntimeBackend:
         tally: Path | None = None,
     ) -> None:
         self.calibration = NoiseCalibration(channels)
+        self.native = self.calibration.native
         self._service, self._ledger, self._tally = service, ledger, tally
         self._book = OrderBook(channels.noise, line, service.max_shots)
 

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from qembench.mitigation import Device, Sample
 from qembench_qem import gates, observables
-from qembench_qem.methods.gain_net.paths import Paths
 from qembench_qem.methods.shared.features import Vocabulary
+from qembench_qem.paths import Paths
 
 _WAVES = (np.cos, np.sin, lambda theta: np.cos(2 * theta))
 
@@ -39,13 +39,13 @@ def take_readings(
         lambda circuit: (circuit, vocabulary.gate_features(circuit, _WAVES)),
         (sample.circuit for sample in samples),
     )
-    for sample, centre, (circuit, moments) in zip(samples, centres, described, strict=True):
-        inside = gates.in_light_cone(circuit, observables.support(sample.observable))
-        pairs = sum(len(gate.qubits) == 2 for gate in inside)
-        by_gates, by_readout = walker.losses(inside, sample.observable) * paths
+    for sample, centre, (_, moments), own in zip(
+        samples, centres, described, walker.of(samples), strict=True
+    ):
+        by_gates, by_readout = own.gates * paths, own.readout * paths
         losses.append([
             _mean_loss(by_gates), by_gates.std(), _mean_loss(by_readout),
-            (len(inside) - pairs) / 100, pairs / 100,
+            *own.sizes / 100,
         ])  # fmt: skip
         variances.append((np.sum(sample.observable.coeffs.real**2) - centre**2) / sample.shots)
         circuits.append([sample.circuit.num_qubits, *moments])

@@ -9,11 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qembench.mitigation import Calibration
-from qembench_qem.gates import Gate, invert, light_cone
+from qembench_qem.gates import NOMINAL_ERRORS, Gate, invert, light_cone
 
 Folding = Literal["global", "random"]
 
-NOMINAL_ERRORS = {1: 0.001, 2: 0.01}  # by gate size, where there is no calibration
 _FEWEST_GATES = 4  # counted by their share of the noise
 
 

@@ -12,15 +12,12 @@ import numpy as np
 from mitiq.cdr.clifford_utils import angle_to_proximities
 from numpy.typing import NDArray
 
-from qembench_qem.gates import Gate
+from qembench_qem.gates import HALF_TURN_GATES, Gate
 
 Select = Literal["uniform", "gaussian"]
 Replace = Literal["closest", "uniform", "gaussian", "pauli"]
 
 _AS_PHASE = {"t": np.pi / 4, "tdg": -np.pi / 4}
-_HALF_TURN_GATES = frozenset(
-    {"crx", "cry", "crz", "cp", "cu1", "cu3", "cu", "xx_plus_yy", "xx_minus_yy"}
-)
 
 
 def near_clifford(
@@ -41,7 +38,7 @@ def near_clifford(
         (place, slot, angle / step, step)
         for place, gate in enumerate(gates)
         for slot, angle in enumerate(gate.params)
-        for step in [np.pi if gate.name in _HALF_TURN_GATES else np.pi / 2]
+        for step in [np.pi if gate.name in HALF_TURN_GATES else np.pi / 2]
         if abs(angle / step - round(angle / step)) > 1e-6
     ]
     if not sites:

@@ -1,6 +1,7 @@
-"""The shape that ZNE, CDR and REM share: build circuits, run them, combine their values."""
+"""The shape that ZNE, CDR and their kin share: build circuits, run them, combine their values."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from qembench_qem.devices.recorded import NOT_RECORDED
 from qembench_qem.observables import clip
 
 _SAMPLES_PER_CALL = 100  # few jobs on hardware, and few circuits in memory
+_rehearsals: list[None] = []
 
 
 class Plan(NamedTuple):
@@ -19,9 +21,23 @@ class Plan(NamedTuple):
     combine: Callable[[NDArray[np.float64]], float]
 
 
+def fell_back() -> None:
+    count("fallbacks", not _rehearsals)
+
+
+@contextmanager
+def rehearsing() -> Iterator[None]:
+    """Inside it, estimates are only trials, so the row does not count their fallbacks."""
+    _rehearsals.append(None)
+    try:
+        yield
+    finally:
+        _rehearsals.pop()
+
+
 def unmitigated(sample: Sample) -> Plan:
     """The plan for a sample that a method can do nothing with. The row counts it."""
-    count("fallbacks")
+    fell_back()
     return Plan([sample], lambda values: values[0])
 
 

@@ -1,17 +1,26 @@
 """The GNM paper's task: a molecule's energy along its dissociation curve."""
 
-from dataclasses import dataclass, replace
-from typing import Literal
+import functools
+from dataclasses import dataclass
+from typing import Any, Literal
 
 from qembench import param
 from qembench.mitigation import Dataset
+from qembench_qem.tasks.conditions import Conditions
 
 
 @dataclass(frozen=True, kw_only=True)
-class Molecule:
+class Molecule(Conditions):
     name: Literal["h4", "bh"] = param("h4", label=True)
     backend: Literal["melbourne", "guadalupe"] = param("melbourne", label=True)
-    labels: Literal["ideal", "srem"] = param("ideal", label=True, help="Of the training snippets.")
+    labels: Literal["preset", "ideal", "srem", "mirror", "clifford", "none"] = param(
+        "preset",
+        label=True,
+        help="ideal and srem are of snippets; the others, of the whole ansatz.",
+    )
+    excitations: Literal["fermion", "qubit"] = param(
+        "fermion", neutral=True, help="qubit has no Jordan–Wigner strings, as in the paper."
+    )
     stretch: tuple[float, ...] = param(
         (1.0, 1.2, 1.4, 1.6, 1.8, 2.0),  # six is the fewest on which a paired test can tell
         smoke=(1.0, 1.5),
@@ -25,20 +34,37 @@ class Molecule:
     threshold: float = param(0.1, low=0, help="The least gain of a double excitation, in mEh.")
     shots: int = param(1_000_000, low=10_000, high=10**12, help="The budget per energy.")
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "labels", self.settled(self.labels, "ideal", "mirror"))
+
     def load(self, seed: int) -> Dataset:
-        from qembench_qem.devices.models import named_noise
+        from qembench_qem.devices.chip import best_patch
+        from qembench_qem.devices.models import chip_of, named_noise
         from qembench_qem.devices.simulated import simulator
         from qembench_qem.tasks.molecule.chemistry import solve
         from qembench_qem.tasks.molecule.curve import Curve
 
         geometries = [solve(self.name, stretch) for stretch in self.stretch]
-        noise = named_noise(self.backend, len(geometries[0].irreps))
+        width, fermionic = len(geometries[0].irreps), self.excitations == "fermion"
+        qubits = width if fermionic else best_patch(chip_of(self.backend), width)
+        noise = named_noise(self.backend, qubits)
+        devices: Any = functools.cache(simulator)  # so that SREM and the methods share simulations
         curve = Curve(
-            backend=simulator(noise),
+            backend=devices(noise),
             coupling=noise.coupling,
             shots=self.shots,
             snippets=self.snippets,
             threshold=self.threshold,
-            srem=self.labels == "srem",
+            labels=self.labels,
+            fermionic=fermionic,
         )
-        return replace(curve.dataset(geometries, seed), curve=("stretch", self.stretch))
+        splits, metrics = curve.data(geometries, seed)
+        return self.conditioned(
+            seed,
+            splits,
+            lambda change: devices(change(noise)),
+            labels=self.labels,
+            metrics=metrics,
+            fit_per_group=True,
+            curve=("stretch", self.stretch),
+        )

@@ -34,14 +34,16 @@ class Optimiser:
         return angles.tolist(), float(energy(angles))
 
 
-def screen(electronics: Electronics, optimise: Optimiser, threshold: float) -> Operators:
+def screen(
+    electronics: Electronics, optimise: Optimiser, threshold: float, fermionic: bool = True
+) -> Operators:
     """Doubles that gain more than `threshold` alone, best first; then the allowed singles."""
     gains = {
         double: round(electronics.hartree_fock - optimise((double,))[1], 4)
-        for double in allowed(2, electronics.occupied, electronics.irreps)
+        for double in allowed(2, electronics.occupied, electronics.irreps, fermionic)
     }
     doubles = sorted((d for d in gains if gains[d] > threshold), key=lambda d: -gains[d])
-    return (*doubles, *allowed(1, electronics.occupied, electronics.irreps))
+    return (*doubles, *allowed(1, electronics.occupied, electronics.irreps, fermionic))
 
 
 def snippets(ansatz: Operators, most: int, rng: np.random.Generator) -> list[Operators]:

@@ -9,7 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qembench import InputError, note
-from qembench.mitigation import Backend, Dataset, Device, Sample, Split
+from qembench.mitigation import Backend, Device, Sample, Split
+from qembench_qem import gates
+from qembench_qem.tasks.conditions import relabel
+from qembench_qem.tasks.draws import Draw
 from qembench_qem.tasks.molecule import ansatz, circuits
 from qembench_qem.tasks.molecule.ansatz import Operators
 from qembench_qem.tasks.molecule.chemistry import Electronics
@@ -26,9 +29,11 @@ class Curve:
     shots: int
     snippets: int
     threshold: float
-    srem: bool
+    labels: str
+    fermionic: bool
 
-    def dataset(self, geometries: Sequence[Electronics], seed: int) -> Dataset:
+    def data(self, geometries: Sequence[Electronics], seed: int) -> tuple[dict[str, Split], Any]:
+        """The splits, and the function that gives the task's own metrics."""
         parts: dict[str, list[list[Labelled]]] = {"train": [], "validation": [], "test": []}
         for index, electronics in enumerate(geometries):
             rng = np.random.default_rng([seed, index])
@@ -41,21 +46,20 @@ class Curve:
             parts["train"].append(shuffled[held or 1 :])
             parts["test"].append([whole])
 
-        splits: dict[str, Any] = {name: _split(groups) for name, groups in parts.items()}
+        splits = {name: _split(groups) for name, groups in parts.items()}
         ideal, fci = splits["test"].ideal, np.array([each.fci for each in geometries])
         note(
             "Energies are in mEh, and errors are against the noiseless ansatz, which lies "
             f"{', '.join(f'{gap:.2f}' for gap in ideal - fci)} above FCI along the curve. "
             f"Chemical accuracy is {CHEMICAL_ACCURACY}."
         )
-        metrics = functools.partial(_energy_errors, ideal, fci)
-        return Dataset(**splits, backend=self.backend, metrics=metrics, fit_per_group=True)
+        return splits, functools.partial(_energy_errors, ideal, fci)
 
     def _geometry(
         self, electronics: Electronics, rng: np.random.Generator
     ) -> tuple[Labelled, list[Labelled]]:
         optimise = ansatz.Optimiser(electronics)
-        whole = ansatz.screen(electronics, optimise, self.threshold)
+        whole = ansatz.screen(electronics, optimise, self.threshold, self.fermionic)
         if len(whole) < 2:
             raise InputError(f"threshold={self.threshold:g} leaves too few operators for snippets")
         device = Device(self.backend())
@@ -70,18 +74,25 @@ class Curve:
                 observable=routed.observable,
                 shots=self.shots,
             )
-            if self.srem and operators is not whole:
+            if self.labels == "srem" and operators is not whole:
                 without_last = replace(sample, circuit=routed.at([*angles[:-1], 0.0]))
                 noisy, reference = device.expectations([sample, without_last])
                 labels[operators] = noisy - reference + labels[operators[:-1]]
         *snippets, last = ((sample, labels[operators]) for operators, sample in samples.items())
-        return last, snippets
+        if self.labels in ("ideal", "srem"):
+            return last, snippets
+        return last, [self._like(last[0], rng) for _ in snippets if self.labels != "none"]
+
+    def _like(self, whole: Sample, rng: np.random.Generator) -> Labelled:
+        draw = relabel(self.labels, Draw([gates.read(whole.circuit)], whole.observable), rng)
+        circuit = gates.build(draw.gates, whole.circuit.num_qubits)
+        return replace(whole, id=int(rng.integers(2**63)), circuit=circuit), draw.ideal or 0.0
 
 
 def _split(groups: Sequence[Sequence[Labelled]]) -> Split:
-    samples, labels = zip(*(pair for group in groups for pair in group), strict=True)
+    pairs = [pair for group in groups for pair in group]
     numbers = np.repeat(np.arange(len(groups)), [len(group) for group in groups])
-    return Split(samples, np.array(labels), numbers)
+    return Split([sample for sample, _ in pairs], np.array([label for _, label in pairs]), numbers)
 
 
 def _energy_errors(

@@ -14,9 +14,12 @@ class Excitation(NamedTuple):
 
     emptied: tuple[int, ...]
     filled: tuple[int, ...]
+    fermionic: bool = True
 
     def string(self) -> list[int]:
-        """The other qubits whose parity gives the Jordan–Wigner sign."""
+        """The other qubits whose parity gives the Jordan–Wigner sign, if it has one."""
+        if not self.fermionic:
+            return []
         own = self.emptied + self.filled
         return [q for q in range(max(own)) if q not in own and sum(o > q for o in own) % 2]
 
@@ -52,7 +55,9 @@ class Excitation(NamedTuple):
             circuit.cx(control, onto)
 
 
-def allowed(order: int, occupied: Sequence[int], irreps: Sequence[int]) -> Iterator[Excitation]:
+def allowed(
+    order: int, occupied: Sequence[int], irreps: Sequence[int], fermionic: bool = True
+) -> Iterator[Excitation]:
     """The excitations of `order` electrons that keep both spin and spatial symmetry."""
     virtual = [qubit for qubit in range(len(irreps)) if qubit not in occupied]
     for emptied in itertools.combinations(occupied, order):
@@ -61,7 +66,7 @@ def allowed(order: int, occupied: Sequence[int], irreps: Sequence[int]) -> Itera
             if ups[0] == ups[1] and not np.bitwise_xor.reduce(
                 [irreps[q] for q in emptied + filled]
             ):
-                yield Excitation(emptied, filled)
+                yield Excitation(emptied, filled, fermionic)
 
 
 def _mask(qubits: Sequence[int]) -> int:

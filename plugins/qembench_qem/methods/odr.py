@@ -1,0 +1,98 @@
+"""Operator decoherence renormalisation: divide by the decay of a circuit whose value is known."""
+
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from qiskit.quantum_info import SparsePauliOp
+
+from qembench import Skip, param
+from qembench.mitigation import Device, Problem, Sample
+from qembench_qem import gates, observables, references
+from qembench_qem.gates import Gate
+from qembench_qem.methods.shared.variants import Plan, carry_out, fell_back, unmitigated
+
+
+@dataclass
+class Odr:
+    reference: Literal["mirror", "clifford"] = param(
+        "mirror", help="Half the circuit and its inverse, or the nearest Clifford circuit."
+    )
+    reference_share: float = param(0.3, low=0.01, high=0.99, help="Of each estimate's shots.")
+
+    def prepare(self, samples: Sequence[Sample], problem: Problem) -> None:
+        """Recorded data has only the references that its labelled rows offer."""
+        if not problem.device.recorded:
+            return
+        labelled = [*problem.train.samples, *problem.validation.samples]
+        ideal = np.append(problem.train.ideal, problem.validation.ideal)
+        centres, wanted = observables.centres(labelled), {key for key, _ in _skeletons(samples)}
+        found = {
+            key: row
+            for row, (key, is_clifford) in enumerate(_skeletons(labelled))
+            if is_clifford and key in wanted and abs(ideal[row] - centres[row]) > 1e-6
+        }
+        if not found:
+            raise Skip("needs a labelled Clifford row with a test row's gates and observable")
+        rows = list(found.values())
+        noisy = problem.device.expectations([labelled[row] for row in rows]) - centres[rows]
+        self._decays = dict(zip(found, noisy / (ideal - centres)[rows], strict=True))
+
+    def predict(self, samples: Sequence[Sample], device: Device) -> NDArray[np.float64]:
+        if not device.recorded:
+            return carry_out(lambda index: self._plan(samples[index]), samples, device)
+        decays = [self._decays.get(key, 0.0) for key, _ in _skeletons(samples)]
+        values = map(_divided, samples, device.expectations(samples), decays)
+        return observables.clip(list(values), samples)
+
+    def _plan(self, sample: Sample) -> Plan:
+        shots = int(sample.shots * self.reference_share)
+        strings = observables.letters(sample.observable.paulis)
+        weights = np.abs(sample.observable.coeffs) * strings.any(axis=1)
+        if not (shots and weights.any()):
+            return unmitigated(sample)
+
+        circuit = gates.read(sample.circuit)
+        if self.reference == "mirror":
+            circuit, signs = references.mirror(circuit), np.ones_like(weights)
+        else:
+            strings, signs = references.pulled_back(
+                strings, circuit := references.clifford(circuit)
+            )
+        bloch = references.AXES[references.main_setting(strings, weights)]
+        weights = weights * signs * references.product_values(bloch, strings)
+        known = replace(
+            sample,
+            circuit=gates.build([*references.preparation(bloch), *circuit], len(bloch)),
+            observable=SparsePauliOp(sample.observable.paulis, weights)[np.flatnonzero(weights)],
+            shots=shots,
+        )
+        return Plan(
+            [replace(sample, shots=sample.shots - shots), known],
+            lambda values: _divided(sample, values[0], values[1] / np.abs(weights).sum(), shots),
+        )
+
+
+def _divided(sample: Sample, noisy: float, decay: float, shots: int | None = None) -> float:
+    """A decay that shot noise alone could give says nothing."""
+    if decay < 3 / (shots or sample.shots) ** 0.5:
+        fell_back()
+        return noisy
+    centre = observables.centre(sample.observable)
+    return centre + (noisy - centre) / decay
+
+
+def _skeletons(samples: Sequence[Sample]) -> Iterator[tuple[Hashable, bool]]:
+    """What a sample is without its angles, and whether they are all Clifford ones."""
+
+    def skeleton(circuit: list[Gate]) -> tuple[bytes, bool]:
+        own = list(set(circuit))
+        pairs = zip(own, references.clifford(own), strict=True)
+        exact = all(a.name == b.name and np.allclose(a.params, b.params) for a, b in pairs)
+        return gates.digest([Gate(gate.name, gate.qubits) for gate in circuit], ""), exact
+
+    circuits = gates.per_circuit(skeleton, (sample.circuit for sample in samples))
+    for sample, (key, exact) in zip(samples, circuits, strict=True):
+        yield (key, *sample.observable.to_list()), exact
