@@ -21,9 +21,15 @@ from qembench.mitigation import Calibration, Sample
 from qembench_qem import gates, observables
 from qembench_qem.devices.channels import COMMUTATION, transfer_matrix
 from qembench_qem.gates import NOMINAL_ERRORS, Gate
+from qembench_qem.routing import Router
 
 _PATHS = 256
 _LEAST_FIDELITY = 1e-6
+# For each Pauli of a pair, the share of its letters that are X or Y, and whether none is I.
+_SORTS = np.array([
+    np.add.outer([0, 0.5, 0.5, 0], [0, 0.5, 0.5, 0]).ravel(),
+    np.outer([0, 1, 1, 1], [0, 1, 1, 1]).ravel(),
+])  # fmt: skip
 
 
 class Losses(NamedTuple):
@@ -31,19 +37,26 @@ class Losses(NamedTuple):
 
     Attributes:
         gates: For each path, by the gates.
+        by_sort: Shape (2, paths): the parts of that on X and Y, and on both qubits of a pair.
         readout: For each path, by readout.
         ends: For each path, how many of its qubits hold X or Y before the first gate.
         by_site: Shape (sites, paths): `gates`, divided among `sites`.
-        sites: The qubits of the gates in the light cone, in rising order, each set once.
-        sizes: How many one- and two-qubit gates the light cone has.
+        sites: The qubits of the circuit's gates, in rising order, each set once.
+        counts: How many gates of the light cone each site has.
     """
 
     gates: NDArray[np.float64]
+    by_sort: NDArray[np.float64]
     readout: NDArray[np.float64]
     ends: NDArray[np.int64]
     by_site: NDArray[np.float64]
     sites: Sequence[tuple[int, ...]]
-    sizes: NDArray[np.int64]
+    counts: NDArray[np.int64]
+
+    @property
+    def sizes(self) -> NDArray[np.int64]:
+        """How many one- and two-qubit gates the light cone has."""
+        return np.bincount([len(site) - 1 for site in self.sites], self.counts, 2).astype(np.int64)
 
 
 class _Route(NamedTuple):
@@ -56,9 +69,18 @@ class _Route(NamedTuple):
 
 
 class Paths:
-    def __init__(self, calibration: Calibration | None) -> None:
+    """`readout` stands in for the calibration's, on as many qubits as it has."""
+
+    def __init__(
+        self, calibration: Calibration | None, readout: NDArray[np.float64] | None = None
+    ) -> None:
+        known = [] if calibration is None else calibration.readout.sum(axis=1).tolist()
+        if readout is not None:
+            known[: len(readout)] = readout.sum(axis=1)
+        self._readout = -np.log((1 - np.array(known)).clip(_LEAST_FIDELITY))
         self._calibration = calibration
         self._coupled = set(calibration.coupling) if calibration else set()
+        self._router = Router(calibration.coupling if calibration else [])
         self._losses = functools.cache(self._gate_losses)
 
     def of(self, samples: Sequence[Sample]) -> Iterator[Losses]:
@@ -70,6 +92,7 @@ class Paths:
         return np.array([np.exp(-x.gates - readout * x.readout).mean() for x in self.of(samples)])
 
     def _route(self, circuit: Sequence[Gate]) -> _Route:
+        circuit = self._router(circuit)
         distinct = {gate: index for index, gate in enumerate(dict.fromkeys(circuit))}
         sites: dict[tuple[int, ...], int] = {}
         table = [
@@ -92,15 +115,13 @@ class Paths:
         weights = np.abs(observable.coeffs) * strings.any(axis=1)
         quantiles = (np.arange(_PATHS) + 0.5) / _PATHS * weights.sum()
         strings = strings[np.searchsorted(np.cumsum(weights), quantiles)]
-        readout = np.zeros(strings.shape[1])
-        if self._calibration:
-            kept = 1 - self._calibration.readout[: len(readout)].sum(axis=1)
-            readout = -np.log(kept.clip(_LEAST_FIDELITY))
-        by_readout = (strings > 0) @ readout
-        by_site = np.zeros((len(route.sites), _PATHS))
-        sizes = _walk(strings, route.steps, route.branches, route.losses, by_site)
+        passed = max((site[-1] + 1 for site in route.sites), default=0)  # a route may go outside
+        strings = np.pad(strings, ((0, 0), (0, max(passed - strings.shape[1], 0))))
+        by_readout = (strings[:, : len(self._readout)] > 0) @ self._readout[: strings.shape[1]]
+        by_site, by_sort = np.zeros((len(route.sites), _PATHS)), np.zeros((2, _PATHS))
+        counts = _walk(strings, route.steps, route.branches, route.losses, by_site, by_sort)
         ends = np.isin(strings, (1, 2)).sum(axis=1)
-        return Losses(by_site.sum(axis=0), by_readout, ends, by_site, route.sites, sizes)
+        return Losses(by_site.sum(axis=0), by_sort, by_readout, ends, by_site, route.sites, counts)
 
     def _gate_losses(self, name: str, qubits: tuple[int, ...]) -> NDArray[np.float64]:
         """−log of the fidelity of each Pauli on the gate's qubits."""
@@ -145,20 +166,23 @@ def _walk(
     branches: NDArray[np.float64],
     losses: NDArray[np.float64],
     by_site: NDArray[np.float64],
+    by_sort: NDArray[np.float64],
 ) -> NDArray[np.int64]:
-    """Moves `strings` to the start, fills `by_site`, and counts the light cone's gates by size."""
+    """Moves `strings` to the start, fills the last two, and counts each site's gates."""
     np.random.seed(0)  # numba's own generator; equal draws make the result smooth in the angles
-    reached, sizes = strings.sum(axis=0) > 0, np.zeros(2, np.int64)
+    reached, counts = strings.sum(axis=0) > 0, np.zeros(len(by_site), np.int64)
     before = np.zeros((len(steps), len(strings)), np.uint8)
     for step in range(len(steps)):
         gate, a, b, site, undone = steps[step]
         if not (reached[a] or reached[b]):
             continue
         reached[a] = reached[b] = True
-        sizes[int(a != b)] += 1
+        counts[site] += 1
         for path in range(len(strings)):
             pauli = before[step, path] = strings[path, a] + 4 * strings[path, b] * (a != b)
             by_site[site, path] += losses[gate, pauli]
+            by_sort[0, path] += losses[gate, pauli] * _SORTS[0, pauli] * (1 + (a == b))
+            by_sort[1, path] += losses[gate, pauli] * _SORTS[1, pauli]
             if undone >= 0:
                 source = int(before[undone, path])
                 first, second = steps[undone, 1], steps[undone, 2]
@@ -168,4 +192,4 @@ def _walk(
                     source += 1
             strings[path, second] = source >> 2
             strings[path, first] = source & 3
-    return sizes
+    return counts

@@ -3,13 +3,17 @@
 import functools
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
+from qiskit.quantum_info import SparsePauliOp
 
 from qembench import Skip
+from qembench.mitigation import Sample
+from qembench_qem import observables
 from qembench_qem.devices.channels import transfer_matrix
-from qembench_qem.gates import HALF_TURN_GATES, Gate, invert
+from qembench_qem.gates import HALF_TURN_GATES, Gate, build, invert, read
 
 AXES = np.vstack([[0, 0, 1], np.eye(3)])
 """The Bloch vector of the +1 eigenstate of I, X, Y and Z."""
@@ -17,10 +21,55 @@ AXES = np.vstack([[0, 0, 1], np.eye(3)])
 _QUARTER_PHASES = {"t": "s", "tdg": "sdg"}
 
 
-def mirror(gates: Sequence[Gate]) -> list[Gate]:
-    """The second half, after its inverse. It is as long, ends alike, and does nothing."""
-    half = gates[len(gates) // 2 :]
-    return [*invert(half), *half]
+def mirror(gates: Sequence[Gate], part: float = 0.5) -> list[Gate]:
+    """The last `part`, after its inverse. It does nothing, and by default it is as long."""
+    end = gates[int(len(gates) * (1 - part)) :]
+    return [*invert(end), *end]
+
+
+def mirrors_of(sample: Sample) -> list[Sample]:
+    """Two samples of value 1: its first half and then that undone, and its `mirror`.
+
+    The operator spreads differently at the two ends of a circuit, and each has one of them twice.
+    """
+    circuit = read(sample.circuit)
+    half = circuit[: (len(circuit) + 1) // 2]
+    strings = observables.letters(sample.observable.paulis)
+    return [
+        known_to_be_one(sample, own, strings) for own in ([*half, *invert(half)], mirror(circuit))
+    ]
+
+
+def known_to_be_one(
+    sample: Sample, gates: Sequence[Gate], strings: NDArray[np.int64], signs: ArrayLike = 1
+) -> Sample:
+    """Runs `gates` from a state that makes the largest terms ±1, and takes their signed mean.
+
+    `strings` and `signs` are the sample's terms as they are before the gates.
+    """
+    weights = np.abs(sample.observable.coeffs) * strings.any(axis=1)
+    bloch = AXES[main_setting(strings, weights)]
+    weights = weights * signs * product_values(bloch, strings)
+    mean = SparsePauliOp(sample.observable.paulis, weights / np.abs(weights).sum())
+    circuit = build([*preparation(bloch), *gates], len(bloch))
+    return replace(sample, circuit=circuit, observable=mean[np.flatnonzero(weights)], layers=())
+
+
+def ends_in_mirror(gates: Sequence[Gate]) -> bool:
+    """Whether it is one-qubit gates, and then a circuit and its inverse."""
+    left: list[Gate] = []
+    for gate in gates:
+        if left and (invert([gate]) == left[-1:] or invert(left[-1:]) == [gate]):
+            left.pop()
+        else:
+            left.append(gate)
+    return len(left) < len(gates) and all(len(gate.qubits) == 1 for gate in left)
+
+
+def is_clifford(gates: Sequence[Gate]) -> bool:
+    distinct = list(set(gates))
+    pairs = zip(distinct, clifford(distinct), strict=True)
+    return all(a.name == b.name and math.dist(a.params, b.params) < 1e-9 for a, b in pairs)
 
 
 def clifford(gates: Sequence[Gate], step: float = math.pi / 2) -> list[Gate]:

@@ -6,12 +6,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-import rustworkx
 from numpy.typing import NDArray
 from qiskit.quantum_info import Chi, Kraus, SuperOp, pauli_basis
 from qiskit_aer.noise import QuantumError, depolarizing_error, pauli_error
 
 from qembench_qem.gates import Gate, is_delay
+from qembench_qem.routing import Router
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -42,24 +42,11 @@ class Noise:
         )
 
     def route(self, gates: Sequence[Gate]) -> Sequence[Gate]:
-        """Brings a distant qubit next to its partner by swaps, and takes it home afterwards."""
-        if self.links is None:
-            return gates
-        routed = []
-        for gate in gates:
-            if len(gate.qubits) == 1 or len(path := self._paths[gate.qubits]) == 2:
-                routed.append(gate)
-                continue
-            swaps = [Gate("swap", pair) for pair in itertools.pairwise(path[:-1])]
-            routed += [*swaps, gate._replace(qubits=path[-2:]), *swaps[::-1]]
-        return routed
+        return gates if self.links is None else self._router(gates)
 
     @functools.cached_property
-    def _paths(self) -> dict[tuple[int, ...], tuple[int, ...]]:
-        graph = rustworkx.PyGraph()
-        graph.extend_from_edge_list(self.coupling)
-        paths = rustworkx.all_pairs_dijkstra_shortest_paths(graph, lambda _: 1.0)
-        return {(a, b): tuple(path) for a in paths for b, path in paths[a].items()}
+    def _router(self) -> Router:
+        return Router(self.coupling)
 
 
 def altered(noise: Noise, change: Callable[[QuantumError], QuantumError]) -> Noise:

@@ -6,7 +6,6 @@ from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
-from qiskit.quantum_info import SparsePauliOp
 
 from qembench import Skip, param
 from qembench.mitigation import Device, Problem, Sample
@@ -18,9 +17,9 @@ from qembench_qem.methods.shared.variants import Plan, carry_out, fell_back, unm
 @dataclass
 class Odr:
     reference: Literal["mirror", "clifford"] = param(
-        "mirror", help="Half the circuit and its inverse, or the nearest Clifford circuit."
+        "mirror", help="Each half with its inverse, or the nearest Clifford circuit."
     )
-    reference_share: float = param(0.3, low=0.01, high=0.99, help="Of each estimate's shots.")
+    reference_share: float = param(0.2, low=0.01, high=0.99, help="Of each estimate's shots.")
 
     def prepare(self, samples: Sequence[Sample], problem: Problem) -> None:
         """Recorded data has only the references that its labelled rows offer."""
@@ -49,30 +48,20 @@ class Odr:
 
     def _plan(self, sample: Sample) -> Plan:
         shots = int(sample.shots * self.reference_share)
-        strings = observables.letters(sample.observable.paulis)
-        weights = np.abs(sample.observable.coeffs) * strings.any(axis=1)
-        if not (shots and weights.any()):
+        if shots < 2 or not observables.extent(sample.observable)[1]:
             return unmitigated(sample)
-
-        circuit = gates.read(sample.circuit)
         if self.reference == "mirror":
-            circuit, signs = references.mirror(circuit), np.ones_like(weights)
+            known = references.mirrors_of(sample)
         else:
-            strings, signs = references.pulled_back(
-                strings, circuit := references.clifford(circuit)
-            )
-        bloch = references.AXES[references.main_setting(strings, weights)]
-        weights = weights * signs * references.product_values(bloch, strings)
-        known = replace(
-            sample,
-            circuit=gates.build([*references.preparation(bloch), *circuit], len(bloch)),
-            observable=SparsePauliOp(sample.observable.paulis, weights)[np.flatnonzero(weights)],
-            shots=shots,
-        )
-        return Plan(
-            [replace(sample, shots=sample.shots - shots), known],
-            lambda values: _divided(sample, values[0], values[1] / np.abs(weights).sum(), shots),
-        )
+            circuit = references.clifford(gates.read(sample.circuit))
+            before = references.pulled_back(observables.letters(sample.observable.paulis), circuit)
+            known = [references.known_to_be_one(sample, circuit, *before)]
+        known = [replace(each, shots=shots // len(known)) for each in known]
+
+        def divide(values: NDArray[np.float64]) -> float:
+            return _divided(sample, values[0], values[1:].clip(0).prod() ** (1 / len(known)), shots)
+
+        return Plan([replace(sample, shots=sample.shots - shots), *known], divide)
 
 
 def _divided(sample: Sample, noisy: float, decay: float, shots: int | None = None) -> float:
@@ -88,10 +77,8 @@ def _skeletons(samples: Sequence[Sample]) -> Iterator[tuple[Hashable, bool]]:
     """What a sample is without its angles, and whether they are all Clifford ones."""
 
     def skeleton(circuit: list[Gate]) -> tuple[bytes, bool]:
-        own = list(set(circuit))
-        pairs = zip(own, references.clifford(own), strict=True)
-        exact = all(a.name == b.name and np.allclose(a.params, b.params) for a, b in pairs)
-        return gates.digest([Gate(gate.name, gate.qubits) for gate in circuit], ""), exact
+        bare = [Gate(gate.name, gate.qubits) for gate in circuit]
+        return gates.digest(bare, ""), references.is_clifford(circuit)
 
     circuits = gates.per_circuit(skeleton, (sample.circuit for sample in samples))
     for sample, (key, exact) in zip(samples, circuits, strict=True):

@@ -1,24 +1,43 @@
-"""gain-net: a calibrated damping law, and an ensemble that corrects it. See docs/gain-net.md."""
+"""gain-net: a damping law that learns how wrong the calibration is. See docs/gain-net.md."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+import functools
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.stats import mannwhitneyu
 
 from qembench import InputError, count, param
 from qembench.mitigation import Device, Estimates, Problem, Sample, Split
-from qembench_qem.methods.gain_net.correction import Correction, Lessons, of_circuit, of_observable
-from qembench_qem.methods.gain_net.law import Guess, Law
-from qembench_qem.methods.gain_net.readings import Readings, take_readings
-from qembench_qem.methods.shared.features import Vocabulary
+from qembench_qem.methods.gain_net import probing
+from qembench_qem.methods.gain_net.correction import (
+    Correction,
+    Guess,
+    of_circuit,
+    of_observable,
+)
+from qembench_qem.methods.gain_net.evidence import Misfit, weigh
+from qembench_qem.methods.gain_net.fitting import fit_law
+from qembench_qem.methods.gain_net.prior import Prior
+from qembench_qem.methods.gain_net.readings import (
+    Facts,
+    Lessons,
+    Readings,
+    Surveyor,
+    take_readings,
+    units,
+)
+from qembench_qem.methods.shared.misreading import measure_readout
 from qembench_qem.observables import clip
 
 _COVERAGE = 0.95
+_LEVELS = [0.5, 0.16, 0.84, 0.025, 0.975]
 _MARGIN = 0.1  # of a fact's range in training
-
-Answer = Callable[[Readings, Guess], NDArray[np.float64]]
+_READOUT_SHARE, _READOUT_SHOTS = 0.015, 200_000
+_CONTRIVED_SHARE = 0.06  # of a purse: mirrors and Cliffords teach the law alone, which needs few
+# What an unfamiliar circuit adds to the spread of the log loss, with a calibration and without.
+_FAR_SPREAD, _UNCALIBRATED_SPREAD = 0.01, 0.2
 
 
 @dataclass(kw_only=True)
@@ -27,85 +46,152 @@ class GainNet:
     hidden: int = param(48, low=1, high=4096)
     steps: int = param(3000, smoke=100, low=1)
     paths: bool = param(True, help="Predict the damping from the calibration, by Pauli paths.")
-    shrink: bool = param(True, help="Shrink noisy estimates toward the mean of the labels.")
-    guard: bool = param(True, help="Ignore what was learnt of circuits, on unfamiliar ones.")
+    shrink: bool = param(True, help="Shrink estimates with little signal toward the prior.")
+    guard: bool = param(True, help="Trust what was learnt less, on unfamiliar circuits.")
+    amplified: bool = param(True, help="Use the values recorded at other noise factors.")
+    probe: bool = param(True, help="Also run an unfamiliar circuit's echo, where that pays.")
 
     def __post_init__(self) -> None:
         if self.members == 1:
             raise InputError("members must be 0, or at least 2 so that each can be judged")
 
     def fit(self, problem: Problem) -> None:
-        train, validation = problem.train, problem.validation
-        samples = [*train.samples, *validation.samples]
-        self._vocabulary = Vocabulary.of(train.samples)
-        data = self._read(samples, problem.device)
-        ideal = (np.append(train.ideal, validation.ideal) - data.centre) / data.reach
-        groups = np.append(2 * _groups(train), 2 * _groups(validation) + 1)
-        held = np.arange(len(samples)) >= len(train.samples)
-        self._law = Law(data, ideal, held, shrink=self.shrink)
+        self._surveyor = Surveyor(problem.train.samples, _readout(problem), paths=self.paths)
+        train, validation = self._lessons(problem)
+        self._law, self._misfit = fit_law(train, validation)
 
-        # Training samples may have met other noise than the test will. The law's errors tell.
-        guess = self._law(data)
-        scores = _scores(_uncorrected(data, guess), ideal)
-        if mannwhitneyu(scores[~held], scores[held]).pvalue < 1e-4:
-            data = Readings._make(each[held] for each in data)
-            guess = Guess._make(each[held] for each in guess)
-            ideal, groups = ideal[held], groups[held]
-
-        facts = _facts(data)
+        contrived = train.data.facts.contrived.mean() > 0.9
+        self._prior = Prior.like(train.ideal)
+        self._far_prior = Prior.generic() if contrived else Prior.loosely_like(train.ideal)
+        facts = _ranged(train.data.facts)
         margin = _MARGIN * np.ptp(facts, axis=0) + 1e-6
         self._low, self._high = facts.min(axis=0) - margin, facts.max(axis=0) + margin
-        self._near: Answer = _uncorrected
-        self._far: Answer = _uncorrected
-        self._near_width = self._far_width = _width(_uncorrected(data, guess), ideal)
-        if 0 < 2 * self.members <= len(set(groups)):
-            lessons = Lessons(data, guess, ideal, groups)
-            sizes = {"members": self.members, "hidden": self.hidden, "seed": problem.seed}
-            self._near = near = Correction(
-                lessons, of_circuit, (0, 0.5, 1), steps=self.steps, **sizes
+
+        self._near = self._far = None
+        guess, held = (
+            self._believe(each.data, self._prior, self._misfit) for each in (train, validation)
+        )
+        teachable = not contrived and self._misfit.level == 1 and train.ideal.std() > 0.02
+        if teachable and 0 < 2 * self.members <= len(set(train.groups)):
+            correction = functools.partial(
+                Correction,
+                train,
+                guess,
+                members=self.members,
+                hidden=self.hidden,
+                seed=problem.seed,
             )
-            self._near_width = _width(near.rehearsal, ideal)
+            self._near = correction(of_circuit, steps=self.steps)
+            self._near.choose_share(validation, held, (0, 0.5, 1))
             # No held-out sample is a far one, so this never gets more than half the say.
-            self._far = Correction(
-                lessons, of_observable, (0, 0.5), steps=-(-self.steps // 4), **sizes
-            )
+            self._far = correction(of_observable, steps=-(-self.steps // 4))
+            self._far.choose_share(validation, held, (0, 0.5))
+        answers = self._near(validation.data.facts, held) if self._near else np.array(held[:2])
+        self._width = _width(answers, validation.ideal)
 
     def predict(self, samples: Sequence[Sample], device: Device) -> Estimates:
-        data = self._read(samples, device)
-        facts, guess = _facts(data), self._law(data)
-        far = ((facts < self._low) | (self._high < facts)).any(axis=1) & self.guard
+        facts = self._surveyor.facts(samples, device.calibration)
+        ranged = _ranged(facts)
+        far = ((ranged < self._low) | (self._high < ranged)).any(axis=1) & self.guard
         count("unfamiliar", np.count_nonzero(far))
-        near_value, near_spread = self._near(data, guess)
-        value = np.where(far, self._far(data, guess)[0], near_value)
-        margin = np.where(far, self._far_width * guess.spread, self._near_width * near_spread)
-        value = value.clip(-1, 1)
-        ends = (value, value - margin, value + margin)
-        return Estimates(*(clip(data.centre + data.reach * each, samples) for each in ends))
+        answers = np.empty((3, len(samples)))
+        for rows, estimate in ((~far, self._familiar), (far, self._unfamiliar)):
+            if rows.any():
+                own = list(itertools.compress(samples, rows))
+                answers[:, rows] = estimate(own, facts.at(rows), device)
+        centres, reach = units(samples)
+        return Estimates(*(clip(centres + reach * each, samples) for each in answers))
 
-    def _read(self, samples: Sequence[Sample], device: Device) -> Readings:
-        return take_readings(samples, device, self._vocabulary, paths=self.paths)
+    def _familiar(self, samples: list[Sample], facts: Facts, device: Device) -> NDArray[np.float64]:
+        data = take_readings(samples, facts, device, amplified=self.amplified)
+        guess = self._believe(data, self._prior, self._misfit)
+        value, spread = self._near(facts, guess) if self._near else guess[:2]
+        return value.clip(-1, 1) + np.outer([0, -self._width, self._width], spread)
+
+    def _unfamiliar(
+        self, samples: list[Sample], facts: Facts, device: Device
+    ) -> NDArray[np.float64]:
+        misfit, damping = self._misfit, self._law(facts, np.ones((len(samples), 1)))
+        if not device.recorded:  # the labelled states may have been quieter than these
+            misfit = misfit._replace(shots=max(misfit.shots, 1))
+        shift, doubt = np.zeros(len(samples)), probing.doubt_of(facts, damping, misfit)
+        shots = probing.worthwhile_shots(samples, facts, damping, misfit)
+        shots *= self.probe and not device.recorded
+        if (rows := shots > 0).any():
+            probed = [
+                replace(s, shots=n) for s, n in zip(samples, shots.tolist(), strict=True) if n
+            ]
+            shift[rows], doubt[rows] = probing.probe(
+                probed, facts.at(rows), self._surveyor, self._law, misfit, device
+            )
+        # An echo takes up some of the interference. Where the law errs more, more is left.
+        misfit = misfit._replace(interference=max(0.6 * misfit.interference, 5 * misfit.relative))
+        count("probed", np.count_nonzero(shots))
+        doubt += (_UNCALIBRATED_SPREAD if device.calibration is None else _FAR_SPREAD) ** 2
+
+        rest = [replace(s, shots=s.shots - n) for s, n in zip(samples, shots.tolist(), strict=True)]
+        data = take_readings(rest, facts, device, amplified=self.amplified)
+        guess = self._believe(data, self._far_prior, misfit, shift, doubt)
+        moved = self._far(facts, guess)[0] - guess.value if self._far else 0
+        return np.array([guess.value, guess.low, guess.high]) + moved
+
+    def _believe(
+        self, data: Readings, prior: Prior, misfit: Misfit, *own: NDArray[np.float64]
+    ) -> Guess:
+        damping = self._law(data.facts, data.factors)
+        prior = prior if self.shrink else Prior(np.zeros(1), np.full(1, 100.0), np.ones(1))
+        value, below, above, low, high = prior.quantiles(
+            weigh(data, damping, misfit, *own), _LEVELS
+        )
+        spread = np.maximum((above - below) / 2, (high - low) / 4).clip(1e-4)
+        return Guess(value, spread, damping.gates + damping.readout, low, high)
+
+    def _lessons(self, problem: Problem) -> list[Lessons]:
+        splits, device = (problem.train, problem.validation), problem.device
+        facts = [self._surveyor.facts(split.samples, device.calibration) for split in splits]
+        share, more = 1.0, 1
+        if problem.purse and facts[0].contrived.all():
+            offered = [sample.shots for split in splits for sample in split.samples]
+            share = min(_CONTRIVED_SHARE * problem.purse / sum(offered), 1)
+            # Fewer circuits with more shots show the law's own error better.
+            more = max(
+                min(problem.test_shots // 3 // offered[0], int(share * len(offered)) // 80), 1
+            )
+        lessons = []
+        for split, own in zip(splits, facts, strict=True):
+            rows = np.diff(np.ceil(share / more * np.arange(len(split.samples) + 1))) > 0
+            samples = [
+                replace(s, shots=s.shots * more) for s in itertools.compress(split.samples, rows)
+            ]
+            data = take_readings(samples, own.at(rows), device, amplified=self.amplified)
+            centres, reach = units(samples)
+            lessons.append(
+                Lessons(data, (split.ideal[rows] - centres) / reach, _groups(split)[rows])
+            )
+        return lessons
 
 
-def _uncorrected(data: Readings, guess: Guess) -> NDArray[np.float64]:
-    return np.array(guess[:2])
+def _readout(problem: Problem) -> NDArray[np.float64] | None:
+    """Two circuits show it for all qubits at once."""
+    if problem.device.recorded:
+        return None
+    width = max(sample.circuit.num_qubits for sample in problem.train.samples)
+    shots = int(min(_READOUT_SHARE * (problem.purse or np.inf), _READOUT_SHOTS)) // 2
+    return measure_readout(problem.device, width, max(shots, 1), problem.device.calibration)
 
 
-def _facts(data: Readings) -> NDArray[np.float64]:
+def _ranged(facts: Facts) -> NDArray[np.float64]:
     """A sample is unfamiliar if any of these lies outside its range in training."""
-    return np.hstack([data.losses, data.observable, data.circuit])
+    return np.column_stack(
+        [facts.losses, facts.sizes, facts.observable, facts.circuit, facts.contrived]
+    )
 
 
 def _groups(split: Split) -> NDArray[np.int64]:
-    own = np.arange(len(split.samples)) if split.groups is None else split.groups
-    return np.unique(own, return_inverse=True)[1]
-
-
-def _scores(answers: NDArray[np.float64], ideal: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Errors in units of their spreads. `answers` holds the estimates, and then the spreads."""
-    return np.abs(answers[0].clip(-1, 1) - ideal) / answers[1]
+    return np.arange(len(split.samples)) if split.groups is None else np.asarray(split.groups)
 
 
 def _width(answers: NDArray[np.float64], ideal: NDArray[np.float64]) -> float:
     """Conformal prediction: how many spreads it takes to cover a new sample."""
-    level = min(_COVERAGE * (1 + 1 / len(ideal)), 1)
-    return float(np.quantile(_scores(answers, ideal), level))
+    scores = np.abs(answers[0].clip(-1, 1) - ideal) / answers[1]
+    return float(np.quantile(scores, min(_COVERAGE * (1 + 1 / len(ideal)), 1)))

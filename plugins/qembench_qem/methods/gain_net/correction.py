@@ -10,58 +10,55 @@ from torch import Tensor
 
 from qembench import training
 from qembench_qem.methods.gain_net.ensemble import Ensemble
-from qembench_qem.methods.gain_net.law import Guess
-from qembench_qem.methods.gain_net.readings import Readings
+from qembench_qem.methods.gain_net.readings import Facts, Lessons
 from qembench_qem.methods.shared.features import Scaler
 from qembench_qem.methods.shared.neural import tensor
 
 _BATCH = 64
 
-Features = Callable[[Readings, Guess], NDArray[np.float64]]
+
+class Guess(NamedTuple):
+    """What the law and the prior make of each sample, with the ends of a 95% interval."""
+
+    value: NDArray[np.float64]
+    spread: NDArray[np.float64]
+    log_gain: NDArray[np.float64]
+    low: NDArray[np.float64]
+    high: NDArray[np.float64]
 
 
-class Lessons(NamedTuple):
-    """Labelled samples, with the law's guesses. Those of one group are not independent."""
-
-    data: Readings
-    guess: Guess
-    ideal: NDArray[np.float64]
-    groups: NDArray[np.int64]
+Features = Callable[[Facts, Guess], NDArray[np.float64]]
 
 
-def of_observable(data: Readings, guess: Guess) -> NDArray[np.float64]:
+def of_observable(facts: Facts, guess: Guess) -> NDArray[np.float64]:
     """The features that mean the same at any depth."""
     clarity = np.tanh(guess.value / guess.spread / 3)
-    return np.column_stack([guess.value, abs(guess.value), clarity, clarity**2, data.observable])
+    return np.column_stack([guess.value, abs(guess.value), clarity, clarity**2, facts.observable])
 
 
-def of_circuit(data: Readings, guess: Guess) -> NDArray[np.float64]:
-    own = np.log(guess.spread), data.losses, data.circuit
-    return np.column_stack([of_observable(data, guess), *own])
+def of_circuit(facts: Facts, guess: Guess) -> NDArray[np.float64]:
+    own = np.log(guess.spread), facts.losses, facts.sizes, facts.circuit
+    return np.column_stack([of_observable(facts, guess), *own])
 
 
 class Correction:
-    """Each member leaves out its own groups, whose errors then choose among `shares` of it.
-
-    Attributes:
-        rehearsal: Estimates and spreads of the lessons, about as good as those of new samples.
-    """
+    """Each member leaves out its own training groups, whose errors say when to stop."""
 
     def __init__(
         self,
         lessons: Lessons,
+        guess: Guess,
         features: Features,
-        shares: Sequence[float],
         *,
         members: int,
         hidden: int,
         steps: int,
         seed: int,
     ) -> None:
-        data, guess, ideal, groups = lessons
+        facts, ideal, groups = lessons.data.facts, lessons.ideal, lessons.groups
         self._features, self._members = features, members
-        self._scale = Scaler.of(features(data, guess))
-        inputs, labels = self._inputs(data, guess), tensor(ideal)
+        self._scale = Scaler.of(features(facts, guess))
+        inputs, labels = self._inputs(facts, guess), tensor(ideal)
         self._model = model = Ensemble(members, inputs.shape[1] - 3, hidden).to(inputs.device)
 
         rng, groups = np.random.default_rng(seed), np.unique(groups, return_inverse=True)[1]
@@ -87,22 +84,27 @@ class Correction:
             weight_decay=0.3,
             checks=10,
         )
-        plain, alone = np.array(guess[:2]), held_out()
-        errors = {s: np.abs(plain[0] + s * (alone[0] - plain[0]) - ideal).mean() for s in shares}
-        self._share = min(shares, key=errors.__getitem__)
-        # A lone member errs more than the ensemble will, which errs less on what it has seen.
-        expected = 0.632 * alone + 0.368 * self._by_member(inputs).mean(axis=1)
-        self.rehearsal = plain + self._share * (expected - plain)
+        self._share = 1.0
 
-    def __call__(self, data: Readings, guess: Guess) -> NDArray[np.float64]:
+    def choose_share(self, held: Lessons, guess: Guess, shares: Sequence[float]) -> None:
+        """How much say it gets."""
+        change = self(held.data.facts, guess)[0] - guess.value
+        self._share = min(
+            shares, key=lambda s: np.abs(guess.value + s * change - held.ideal).mean()
+        )
+
+    def __call__(self, facts: Facts, guess: Guess) -> NDArray[np.float64]:
         """Estimates and spreads, shape (2, samples)."""
-        plain, learnt = np.array(guess[:2]), self._by_member(self._inputs(data, guess)).mean(axis=1)
+        plain, learnt = (
+            np.array(guess[:2]),
+            self._by_member(self._inputs(facts, guess)).mean(axis=1),
+        )
         return plain + self._share * (learnt - plain)
 
     @torch.no_grad()
     def _by_member(self, inputs: Tensor) -> NDArray[np.float64]:
         return torch.stack(self._model(inputs.expand(self._members, -1, -1))).cpu().double().numpy()
 
-    def _inputs(self, data: Readings, guess: Guess) -> Tensor:
-        features = self._scale(self._features(data, guess))[:, self._scale.inverse_spread > 0]
-        return tensor(np.column_stack([*guess, features.clip(-5, 5)]))
+    def _inputs(self, facts: Facts, guess: Guess) -> Tensor:
+        features = self._scale(self._features(facts, guess))[:, self._scale.inverse_spread > 0]
+        return tensor(np.column_stack([*guess[:3], features.clip(-5, 5)]))

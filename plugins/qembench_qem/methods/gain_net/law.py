@@ -1,100 +1,146 @@
-"""The damping law: a gain that is linear in log space, an offset, and shrinkage to a prior."""
+"""The damping law: noisy = ideal · exp(−R − aL) + offset.
+
+L is the loss by gates, R that by readout, and a the share of L that a noise factor makes of it.
+Each is what the calibration says, plus terms that learn how wrong that is.
+"""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import least_squares, minimize
+from scipy.linalg import cho_factor, cho_solve
 
-from qembench_qem.methods.gain_net.readings import Readings
+from qembench_qem.methods.gain_net.readings import Facts, Readings
 
-_CALIBRATED = np.array([1.0, 0.0, 1.0, 0.0, 0.0])  # the weights of the losses, were it all exact
-_PULLS = np.array([10.0, 10.0, 10.0, 30.0, 30.0, 10.0])  # toward those, and toward no constant
-_PRIOR_SAMPLES = 20  # an observable's own spread of labels counts from about this many
-_LARGEST_LOG_GAIN = 20
-_SYSTEMATIC = 0.02  # a noisy value may be this far off, whatever the shots
+LARGEST_LOSS = 20
+_STEPS = 10
+# How far each group of weights may be from zero, before the data has a say.
+_SPREADS: dict[str, Any] = {
+    "overall": [1.0, 0.5, 0.5, 0.5, 0.3],  # of L: factors on it, its three parts and its variance
+    "site": 0.3,
+    "readout": [0.1, 0.5],  # of R: a factor on it, and a constant
+    "qubit": 0.2,
+    "amplification": [0.3],
+    "offset": [0.003, 0.03],  # a constant, and the value that noise pulls toward
+    "pull": 0.01,  # that value, for each qubit and letter
+}
+_LEARNT_SPREADS = ("site", "qubit", "pull")
 
 
-class Guess(NamedTuple):
-    value: NDArray[np.float64]
-    spread: NDArray[np.float64]
-    log_gain: NDArray[np.float64]
+class Damping(NamedTuple):
+    """What the law expects of each sample.
+
+    Attributes:
+        doubt: The variance of log(L + R) that the training samples leave open.
+        slack: The variance of the offset that they leave open.
+        stretch: a, with a column for each noise factor.
+    """
+
+    gates: NDArray[np.float64]
+    readout: NDArray[np.float64]
+    doubt: NDArray[np.float64]
+    slack: NDArray[np.float64]
+    stretch: NDArray[np.float64]
+    offset: NDArray[np.float64]
+
+    @property
+    def total(self) -> NDArray[np.float64]:
+        """The loss that a sample's own error scales."""
+        return self.gates + self.readout.clip(0) + 1e-6
+
+
+Variances = Callable[[Damping], NDArray[np.float64]]
 
 
 class Law:
-    """Fits the weights to all samples, and the size of its own error to those `like_test`."""
+    """A Bayesian regression of the noisy values on the labels, which shot noise does not bias."""
 
-    def __init__(
-        self,
-        data: Readings,
-        ideal: NDArray[np.float64],
-        like_test: NDArray[np.bool_],
-        *,
-        shrink: bool,
-    ) -> None:
-        shares = np.abs(data.observable)
-        self._measured, self._shrink = shares.any(axis=0), shrink
-        self._mean = ideal.mean()
-        pooled = max(ideal.var(), (self._mean / 3) ** 2, 1e-4)  # labels may be all alike by design
-        totals = (ideal - self._mean) ** 2 @ shares + _PRIOR_SAMPLES * pooled
-        self._variances = totals / (shares.sum(axis=0) + _PRIOR_SAMPLES)
+    def __init__(self, data: Readings, ideal: NDArray[np.float64], variances: Variances) -> None:
+        """`variances` gives that of each noisy value about the law."""
+        self._measured = np.abs(data.facts.observable).any(axis=0)
+        sizes = {name: terms.shape[1] for name, terms in self._terms(data.facts).items()}
+        ends = np.cumsum(list(sizes.values()))
+        self._at = {
+            name: slice(end - sizes[name], end) for name, end in zip(sizes, ends, strict=True)
+        }
+        self._spreads = np.concatenate([np.resize(_SPREADS[name], n) for name, n in sizes.items()])
+        # Labels that are all alike cannot tell an offset from a damping.
+        self._told = float(np.clip(ideal.std() / 0.2, 1e-3, 1))
+        self._spreads[self._at["offset"].start :] *= self._told
+        self._first_spreads = self._spreads.copy()
+        self._weights, self._covariance = np.zeros(ends[-1]), np.diag(self._spreads**2)
+        self._fit(data, ideal, variances)
 
-        # Real errors are not independent, so the minor terms stay as cautious with more data.
-        minor = np.full(2 + 2 * self._measured.sum(), 3 * len(ideal) ** 0.5)
-        pulls, guess = np.append(_PULLS, minor), self._guesser(data)
-        self._weights, self._misfit = np.zeros(len(pulls)), np.full(2, 0.02)
+    def __call__(self, facts: Facts, factors: NDArray[np.float64]) -> Damping:
+        terms = self._terms(facts)
+        parts = {name: own @ self._weights[self._at[name]] for name, own in terms.items()}
+        expected = facts.losses[:, 0]
+        gates = np.clip(expected + parts["overall"] + parts["site"], expected / 20, LARGEST_LOSS)
+        readout = facts.losses[:, 2] + parts["readout"] + parts["qubit"]
+        stretch = 1 + (1 + parts["amplification"][:, None]) * (factors - 1).clip(-0.9)
+        lost = -np.expm1(-(gates[:, None] * stretch).clip(0))
+        constant, pull = self._weights[self._at["offset"]]
+        offset = constant + lost * (pull + parts["pull"][:, None])
+        of_loss = np.hstack([terms[name] for name in ("overall", "site", "readout", "qubit")])
+        doubt = self._variance(of_loss, 0) / (gates + readout.clip(0) + 1e-3) ** 2
+        of_offset = np.column_stack(
+            [terms["offset"][:, 0], lost[:, 0], lost[:, :1] * terms["pull"]]
+        )
+        slack = self._variance(of_offset, self._at["offset"].start)
+        slack += (1 - self._told**2) * (_SPREADS["offset"][1] * lost[:, 0]) ** 2
+        return Damping(gates, readout, doubt.clip(0, 1), slack, stretch, offset)
 
-        def residuals(
-            weights: NDArray[np.float64], unit: NDArray[np.float64]
-        ) -> NDArray[np.float64]:
-            errors = (guess(weights, self._misfit).value - ideal) / unit
-            # The first pull gives way too, since a calibration may be far off, or missing.
-            loose, firm = np.append(errors, pulls[0] * weights[0]), (pulls * weights)[1:]
-            return np.append(np.sign(loose) * np.sqrt(_surprise(loose)), firm)
+    def _variance(self, terms: NDArray[np.float64], start: int) -> NDArray[np.float64]:
+        own = slice(start, start + terms.shape[1])
+        return (terms @ self._covariance[own, own] * terms).sum(axis=1)
 
-        def surprise(logs: NDArray[np.float64]) -> float:
-            value, spread, _ = guess(self._weights, np.exp(logs))
-            return (2 * np.log(spread) + _surprise((value - ideal) / spread))[like_test].mean()
+    def _fit(self, data: Readings, ideal: NDArray[np.float64], variances: Variances) -> None:
+        """Gauss–Newton steps, robust to outliers."""
+        terms, known = self._terms(data.facts), data.shots > 0
+        for number in range(_STEPS):
+            now = self(data.facts, data.factors)
+            signal = ideal[:, None] * np.exp(
+                -now.readout[:, None] - now.gates[:, None] * now.stretch
+            )
+            lost = -np.expm1(-(now.gates[:, None] * now.stretch).clip(0))
+            slopes = dict.fromkeys(("overall", "site"), -signal * now.stretch)
+            slopes |= dict.fromkeys(("readout", "qubit"), -signal)
+            slopes["amplification"] = -signal * now.gates[:, None] * (data.factors - 1)
+            slopes["offset"] = slopes["pull"] = lost
+            rows = known.nonzero()[0]
+            jacobian = np.hstack(
+                [own[rows] * slopes[name][known, None] for name, own in terms.items()]
+            )
+            jacobian[:, self._at["offset"].start] = 1
 
-        for _ in range(3):
-            unit = guess(self._weights, self._misfit).spread
-            self._weights = least_squares(residuals, self._weights, args=[unit], max_nfev=20).x
-            self._misfit = np.exp(minimize(surprise, np.log(self._misfit), bounds=[(-6, 1)] * 2).x)
+            errors, variance = (data.noisy - signal - now.offset)[known], variances(now)[known]
+            trust = 5 / (4 * variance + errors**2)  # Student's density with four degrees of freedom
+            weighted = jacobian.T * trust
+            precision = cho_factor(weighted @ jacobian + np.diag(self._spreads**-2.0))
+            step = cho_solve(precision, weighted @ errors - self._weights / self._spreads**2)
+            self._weights += step / max(np.abs(step).max() / 0.5, 1)
+            if number % 2:
+                self._covariance = cho_solve(precision, np.eye(len(self._weights)))
+                self._learn_spreads()
 
-    def __call__(self, data: Readings) -> Guess:
-        return self._guesser(data)(self._weights, self._misfit)
+    def _learn_spreads(self) -> None:
+        """MacKay's update, with the first guess worth two weights."""
+        settled = 1 - np.diag(self._covariance) / self._spreads**2
+        for own in map(self._at.__getitem__, _LEARNT_SPREADS):
+            squares = self._weights[own] @ self._weights[own] + 2 * self._first_spreads[own] ** 2
+            self._spreads[own] = np.sqrt(squares / (settled[own].sum() + 2))
 
-    def _guesser(
-        self, data: Readings
-    ) -> Callable[[NDArray[np.float64], NDArray[np.float64]], Guess]:
-        """The guesses as a function of the weights and the misfit, relative and absolute.
-
-        Each measured qubit and letter may be damped at its own rate, and toward its own value.
-        """
-        one, expected = np.ones((len(data.noisy), 1)), data.losses @ _CALIBRATED
-        own, lost = data.observable[:, self._measured], -np.expm1(-expected)[:, None]
-        gain_terms = np.hstack([data.losses, one, np.abs(own) * lost])
-        offset_terms = np.hstack([one, lost, own * lost])
-        shares = np.abs(data.observable) + 1e-12
-        prior = shares @ self._variances / shares.sum(axis=1)
-
-        def guess(weights: NDArray[np.float64], misfit: NDArray[np.float64]) -> Guess:
-            of_gain, of_offset = np.split(weights, [gain_terms.shape[1]])
-            log_gain = (expected + gain_terms @ of_gain).clip(-_LARGEST_LOG_GAIN, _LARGEST_LOG_GAIN)
-            value = np.exp(log_gain) * data.noisy + offset_terms @ of_offset
-            relative, absolute = misfit[:, None] * (np.abs(log_gain) + 0.05)
-            variance = (np.exp(log_gain) * data.shot_noise) ** 2 + absolute**2
-            # A value far beyond doubt shows that the prior does not hold for this sample.
-            doubt = 9 * (variance + (np.exp(log_gain) * _SYSTEMATIC) ** 2)
-            wide = np.maximum(prior, (value - self._mean) ** 2 - doubt)
-            trust = wide / (wide + variance) if self._shrink else 1
-            value = self._mean + trust * (value - self._mean)
-            return Guess(value, np.hypot(np.sqrt(trust * variance), relative * value), log_gain)
-
-        return guess
-
-
-def _surprise(errors: NDArray[np.float64]) -> NDArray[np.float64]:
-    """−2 log of Student's density with three degrees of freedom, which outliers hardly sway."""
-    return 4 * np.log1p(errors**2 / 3)
+    def _terms(self, facts: Facts) -> dict[str, NDArray[np.float64]]:
+        gates, spread, readout, *parts = facts.losses.T
+        unknown = np.where(facts.recorded, 0.1, 0.02)  # of the loss by readout
+        one, own = np.ones_like(gates), facts.observable[:, self._measured]
+        return {
+            "overall": np.column_stack([gates, *parts, spread**2]),
+            "site": facts.sites,
+            "readout": np.column_stack([readout, unknown]),
+            "qubit": np.abs(own) * unknown[:, None],
+            "amplification": one[:, None],
+            "offset": np.column_stack([one, one]),
+            "pull": own,
+        }

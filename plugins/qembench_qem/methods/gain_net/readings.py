@@ -1,66 +1,134 @@
-"""What gain-net knows of each sample: one noisy value, and facts about its circuit."""
+"""What gain-net knows of each sample: facts about its circuit, and its noisy values."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from qembench.mitigation import Device, Sample
-from qembench_qem import gates, observables
+from qembench.mitigation import Calibration, Device, Sample
+from qembench_qem import gates, observables, references
+from qembench_qem.gates import Gate
+from qembench_qem.methods.shared.cones import circuits
 from qembench_qem.methods.shared.features import Vocabulary
-from qembench_qem.paths import Paths
+from qembench_qem.paths import Losses, Paths
 
 _WAVES = (np.cos, np.sin, lambda theta: np.cos(2 * theta))
 
 
-class Readings(NamedTuple):
-    """Values are measured from the fully mixed state's, in units of the largest possible."""
+class Facts(NamedTuple):
+    """What is known before any shot. A loss is −log of the damping that the calibration expects.
 
-    noisy: NDArray[np.float64]
-    shot_noise: NDArray[np.float64]
+    Attributes:
+        losses: Shape (samples, 6): by gates, its spread over Pauli paths, by readout, by one-qubit
+            gates alone, on X and Y alone, and on Paulis of weight two alone.
+        sites: The loss by gates on each qubit and pair that training has seen.
+        sizes: The one- and two-qubit gates in the light cone, in hundreds.
+        observable: The weight of X, Y and Z on each qubit.
+        variance: Of one shot, in a fully mixed state.
+        recorded: Whether its value was, so that its readout and its shots cannot be checked.
+        contrived: Whether it is a mirror or a Clifford circuit, whose value is known by design.
+    """
+
     losses: NDArray[np.float64]
-    """Shape (samples, 5): −log of the expected damping by gates, its spread over Pauli paths, −log
-    of the damping by readout, and the one- and two-qubit gates in the light cone, in hundreds."""
+    sites: NDArray[np.float64]
+    sizes: NDArray[np.float64]
     observable: NDArray[np.float64]
     circuit: NDArray[np.float64]
-    centre: NDArray[np.float64]
-    reach: NDArray[np.float64]
+    variance: NDArray[np.float64]
+    recorded: NDArray[np.bool_]
+    contrived: NDArray[np.bool_]
+
+    def at(self, rows: NDArray[np.bool_]) -> Self:
+        return type(self)(*(each[rows] for each in self))  # type: ignore[arg-type]
+
+
+class Readings(NamedTuple):
+    """Values are measured from the fully mixed state's, in units of the largest possible.
+
+    The last three have a column for each noise factor, 1 first. A missing one has no shots.
+    """
+
+    facts: Facts
+    noisy: NDArray[np.float64]
+    factors: NDArray[np.float64]
+    shots: NDArray[np.float64]
+
+    def at(self, rows: NDArray[np.bool_]) -> "Readings":
+        return Readings(self.facts.at(rows), self.noisy[rows], self.factors[rows], self.shots[rows])
+
+
+class Lessons(NamedTuple):
+    """Labelled samples. Those of one group are not independent."""
+
+    data: Readings
+    ideal: NDArray[np.float64]
+    groups: NDArray[np.int64]
+
+
+class Surveyor:
+    def __init__(
+        self, samples: Sequence[Sample], readout: NDArray[np.float64] | None, *, paths: bool
+    ) -> None:
+        self._readout = readout
+        self._vocabulary, self._paths = Vocabulary.of(samples), paths
+        distinct = {id(circuit): circuit for circuit in circuits(samples)}.values()
+        sites = {tuple(sorted(gate.qubits)) for circuit in distinct for gate in set(circuit)}
+        self._sites = {site: index for index, site in enumerate(sorted(sites))}
+
+    def facts(self, samples: Sequence[Sample], calibration: Calibration | None) -> Facts:
+        walks = Paths(calibration if self._paths else None, self._readout).of(samples)
+        losses, sites, sizes = map(np.array, zip(*map(self._losses, walks), strict=True))
+        described = gates.per_circuit(self._describe, (sample.circuit for sample in samples))
+        moments, contrived = map(np.array, zip(*described, strict=True))
+        centres, reach = units(samples)
+        measured = [self._vocabulary.observable_features(sample.observable) for sample in samples]
+        squares = np.array([np.sum(sample.observable.coeffs.real**2) for sample in samples])
+        return Facts(
+            losses,
+            sites,
+            sizes / 100,
+            measured / reach[:, None],
+            np.column_stack([[sample.circuit.num_qubits for sample in samples], moments]),
+            np.abs(squares - centres**2) / reach**2,
+            np.full(len(samples), self._readout is None),
+            contrived,
+        )
+
+    def _losses(self, walk: Losses) -> tuple[list[float], NDArray[np.float64], NDArray[np.int64]]:
+        """Only paths that start in I and Z add to the value, so those near that count more."""
+        weights = np.exp(walk.ends.min() - walk.ends)
+        weights /= weights.sum()
+        by_site = walk.by_site @ weights if self._paths else walk.counts * 0.005
+        spread = np.sqrt(weights @ (walk.gates - by_site.sum()) ** 2) * self._paths
+        by_sort = walk.by_sort @ weights * self._paths
+        sites = np.zeros(len(self._sites) + 1)
+        np.add.at(sites, [self._sites.get(site, -1) for site in walk.sites], by_site)
+        alone = by_site @ np.array([len(site) == 1 for site in walk.sites], bool)
+        losses = [by_site.sum(), spread, walk.readout.mean(), alone, *by_sort]
+        return losses, sites[:-1], walk.sizes
+
+    def _describe(self, circuit: list[Gate]) -> tuple[NDArray[np.float64], bool]:
+        contrived = references.is_clifford(circuit) or references.ends_in_mirror(circuit)
+        return self._vocabulary.gate_features(circuit, _WAVES), contrived
+
+
+def units(samples: Sequence[Sample]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    centres, reach = observables.units(samples)
+    return centres, reach.clip(1e-12)
 
 
 def take_readings(
-    samples: Sequence[Sample], device: Device, vocabulary: Vocabulary, *, paths: bool
+    samples: Sequence[Sample], facts: Facts, device: Device, *, amplified: bool
 ) -> Readings:
-    centres, reach = observables.units(samples)
-    reach = reach.clip(1e-12)
-    noisy = (device.expectations(samples) - centres) / reach
-    walker, losses, variances, circuits = Paths(device.calibration), [], [], []
-    described = gates.per_circuit(
-        lambda circuit: (circuit, vocabulary.gate_features(circuit, _WAVES)),
-        (sample.circuit for sample in samples),
-    )
-    for sample, centre, (_, moments), own in zip(
-        samples, centres, described, walker.of(samples), strict=True
-    ):
-        by_gates, by_readout = own.gates * paths, own.readout * paths
-        losses.append([
-            _mean_loss(by_gates), by_gates.std(), _mean_loss(by_readout),
-            *own.sizes / 100,
-        ])  # fmt: skip
-        variances.append((np.sum(sample.observable.coeffs.real**2) - centre**2) / sample.shots)
-        circuits.append([sample.circuit.num_qubits, *moments])
-    measured = np.array([vocabulary.observable_features(sample.observable) for sample in samples])
-    shot_noise = np.sqrt(np.abs(variances) * (1 - noisy**2).clip(0.05)) / reach
+    found = [{1.0: value} for value in device.expectations(samples)]
+    for own, more in zip(found, device.amplified(samples) if amplified else (), strict=False):
+        own |= more
+    noisy, factors, shots = np.zeros((3, len(samples), max(map(len, found))))
+    for row, (sample, own) in enumerate(zip(samples, found, strict=True)):
+        known = np.s_[row, : len(own)]
+        noisy[known], factors[known], shots[known] = [*own.values()], [*own], sample.shots
+    centres, reach = units(samples)
     return Readings(
-        noisy,
-        shot_noise.clip(1e-6),
-        np.array(losses),
-        measured / reach[:, None],
-        np.array(circuits),
-        centres,
-        reach,
+        facts, (noisy - centres[:, None]) / reach[:, None] * (shots > 0), factors, shots
     )
-
-
-def _mean_loss(losses: NDArray[np.float64]) -> float:
-    return float(np.log(len(losses)) - np.logaddexp.reduce(-losses))

@@ -7,7 +7,7 @@ only the product of two fidelities, which are taken to be equal, as there.
 
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +21,7 @@ from qembench_qem import gates, references
 from qembench_qem.devices.channels import COMMUTATION
 from qembench_qem.devices.recorded import NOT_RECORDED
 from qembench_qem.gates import NOMINAL_ERRORS, Gate
+from qembench_qem.methods.shared.misreading import measure_readout
 
 _ERRORS_PER_RUN, _MOST_PAIRS = 0.5, 150
 _READOUT_SHARE = 0.1
@@ -69,7 +70,8 @@ def learn(samples: Sequence[Sample], device: Device, shots: int) -> LearntNoise:
     for layer in layers:
         decays = _decays({site: pairs[site] for site in layer}, width, device, each)
         fidelities |= {site: _fit(decays[i], pairs[site]) for i, site in enumerate(layer)}
-    return LearntNoise(fidelities, _readout(fidelities, width, device, for_readout))
+    of_gates = LearntNoise(fidelities, np.zeros((width, 2)))
+    return replace(of_gates, readout=measure_readout(device, width, for_readout, of_gates))
 
 
 def _pairs(site: Site, device: Device) -> int:
@@ -132,19 +134,3 @@ def _fit(decays: NDArray[np.float64], pairs: int) -> NDArray[np.float64]:
     anticommuting = 1 - COMMUTATION[1 if len(decays) == 4 else 2][:, 1:]
     rates = nnls(anticommuting, -np.log(decays.clip(1e-3)) / (2 * pairs))[0]
     return np.exp(-anticommuting @ rates)
-
-
-def _readout(
-    fidelities: Mapping[Site, NDArray[np.float64]], width: int, device: Device, shots: int
-) -> NDArray[np.float64]:
-    each = SparsePauliOp.from_sparse_list([("Z", [qubit], 1) for qubit in range(width)], width)
-    flips = [Gate("x", (qubit,)) for qubit in range(width)]
-    zero, one = device.terms(
-        [
-            Sample(id=0, circuit=gates.build(own, width), observable=each, shots=shots)
-            for own in ([], flips)
-        ]
-    )
-    prepared = np.array([fidelities.get(flip[:2], np.ones(4))[3] for flip in flips])
-    gain = (zero - one) / (1 + prepared)
-    return np.column_stack([1 - zero, 1 + zero - 2 * gain]) / 2

@@ -1,0 +1,60 @@
+"""What ideal values are like, and so what is left to believe where there is little signal."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtr, softmax
+
+from qembench_qem.methods.gain_net.evidence import Nodes
+
+_SCALES = np.array([0.003, 0.03, 0.1, 0.3, 0.7])
+_GENERIC = np.array([0.05, 0.1, 0.15, 0.2, 0.5])  # scrambling leaves many values near the centre
+
+
+class Prior(NamedTuple):
+    """A mixture of Gaussians."""
+
+    mean: NDArray[np.float64]
+    spread: NDArray[np.float64]
+    share: NDArray[np.float64]
+
+    @classmethod
+    def generic(cls) -> Self:
+        return cls(0 * _SCALES, _SCALES, _GENERIC)
+
+    @classmethod
+    def like(cls, labels: NDArray[np.float64]) -> Self:
+        """Fitted to the labels, by expectation maximisation."""
+        mean = np.append(0 * _SCALES, [labels.mean()] * 2)
+        spread = np.append(_SCALES, max(labels.std(), 1e-4) * np.array([0.5, 1]))
+        share = np.ones(len(mean))
+        densities = np.exp(-(((labels[:, None] - mean) / spread) ** 2) / 2) / spread
+        for _ in range(50):
+            joint = densities * share
+            share = (joint / joint.sum(axis=1, keepdims=True)).sum(axis=0) + 0.2
+        return cls(mean, spread, share / share.sum())
+
+    @classmethod
+    def loosely_like(cls, labels: NDArray[np.float64]) -> Self:
+        """For circuits unlike the labelled ones. Without any signal, its median is still theirs."""
+        mean, spread = np.append(0 * _SCALES, labels.mean()), max(labels.std(), 0.02)
+        return cls(mean, np.append(_SCALES, spread), np.append(0.2 * _GENERIC, 0.8))
+
+    def quantiles(self, nodes: Nodes, levels: list[float]) -> NDArray[np.float64]:
+        """Of each sample's posterior, with shape (levels, samples).
+
+        Where the first lies outside −1 to 1, all move with it to the edge.
+        """
+        seen, noise = nodes.mean[..., None], nodes.variance[..., None]
+        total = noise + self.spread**2
+        logs = nodes.weight[..., None] + np.log(self.share) - np.log(total) / 2
+        shares = softmax(logs - (seen - self.mean) ** 2 / total / 2, axis=(1, 2))
+        mean = self.mean + (seen - self.mean) * self.spread**2 / total
+        spread = np.sqrt(noise / total) * self.spread
+
+        found = np.zeros((len(levels), len(seen)))
+        for step in 0.5 ** np.arange(19):
+            below = (shares * ndtr((found[..., None, None] - mean) / spread)).sum(axis=(2, 3))
+            found += np.where(below < np.c_[levels], step, -step)
+        return (found + found[0].clip(-1, 1) - found[0]).clip(-1, 1)

@@ -1,0 +1,36 @@
+"""How a gate on qubits that are not coupled is run."""
+
+import functools
+import itertools
+from collections.abc import Sequence
+
+import rustworkx
+
+from qembench_qem.gates import Gate
+
+
+class Router:
+    """Brings a distant qubit next to its partner by swaps, and takes it home afterwards."""
+
+    def __init__(self, links: Sequence[tuple[int, int]]) -> None:
+        self._links = links
+        self._coupled = {*links, *(pair[::-1] for pair in links)}
+
+    def __call__(self, gates: Sequence[Gate]) -> list[Gate]:
+        """A gate that no route serves stays as it is."""
+        routed = []
+        for gate in gates:
+            near = len(gate.qubits) == 1 or gate.qubits in self._coupled
+            if near or not (path := self._paths.get(gate.qubits)):
+                routed.append(gate)
+                continue
+            swaps = [Gate("swap", pair) for pair in itertools.pairwise(path[:-1])]
+            routed += [*swaps, gate._replace(qubits=path[-2:]), *swaps[::-1]]
+        return routed
+
+    @functools.cached_property
+    def _paths(self) -> dict[tuple[int, ...], tuple[int, ...]]:
+        graph = rustworkx.PyGraph()
+        graph.extend_from_edge_list(list(self._links))
+        paths = rustworkx.all_pairs_dijkstra_shortest_paths(graph, lambda _: 1.0)
+        return {(a, b): tuple(path) for a in paths for b, path in paths[a].items()}
