@@ -13,7 +13,7 @@ from qembench_qem import gates, observables
 from qembench_qem.devices.ideal import ideal_value
 from qembench_qem.gates import Gate
 from qembench_qem.methods.readout import corrected
-from qembench_qem.methods.shared.folding import fold
+from qembench_qem.methods.shared.folding import Folding, fold
 from qembench_qem.methods.shared.near_clifford import Replace, Select, near_clifford
 from qembench_qem.methods.shared.variants import Plan, carry_out, unmitigated
 
@@ -32,6 +32,7 @@ class Cdr:
     scale_factors: tuple[float, ...] = param(
         (1.0,), low=1, high=100, help="Several give variable-noise CDR."
     )
+    folding: Folding = param("global", help="The whole circuit, or gates at random.")
     training_share: float = param(0.5, low=0.01, high=0.99, help="Of each estimate's shots.")
     readout: bool = param(True, help="Also invert readout error.")
 
@@ -54,7 +55,7 @@ class Cdr:
         variants = [
             replace(
                 measured,
-                circuit=gates.build(fold(variant, scale, "global", rng), sample.circuit.num_qubits),
+                circuit=gates.build(self._folded(variant, scale, sample), sample.circuit.num_qubits),
                 shots=rest if variant is circuit else each,
             )
             for variant in [circuit, *training]
@@ -68,6 +69,10 @@ class Cdr:
             return centre + noisy[0] @ np.linalg.lstsq(noisy[1:], ideal - centre)[0]
 
         return Plan(variants, regress)
+
+    def _folded(self, circuit: list[Gate], scale: float, sample: Sample) -> list[Gate]:
+        """Each copy has the same gates folded."""
+        return fold(circuit, scale, self.folding, np.random.default_rng(sample.id))
 
     def _training_set(
         self, circuit: list[Gate], sample: Sample, rng: np.random.Generator
@@ -94,4 +99,5 @@ class Cdr:
 class VnCdr(Cdr):
     """Variable-noise CDR: one weight for the value at each noise scale."""
 
-    scale_factors: tuple[float, ...] = param((1.0, 3.0), low=1, high=100)
+    scale_factors: tuple[float, ...] = param((1.0, 2.0), low=1, high=100)
+    folding: Folding = param("random", help="The whole circuit, or gates at random.")

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from qembench import count
+from qembench import count, param
 from qembench.mitigation import Device, Sample
 from qembench_qem import observables
 from qembench_qem.methods.readout import corrected
@@ -19,6 +19,8 @@ from qembench_qem.methods.shared.inversion import Modelled, mixture
 
 @dataclass
 class Pea(Extrapolation, Modelled):
+    scale_factors: tuple[float, ...] = param((1.0, 3.0), low=1, high=100)
+
     def predict(self, samples: Sequence[Sample], device: Device) -> NDArray[np.float64]:
         model = self.model(device)
         measured = corrected(samples, model) if self.readout else samples

@@ -18,8 +18,8 @@ from qembench_qem.methods.gain_net.correction import (
     of_observable,
 )
 from qembench_qem.methods.gain_net.evidence import Misfit, weigh
-from qembench_qem.methods.gain_net.fitting import fit_law
-from qembench_qem.methods.gain_net.prior import Prior
+from qembench_qem.methods.gain_net.fitting import far_misfit, fit_law
+from qembench_qem.methods.gain_net.prior import LoosePrior, Prior
 from qembench_qem.methods.gain_net.readings import (
     Facts,
     Lessons,
@@ -61,8 +61,11 @@ class GainNet:
         self._law, self._misfit = fit_law(train, validation)
 
         contrived = train.data.facts.contrived.mean() > 0.9
+        self._far_misfit = self._misfit if contrived else far_misfit(train, self._misfit)
         self._prior = Prior.like(train.ideal)
-        self._far_prior = Prior.generic() if contrived else Prior.loosely_like(train.ideal)
+        self._far_prior = (
+            None if contrived else LoosePrior(train.data.facts.observable, train.ideal)
+        )
         facts = _ranged(train.data.facts)
         margin = _MARGIN * np.ptp(facts, axis=0) + 1e-6
         self._low, self._high = facts.min(axis=0) - margin, facts.max(axis=0) + margin
@@ -111,10 +114,10 @@ class GainNet:
     def _unfamiliar(
         self, samples: list[Sample], facts: Facts, device: Device
     ) -> NDArray[np.float64]:
-        misfit, damping = self._misfit, self._law(facts, np.ones((len(samples), 1)))
+        misfit, damping = self._far_misfit, self._law(facts, np.ones((len(samples), 1)))
         if not device.recorded:  # the labelled states may have been quieter than these
             misfit = misfit._replace(shots=max(misfit.shots, 1))
-        shift, doubt = np.zeros(len(samples)), probing.doubt_of(facts, damping, misfit)
+        shift, doubt = np.zeros(len(samples)), misfit.relative**2 + damping.doubt
         shots = probing.worthwhile_shots(samples, facts, damping, misfit)
         shots *= self.probe and not device.recorded
         if (rows := shots > 0).any():
@@ -124,14 +127,17 @@ class GainNet:
             shift[rows], doubt[rows] = probing.probe(
                 probed, facts.at(rows), self._surveyor, self._law, misfit, device
             )
-        # An echo takes up some of the interference. Where the law errs more, more is left.
-        misfit = misfit._replace(interference=max(0.6 * misfit.interference, 5 * misfit.relative))
+        if not device.recorded:
+            # An echo takes up some of the interference. Where the law errs more, more is left.
+            left = max(0.6 * misfit.interference, 5 * misfit.relative)
+            misfit = misfit._replace(interference=left)
         count("probed", np.count_nonzero(shots))
         doubt += (_UNCALIBRATED_SPREAD if device.calibration is None else _FAR_SPREAD) ** 2
 
         rest = [replace(s, shots=s.shots - n) for s, n in zip(samples, shots.tolist(), strict=True)]
         data = take_readings(rest, facts, device, amplified=self.amplified)
-        guess = self._believe(data, self._far_prior, misfit, shift, doubt)
+        prior = self._far_prior(facts.observable) if self._far_prior else Prior.generic()
+        guess = self._believe(data, prior, misfit, shift, doubt)
         moved = self._far(facts, guess)[0] - guess.value if self._far else 0
         return np.array([guess.value, guess.low, guess.high]) + moved
 

@@ -24,6 +24,7 @@ class Misfit(NamedTuple):
         relative: The spread of a sample's own log loss.
         interference: Paths with unequal damping leave this many times their spread in the value.
         systematic: The error of a fully damped value, which more shots would not remove.
+        correlation: Of the errors of one sample's values at two noise factors.
         shots: The true size of the shot noise, over the expected.
         level: The device's L at the test, over that in training.
     """
@@ -31,14 +32,17 @@ class Misfit(NamedTuple):
     relative: float = 0.07
     interference: float = 0.2
     systematic: float = 0.005
+    correlation: float = 0.2
     shots: float = 1.0
     level: float = 1.0
 
     def noise(self, data: Readings) -> NDArray[np.float64]:
         """The variance of each noisy value."""
-        one_shot = data.facts.variance[:, None] * (1 - data.noisy**2).clip(0.05)
         lost = 0.1 - np.expm1(-data.facts.losses[:, :1])
-        return self.shots**2 * one_shot / data.shots.clip(1e-30) + (self.systematic * lost) ** 2
+        one_shot = data.facts.variance[:, None] * (1 - data.noisy**2).clip(0.05)
+        return (
+            self.shots**2 * one_shot / data.shots.clip(1e-30) + (self.systematic * lost) ** 2
+        )
 
     def blur(self, facts: Facts, damping: Damping) -> NDArray[np.float64]:
         """The variance that is left in the value when its damping is known exactly."""
@@ -60,15 +64,15 @@ class Misfit(NamedTuple):
         """The likeliest near this one. The `level` stays unless there is strong evidence."""
         # Shot noise is known for one Pauli string, if the shots are.
         known = data.facts.variance.min() > 0.999 and not data.facts.recorded.any()
-        start, spreads = np.log(self), (0.7, 1, 1, 0.05 if known else 0.7)
+        start, spreads = np.log(self), (0.7, 1, 1, 1, 0.05 if known else 0.7)
 
         def surprise(logs: NDArray[np.float64]) -> float:
             nodes = weigh(data, damping, Misfit(*np.exp(logs)))
-            moved = (logs - start)[:4] / spreads
+            moved = (logs - start)[:-1] / spreads
             return moved @ moved / 2 - logsumexp(nodes.given(ideal), axis=1).sum()
 
         def best(free: bool) -> tuple[float, NDArray[np.float64]]:
-            bounds = [(-6, 0), (-5, 1), (-9, 0), (-3, 4), (-2 * free, 2 * free)]
+            bounds = [(-6, 0), (-5, 1), (-9, 0), (-5, -0.05), (-3, 4), (-2 * free, 2 * free)]
             found = minimize(surprise, start, bounds=bounds, options={"ftol": 1e-6})
             return found.fun + _STRONG_EVIDENCE * free, found.x
 
@@ -106,12 +110,20 @@ def weigh(
     losses = gates[..., None] * damping.stretch[:, None] + readout[..., None]
     kept = np.exp(-losses.clip(-1, LARGEST_LOSS))
     noise, known = misfit.noise(data), data.shots > 0
-    trust, values = (known / noise)[:, None], (data.noisy - damping.offset)[:, None]
+    scale, together = (known / np.sqrt(noise))[:, None], misfit.correlation
+    others = known.sum(axis=1, keepdims=True) - 1
+    signal, values = scale * kept, scale * (data.noisy - damping.offset)[:, None]
 
-    precision = (trust * kept**2).sum(axis=2)
-    mean = (trust * kept * values).sum(axis=2) / precision
-    misses = (trust * (values - mean[..., None] * kept) ** 2).sum(axis=2)
-    scale = np.log(precision) + np.log(noise, where=known, out=0 * noise).sum(axis=1)[:, None]
-    weight = _NODE_WEIGHTS - scale / 2 - 4.5 * np.log1p(misses / 8)
+    def product(a: NDArray[np.float64], b: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Under the inverse of the noise factors' correlation matrix."""
+        common = together / (1 + others * together) * a.sum(axis=2) * b.sum(axis=2)
+        return ((a * b).sum(axis=2) - common) / (1 - together)
+
+    precision = product(signal, signal)
+    mean = product(signal, values) / precision
+    misses = product(left := values - mean[..., None] * signal, left)
+    volume = np.log(noise, where=known, out=0 * noise).sum(axis=1, keepdims=True)
+    volume += others * np.log1p(-together) + np.log1p(others * together)
+    weight = _NODE_WEIGHTS - (np.log(precision) + volume) / 2 - 4.5 * np.log1p(misses / 8)
     blur = misfit.blur(data.facts, damping)[:, None] + damping.slack[:, None] / kept[..., 0] ** 2
     return Nodes(mean, 1 / precision + blur, weight, shifts)

@@ -35,5 +35,17 @@ def fit_law(train: Lessons, validation: Lessons) -> tuple[Law, Misfit]:
     return law, misfit.fitted(validation.data, validation.ideal, damping, level=True)
 
 
+def far_misfit(train: Lessons, near: Misfit) -> Misfit:
+    """How the law errs beyond what it has seen: on the deepest samples, from the others alone."""
+    depths = train.data.facts.sizes[:, 2]
+    deep = depths > np.quantile(depths, 0.6)
+    if not deep.any():
+        return near
+    unseen = train.data.at(deep)
+    damping = _law(train.data.at(~deep), train.ideal[~deep], near)(unseen.facts, unseen.factors)
+    far = near._replace(level=1).fitted(unseen, train.ideal[deep], damping, level=False)
+    return Misfit(*np.maximum(near, far).tolist())._replace(level=near.level)
+
+
 def _law(data: Readings, ideal: NDArray[np.float64], misfit: Misfit) -> Law:
     return Law(data, ideal, functools.partial(misfit.variances, data, ideal))

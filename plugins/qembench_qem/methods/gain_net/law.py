@@ -24,8 +24,10 @@ _SPREADS: dict[str, Any] = {
     "amplification": [0.3],
     "offset": [0.003, 0.03],  # a constant, and the value that noise pulls toward
     "pull": 0.01,  # that value, for each qubit and letter
+    "bias": 0.2,  # that constant, likewise
 }
-_LEARNT_SPREADS = ("site", "qubit", "pull")
+_UNSEEN_PULL = 0.05  # how far noise may pull a value, where training could not show it
+_LEARNT_SPREADS = ("site", "qubit", "pull", "bias")
 
 
 class Damping(NamedTuple):
@@ -59,6 +61,7 @@ class Law:
     def __init__(self, data: Readings, ideal: NDArray[np.float64], variances: Variances) -> None:
         """`variances` gives that of each noisy value about the law."""
         self._measured = np.abs(data.facts.observable).any(axis=0)
+        self._most = data.facts.losses[:, 0].max()
         sizes = {name: terms.shape[1] for name, terms in self._terms(data.facts).items()}
         ends = np.cumsum(list(sizes.values()))
         self._at = {
@@ -80,15 +83,17 @@ class Law:
         readout = facts.losses[:, 2] + parts["readout"] + parts["qubit"]
         stretch = 1 + (1 + parts["amplification"][:, None]) * (factors - 1).clip(-0.9)
         lost = -np.expm1(-(gates[:, None] * stretch).clip(0))
+        whole = lost[:, 0]
+        lost = lost * (self._most / (expected + 1e-12)).clip(0, 1)[:, None]  # never extrapolated
         constant, pull = self._weights[self._at["offset"]]
-        offset = constant + lost * (pull + parts["pull"][:, None])
+        offset = constant + parts["bias"][:, None] + lost * (pull + parts["pull"][:, None])
         of_loss = np.hstack([terms[name] for name in ("overall", "site", "readout", "qubit")])
         doubt = self._variance(of_loss, 0) / (gates + readout.clip(0) + 1e-3) ** 2
         of_offset = np.column_stack(
-            [terms["offset"][:, 0], lost[:, 0], lost[:, :1] * terms["pull"]]
+            [terms["offset"][:, 0], lost[:, 0], lost[:, :1] * terms["pull"], terms["bias"]]
         )
         slack = self._variance(of_offset, self._at["offset"].start)
-        slack += (1 - self._told**2) * (_SPREADS["offset"][1] * lost[:, 0]) ** 2
+        slack += (_UNSEEN_PULL * (whole - self._told * lost[:, 0])) ** 2
         return Damping(gates, readout, doubt.clip(0, 1), slack, stretch, offset)
 
     def _variance(self, terms: NDArray[np.float64], start: int) -> NDArray[np.float64]:
@@ -108,6 +113,7 @@ class Law:
             slopes |= dict.fromkeys(("readout", "qubit"), -signal)
             slopes["amplification"] = -signal * now.gates[:, None] * (data.factors - 1)
             slopes["offset"] = slopes["pull"] = lost
+            slopes["bias"] = np.ones_like(lost)
             rows = known.nonzero()[0]
             jacobian = np.hstack(
                 [own[rows] * slopes[name][known, None] for name, own in terms.items()]
@@ -143,4 +149,5 @@ class Law:
             "amplification": one[:, None],
             "offset": np.column_stack([one, one]),
             "pull": own,
+            "bias": own * unknown[:, None],
         }

@@ -10,6 +10,7 @@ from qembench_qem.methods.gain_net.evidence import Nodes
 
 _SCALES = np.array([0.003, 0.03, 0.1, 0.3, 0.7])
 _GENERIC = np.array([0.05, 0.1, 0.15, 0.2, 0.5])  # scrambling leaves many values near the centre
+_POOLED_SAMPLES = 3  # an observable's own labels count from about this many
 
 
 class Prior(NamedTuple):
@@ -35,12 +36,6 @@ class Prior(NamedTuple):
             share = (joint / joint.sum(axis=1, keepdims=True)).sum(axis=0) + 0.2
         return cls(mean, spread, share / share.sum())
 
-    @classmethod
-    def loosely_like(cls, labels: NDArray[np.float64]) -> Self:
-        """For circuits unlike the labelled ones. Without any signal, its median is still theirs."""
-        mean, spread = np.append(0 * _SCALES, labels.mean()), max(labels.std(), 0.02)
-        return cls(mean, np.append(_SCALES, spread), np.append(0.2 * _GENERIC, 0.8))
-
     def quantiles(self, nodes: Nodes, levels: list[float]) -> NDArray[np.float64]:
         """Of each sample's posterior, with shape (levels, samples).
 
@@ -58,3 +53,25 @@ class Prior(NamedTuple):
             below = (shares * ndtr((found[..., None, None] - mean) / spread)).sum(axis=(2, 3))
             found += np.where(below < np.c_[levels], step, -step)
         return (found + found[0].clip(-1, 1) - found[0]).clip(-1, 1)
+
+
+class LoosePrior:
+    """For circuits unlike the labelled ones: mostly, values like those of the same observable.
+
+    Without any signal, its median is still theirs.
+    """
+
+    def __init__(self, observables: NDArray[np.float64], labels: NDArray[np.float64]) -> None:
+        shares = np.abs(observables)
+        counts = shares.sum(axis=0) + _POOLED_SAMPLES
+        self._means = (labels @ shares + _POOLED_SAMPLES * labels.mean()) / counts
+        squares = ((labels[:, None] - self._means) ** 2 * shares).sum(axis=0)
+        self._variances = (squares + _POOLED_SAMPLES * labels.var()) / counts + 0.02**2
+
+    def __call__(self, observables: NDArray[np.float64]) -> Prior:
+        shares = np.abs(observables) + 1e-12
+        shares /= shares.sum(axis=1, keepdims=True)
+        scales = np.tile(_SCALES, (len(shares), 1))
+        mean = np.column_stack([0 * scales, shares @ self._means])
+        spread = np.column_stack([scales, np.sqrt(shares @ self._variances)])
+        return Prior(mean[:, None], spread[:, None], np.append(0.2 * _GENERIC, 0.8))

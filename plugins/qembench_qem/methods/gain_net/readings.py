@@ -23,7 +23,7 @@ class Facts(NamedTuple):
         losses: Shape (samples, 6): by gates, its spread over Pauli paths, by readout, by one-qubit
             gates alone, on X and Y alone, and on Paulis of weight two alone.
         sites: The loss by gates on each qubit and pair that training has seen.
-        sizes: The one- and two-qubit gates in the light cone, in hundreds.
+        sizes: The one- and two-qubit gates in the light cone, and all gates, in hundreds.
         observable: The weight of X, Y and Z on each qubit.
         variance: Of one shot, in a fully mixed state.
         recorded: Whether its value was, so that its readout and its shots cannot be checked.
@@ -87,7 +87,7 @@ class Surveyor:
         return Facts(
             losses,
             sites,
-            sizes / 100,
+            np.column_stack([sizes, [sample.circuit.size() for sample in samples]]) / 100,
             measured / reach[:, None],
             np.column_stack([[sample.circuit.num_qubits for sample in samples], moments]),
             np.abs(squares - centres**2) / reach**2,
