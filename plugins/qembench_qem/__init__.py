@@ -28,6 +28,7 @@ _VNCDR = "Unified approach to data-driven quantum error mitigation"
 
 _SIMULATION = ("qiskit", "qiskit-aer", "qiskit-ibm-runtime", "numba", "scipy")
 _TABLES = (".csv", ".tsv", ".tab", ".txt", ".jsonl", ".ndjson", ".parquet")
+_VERSIONS = {"zne": "2", "gain-net": "2"}
 _SKLEARN, _TORCH, _GRAPHS = ("scikit-learn",), ("torch",), ("torch", "torch-geometric")
 
 
@@ -80,6 +81,7 @@ def _method(
         summary=summary,
         citation=citation,
         libraries=libraries,
+        version=_VERSIONS.get(name, "1"),
         control=name in ("raw", "blind", "damping"),
     )
 

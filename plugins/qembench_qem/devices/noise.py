@@ -58,19 +58,20 @@ def altered(noise: Noise, change: Callable[[QuantumError], QuantumError]) -> Noi
     return replace(noise, error=error)
 
 
-def grown(noise: Noise, by: float) -> Noise:
-    """Each error strikes twice with the chance `by`, which makes it that much larger."""
+def scaled(noise: Noise, gates: float, readout: float) -> Noise:
+    """With errors that many times as large. Up to 2, a gate's strikes never, once or twice."""
 
     @functools.cache
     def channel(key: int) -> QuantumError:
         once = SuperOp(errors[key].to_quantumchannel())
-        return QuantumError(Kraus((1 - by) * once + by * once.compose(once)))
+        other = once.power(2 if gates > 1 else 0)
+        return QuantumError(Kraus(once + abs(gates - 1) * (other - once)))
 
     def change(error: QuantumError) -> QuantumError:
         return channel(id(errors.setdefault(id(error), error)))
 
     errors: dict[int, QuantumError] = {}
-    return replace(altered(noise, change), readout=noise.readout * (1 + by))
+    return replace(noise if gates == 1 else altered(noise, change), readout=noise.readout * readout)
 
 
 def twirled(error: QuantumError) -> QuantumError:

@@ -55,7 +55,9 @@ class Cdr:
         variants = [
             replace(
                 measured,
-                circuit=gates.build(self._folded(variant, scale, sample), sample.circuit.num_qubits),
+                circuit=gates.build(
+                    self._folded(variant, scale, sample), sample.circuit.num_qubits
+                ),
                 shots=rest if variant is circuit else each,
             )
             for variant in [circuit, *training]

@@ -55,7 +55,7 @@ class Conditions:
         **more: Any,
     ) -> Dataset:
         """A real device keeps its own calibration, which is as stale as it is."""
-        from qembench_qem.devices.noise import grown
+        from qembench_qem.devices.noise import scaled
         from qembench_qem.devices.published import Republished, StaleCalibration
 
         if self.drift and not simulated:
@@ -63,7 +63,11 @@ class Conditions:
         budget = self.settled(self.budget, "estimate", "total")
         calibration = self.settled(self.calibration, "exact", "stale")
         backend = true = devices(lambda noise: noise)
-        later = devices(functools.partial(grown, by=self.drift)) if self.drift else None
+        later = (
+            devices(lambda noise: scaled(noise, 1 + self.drift, 1 + self.drift))
+            if self.drift
+            else None
+        )
         if calibration == "none" or (calibration == "stale" and simulated):
             truth: Any = true().calibration
             stale = StaleCalibration(truth, seed) if calibration == "stale" else None

@@ -61,7 +61,9 @@ class GainNet:
         self._law, self._misfit = fit_law(train, validation)
 
         contrived = train.data.facts.contrived.mean() > 0.9
-        self._far_misfit = self._misfit if contrived else far_misfit(train, self._misfit)
+        self._far_misfit = (
+            self._misfit if contrived else far_misfit(train, self._misfit, self._law.freedom)
+        )
         self._prior = Prior.like(train.ideal)
         self._far_prior = (
             None if contrived else LoosePrior(train.data.facts.observable, train.ideal)

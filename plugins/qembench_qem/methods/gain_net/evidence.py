@@ -40,9 +40,7 @@ class Misfit(NamedTuple):
         """The variance of each noisy value."""
         lost = 0.1 - np.expm1(-data.facts.losses[:, :1])
         one_shot = data.facts.variance[:, None] * (1 - data.noisy**2).clip(0.05)
-        return (
-            self.shots**2 * one_shot / data.shots.clip(1e-30) + (self.systematic * lost) ** 2
-        )
+        return self.shots**2 * one_shot / data.shots.clip(1e-30) + (self.systematic * lost) ** 2
 
     def blur(self, facts: Facts, damping: Damping) -> NDArray[np.float64]:
         """The variance that is left in the value when its damping is known exactly."""
@@ -58,6 +56,10 @@ class Misfit(NamedTuple):
         own = (ideal[:, None] * loss * self.relative) ** 2 + self.blur(data.facts, damping)[:, None]
         return self.noise(data) + np.exp(-2 * loss) * own
 
+    def surprise(self, data: Readings, ideal: NDArray[np.float64], damping: Damping) -> float:
+        """−log of the likelihood of labelled samples."""
+        return -logsumexp(weigh(data, damping, self).given(ideal), axis=1).sum()
+
     def fitted(
         self, data: Readings, ideal: NDArray[np.float64], damping: Damping, *, level: bool
     ) -> "Misfit":
@@ -66,14 +68,13 @@ class Misfit(NamedTuple):
         known = data.facts.variance.min() > 0.999 and not data.facts.recorded.any()
         start, spreads = np.log(self), (0.7, 1, 1, 1, 0.05 if known else 0.7)
 
-        def surprise(logs: NDArray[np.float64]) -> float:
-            nodes = weigh(data, damping, Misfit(*np.exp(logs)))
+        def cost(logs: NDArray[np.float64]) -> float:
             moved = (logs - start)[:-1] / spreads
-            return moved @ moved / 2 - logsumexp(nodes.given(ideal), axis=1).sum()
+            return moved @ moved / 2 + Misfit(*np.exp(logs)).surprise(data, ideal, damping)
 
         def best(free: bool) -> tuple[float, NDArray[np.float64]]:
             bounds = [(-6, 0), (-5, 1), (-9, 0), (-5, -0.05), (-3, 4), (-2 * free, 2 * free)]
-            found = minimize(surprise, start, bounds=bounds, options={"ftol": 1e-6})
+            found = minimize(cost, start, bounds=bounds, options={"ftol": 1e-6})
             return found.fun + _STRONG_EVIDENCE * free, found.x
 
         _, logs = min(map(best, {False, level}), key=lambda each: each[0])

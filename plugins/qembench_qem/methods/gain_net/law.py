@@ -58,8 +58,11 @@ Variances = Callable[[Damping], NDArray[np.float64]]
 class Law:
     """A Bayesian regression of the noisy values on the labels, which shot noise does not bias."""
 
-    def __init__(self, data: Readings, ideal: NDArray[np.float64], variances: Variances) -> None:
-        """`variances` gives that of each noisy value about the law."""
+    def __init__(
+        self, data: Readings, ideal: NDArray[np.float64], variances: Variances, freedom: float
+    ) -> None:
+        """`variances` gives that of each noisy value. `freedom` scales the weights' spreads."""
+        self.freedom = freedom
         self._measured = np.abs(data.facts.observable).any(axis=0)
         self._most = data.facts.losses[:, 0].max()
         sizes = {name: terms.shape[1] for name, terms in self._terms(data.facts).items()}
@@ -71,6 +74,7 @@ class Law:
         # Labels that are all alike cannot tell an offset from a damping.
         self._told = float(np.clip(ideal.std() / 0.2, 1e-3, 1))
         self._spreads[self._at["offset"].start :] *= self._told
+        self._spreads *= freedom
         self._first_spreads = self._spreads.copy()
         self._weights, self._covariance = np.zeros(ends[-1]), np.diag(self._spreads**2)
         self._fit(data, ideal, variances)

@@ -4,9 +4,11 @@ import functools
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from qembench import param
+from qembench import note, param
 from qembench.mitigation import Dataset
 from qembench_qem.tasks.conditions import Conditions
+
+_AUTHORS_NOISE = {"melbourne": 0.12, "guadalupe": 0.08}  # set by their H4 energies at 1 Å
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,6 +22,9 @@ class Molecule(Conditions):
     )
     excitations: Literal["fermion", "qubit"] = param(
         "fermion", neutral=True, help="qubit has no Jordan–Wigner strings, as in the paper."
+    )
+    gate_noise: float | None = param(
+        None, low=0, high=2, neutral=True, help="Scales gate errors. By default, as in the docs."
     )
     stretch: tuple[float, ...] = param(
         (1.0, 1.2, 1.4, 1.6, 1.8, 2.0),  # six is the fewest on which a paired test can tell
@@ -40,6 +45,7 @@ class Molecule(Conditions):
     def load(self, seed: int) -> Dataset:
         from qembench_qem.devices.chip import best_patch
         from qembench_qem.devices.models import chip_of, named_noise
+        from qembench_qem.devices.noise import scaled
         from qembench_qem.devices.simulated import simulator
         from qembench_qem.tasks.molecule.chemistry import solve
         from qembench_qem.tasks.molecule.curve import Curve
@@ -47,7 +53,11 @@ class Molecule(Conditions):
         geometries = [solve(self.name, stretch) for stretch in self.stretch]
         width, fermionic = len(geometries[0].irreps), self.excitations == "fermion"
         qubits = width if fermionic else best_patch(chip_of(self.backend), width)
-        noise = named_noise(self.backend, qubits)
+        level = self.gate_noise
+        if level is None and not fermionic:
+            level = _AUTHORS_NOISE[self.backend]
+            note(f"Gate errors are {level:g} of the chip's, which gives the authors' raw error.")
+        noise = scaled(named_noise(self.backend, qubits), 1 if level is None else level, 1)
         devices: Any = functools.cache(simulator)  # so that SREM and the methods share simulations
         curve = Curve(
             backend=devices(noise),
