@@ -16,6 +16,7 @@ from qembench_qem.devices.noise import Noise
 from qembench_qem.methods.cdr import Cdr
 from qembench_qem.methods.pec import Pec
 from qembench_qem.methods.shared.folding import fold
+from qembench_qem.methods.shared.inversion import representation as pauli_weights
 from qembench_qem.methods.shared.near_clifford import near_clifford
 from qembench_qem.methods.zne import Zne
 from qembench_qem.tasks.ising import trotter_step
@@ -48,7 +49,7 @@ def test_zne_equals_execute_with_zne(setup, aer_value, name, factory, folding, s
     expected = zne.execute_with_zne(
         circuit, lambda c: aer_value(c, "IZ"), factory=factory(scales), scale_noise=scale_noise
     )
-    ours = Zne(scales, name, folding).predict(*setup(circuit, "IZ"))
+    ours = Zne(scales, name, folding=folding).predict(*setup(circuit, "IZ"))
     assert ours == pytest.approx([expected], abs=2e-5)
 
 
@@ -116,7 +117,7 @@ def test_training_circuits_are_drawn_as_mitiq_draws_them(select, replace):
 def test_pec_weights_equal_mitiqs_for_depolarising_noise(setup):
     error = depolarizing_error(0.08, 2)
     noise = Noise(error=lambda name, _: error if name == "cx" else None, readout=np.zeros((2, 2)))
-    weights = Pec().representation(setup(TROTTER, "ZZ", noise)[1].calibration, "cx", (0, 1))
+    weights = pauli_weights(setup(TROTTER, "ZZ", noise)[1].calibration, -1, "cx", (0, 1))
     cnot = cirq.Circuit(cirq.CNOT(*cirq.LineQubit.range(2)))
     theirs = represent_operation_with_global_depolarizing_noise(cnot, 0.08 * 15 / 16).coeffs
     assert sorted(weights) == pytest.approx(sorted(theirs))
@@ -129,7 +130,7 @@ def test_pec_agrees_with_execute_with_pec_in_mean_and_spread(setup):
     circuit = QuantumCircuit(1)
     circuit.rx(1.0, 0)
     samples, device = setup(circuit, "Z", noise)
-    weights = Pec().representation(device.calibration, "rx", (0,))
+    weights = pauli_weights(device.calibration, -1, "rx", (0,))
 
     gate = cirq.rx(1.0).on(qubit)
     paulis = [[], *([pauli(qubit)] for pauli in (cirq.X, cirq.Y, cirq.Z))]
@@ -158,10 +159,9 @@ def test_pec_agrees_with_execute_with_pec_in_mean_and_spread(setup):
     assert ours == pytest.approx(np.cos(1), abs=1e-6)
     assert abs(ours - execute(cirq.Circuit(gate))) > 6 * details["pec_error"]
 
-    shot = Pec(readout=False)
     single, device = setup(circuit, "Z", noise, shots=1)
     value = device.expectations(
-        single, mixture=lambda *key: shot.representation(device.calibration, *key)
+        single, mixture=lambda *key: pauli_weights(device.calibration, -1, *key)
     )
     assert abs(value) == pytest.approx(representation.norm)
 

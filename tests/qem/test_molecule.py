@@ -9,11 +9,13 @@ pytest.importorskip("pyscf", reason="needs the chem extra")
 from qiskit_nature.second_q.mappers import JordanWignerMapper
 from qiskit_nature.second_q.operators import FermionicOp
 
-from qembench.mitigation import Device, Mitigation
+from qembench.mitigation import Dataset, Device, Mitigation
 from qembench_qem.devices.models import named_noise
 from qembench_qem.devices.simulated import simulator
+from qembench_qem.methods.gain_net import GainNet
+from qembench_qem.methods.raw import Raw
 from qembench_qem.methods.rem import Rem
-from qembench_qem.tasks.molecule import ansatz
+from qembench_qem.tasks.molecule import Molecule, ansatz
 from qembench_qem.tasks.molecule.chemistry import solve
 from qembench_qem.tasks.molecule.curve import Curve
 from qembench_qem.tasks.molecule.excitations import Excitation
@@ -66,8 +68,11 @@ def test_snippets_keep_the_ansatzs_order_and_hold_their_own_prefixes():
 def curve(noise, srem):
     model = named_noise(noise, 8)
     line = [(qubit, qubit + 1) for qubit in range(7)]
-    settings = {"shots": 10**12, "snippets": 3, "threshold": 0.1, "srem": srem}
-    return Curve(backend=simulator(model), coupling=line, **settings).data([solve("h4", 1)], 0)[0]
+    settings = {"shots": 10**12, "snippets": 3, "threshold": 0.1, "fermionic": True}
+    made = Curve(
+        backend=simulator(model), coupling=line, labels="srem" if srem else "ideal", **settings
+    )
+    return Dataset(**made.data([solve("h4", 1)], 0)[0], backend=made.backend)
 
 
 def test_without_noise_the_routed_circuits_give_their_labels_and_nearly_fci():
@@ -90,3 +95,22 @@ def test_rem_gives_hartree_fock_once_noise_has_left_nothing_else():
     outcome = Mitigation().evaluate(curve("melbourne", srem=False), Rem(), 0)
     assert outcome.samples["raw"] > -1000
     assert outcome.samples["estimate"] == pytest.approx([-2098.546], abs=2)
+
+
+def test_qubit_excitations_give_the_authors_regime():
+    data = Molecule(excitations="qubit", stretch=(1.0,), snippets=2).load(0)
+    (whole,) = data.test.samples
+    assert 254 <= whole.circuit.count_ops()["cx"] <= 323
+    exact = Statevector(whole.circuit).expectation_value(whole.observable).real
+    assert data.test.ideal == pytest.approx([exact], abs=1e-6)
+    assert Mitigation().evaluate(data, Raw(), 0).metrics["mae"].value == pytest.approx(
+        1025, rel=0.03
+    )
+
+
+def test_gain_net_knows_when_no_signal_is_left():
+    data = curve("melbourne", srem=False)
+    samples = Mitigation().evaluate(data, GainNet(), 0).samples
+    assert abs(samples["estimate"] - samples["ideal"]) < 200
+    assert samples["low"] < samples["ideal"] < samples["high"]
+    assert samples["high"] - samples["low"] > 1000
