@@ -13,6 +13,7 @@ from markupsafe import Markup
 from qembench._contract.files import write_whole
 from qembench._contract.journal import Caution
 from qembench._contract.plots import Plot
+from qembench._contract.row import Row
 from qembench._contract.text import inert
 from qembench._report.draw import svg
 from qembench._report.front import Section
@@ -59,15 +60,19 @@ def _pages(collection: Collection) -> list[Page]:
         minor = len(merged.board.ranked) <= _FEW_METHODS
         return kinds.index(row.provenance["kind"]), minor, [*names, name].index(name), natural
 
+    def title_of(row: Row) -> str:
+        return note_for(row, notes).title or row.task
+
     boards = sorted(merged_boards(collection), key=order)
-    labels = Counter((each.board.rows[0].task, each.board.rows[0].profile) for each in boards)
+    firsts = [merged.board.rows[0] for merged in boards]
+    titles = Counter((title_of(row), row.profile) for row in firsts)
     pages, files = [], Counter[str]()
     for merged in boards:
         row = merged.board.rows[0]
-        note, entry = note_for(row.task, notes), tasks.get(row.provenance["task_name"])
-        title = note.title or row.task
+        note, entry = note_for(row, notes), tasks.get(row.provenance["task_name"])
+        title = title_of(row)
         title += f" ({row.profile})" * (row.profile != "standard")
-        title += f" (data {row.provenance['board'][:6]})" * (labels[row.task, row.profile] > 1)
+        title += f" (data {row.provenance['board'][:6]})" * (titles[title_of(row), row.profile] > 1)
         file = _file_name(title)
         files[file] += 1
         file += f"_{files[file]}" * (files[file] > 1)

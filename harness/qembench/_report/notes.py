@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 
 from qembench._contract.errors import InputError, unknown
+from qembench._contract.row import Row
 from qembench._planning.suite import read_toml
 
 
@@ -48,5 +49,7 @@ def read_notes(folders: Iterable[Path]) -> dict[str, Mapping[str, str]]:
     return notes
 
 
-def note_for(task: str, notes: Mapping[str, Mapping[str, str]]) -> Note:
-    return Note(**{k: v for piece, note in notes.items() if piece in task for k, v in note.items()})
+def note_for(row: Row, notes: Mapping[str, Mapping[str, str]]) -> Note:
+    """A label's text may not tell two files apart, so `data ` and a board's digest also match."""
+    text = f"{row.task} data {row.provenance['board']}"
+    return Note(**{k: v for piece, note in notes.items() if piece in text for k, v in note.items()})
