@@ -39,7 +39,8 @@ def worthwhile_shots(
     left = loss**2 / (1 / doubt_of(facts, damping, misfit)[:, None] + seen)
     noise = one_shot * (np.exp(2 * loss) - _TYPICAL_SQUARE) / (budget * (1 - _SHARES))
     shots = budget[:, 0] * _SHARES[np.argmin(noise + _TYPICAL_SQUARE * left, axis=1)]
-    return shots.astype(np.int64) * (shots >= _FEWEST_SHOTS)
+    varies = observables.units(samples)[1] > 0  # a constant has no echo
+    return shots.astype(np.int64) * (shots >= _FEWEST_SHOTS) * varies
 
 
 def probe(
