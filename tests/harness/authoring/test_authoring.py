@@ -132,7 +132,7 @@ def test_a_new_plugin_installs_passes_its_tests_and_reaches_a_board(cli, tmp_pat
 
     methods = ["--method", "my-demo", "--method", "raw"]
     board = cli("run", "--task", "trotter6", *methods, "--profile", "smoke").stdout
-    assert re.search(r"^ +1  my-demo ", board, re.MULTILINE)
+    assert re.search(r"^ +=?1  my-demo ", board, re.MULTILINE)
     subprocess.run([sys.executable, "-m", "pytest", "-q"], cwd=tmp_path / "my-demo", check=True)
 
 
