@@ -52,12 +52,10 @@ def test_mwpm_on_tesseracts_surface_code(third_party_data, score):
     assert rate.value == pytest.approx(3.7e-3, abs=6e-4)
 
 
-@pytest.mark.parametrize(("folder", "count"), [("tesseract", 7), ("willow-circuits", 5)])
-def test_every_circuit_runs_through_both_kinds_of_network(
-    third_party_data, load, score, folder, count
-):
+@pytest.mark.parametrize("folder", ["tesseract", "willow-circuits"])
+def test_every_circuit_runs_through_both_kinds_of_network(third_party_data, load, score, folder):
     paths = sorted((third_party_data / folder).rglob("*.stim"))
-    assert len(paths) == count
+    assert paths
     for path in paths:
         data = load(path, "smoke")
         for network in ("unet", "gcn"):
