@@ -6,6 +6,7 @@ ROWS := leaderboards/rows
 BOARDS := leaderboards/boards
 CACHE ?= results/leaderboards
 SHARD ?= 1/1
+DECODERS := beliefmatching chromobius frozendict frozenlist ldpc mwpf relay-bp tesseract-decoder
 
 .PHONY: run test install lint bench leaderboards cells archive boards check-boards smoke-board
 
@@ -59,5 +60,8 @@ $(BIN)/python:
 	@touch $@
 
 .venv/installed-all: pyproject.toml constraints.txt | $(BIN)/python
-	$(PIP) --editable '.[chem,cluster,decoders,dev]'
+	$(PIP) --editable '.[chem,cluster,dev]'
+	for each in $(DECODERS); do \
+		$(PIP) --only-binary $$each $$each || echo "Left out $$each, which has no wheel here"; \
+	done
 	@touch $@ .venv/installed-core

@@ -5,18 +5,29 @@ The public API is the `__all__` of this module, `qembench.abilities`, `qembench.
 """
 
 from qembench import abilities
-from qembench._api import load, run
+from qembench._api import build_method, fit, load, load_model, run
 from qembench._contract.checks import Breach, Check, Trial
 from qembench._contract.errors import InputError, Skip
 from qembench._contract.files import write_whole
 from qembench._contract.hooks import hookimpl
-from qembench._contract.journal import Caution, count, note, progress, workspace
+from qembench._contract.journal import Caution, count, note, progress, waiting, workspace
 from qembench._contract.parameters import param
 from qembench._contract.plots import Plot, Series
 from qembench._contract.row import Metric, Row
 from qembench._contract.sources import DataSource, Download
-from qembench._contract.specs import Column, Kind, Outcome, Published, Recorded, Spec, Task
+from qembench._contract.specs import (
+    Column,
+    Extent,
+    Kind,
+    Outcome,
+    Published,
+    Quote,
+    Recorded,
+    Spec,
+    Task,
+)
 from qembench._contract.text import inert, read_text
+from qembench._models.model import Model
 from qembench._results.results import Results
 
 __all__ = [
@@ -26,12 +37,15 @@ __all__ = [
     "Column",
     "DataSource",
     "Download",
+    "Extent",
     "InputError",
     "Kind",
     "Metric",
+    "Model",
     "Outcome",
     "Plot",
     "Published",
+    "Quote",
     "Recorded",
     "Results",
     "Row",
@@ -41,15 +55,19 @@ __all__ = [
     "Task",
     "Trial",
     "abilities",
+    "build_method",
     "count",
+    "fit",
     "hookimpl",
     "inert",
     "load",
+    "load_model",
     "note",
     "param",
     "progress",
     "read_text",
     "run",
+    "waiting",
     "workspace",
     "write_whole",
 ]

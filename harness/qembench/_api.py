@@ -2,15 +2,23 @@
 
 import operator
 import os
+import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from qembench._contract.errors import InputError
+from qembench._contract.errors import InputError, Skip, unknown
+from qembench._contract.journal import Caution
+from qembench._contract.parameters import PROFILES
+from qembench._models.fitting import choose, fit_model
+from qembench._models.model import Model, from_bytes
 from qembench._planning.cells import plan
-from qembench._planning.registry import discover
+from qembench._planning.registry import discover, require_libraries
+from qembench._planning.selection import select_methods
 from qembench._results.results import Results
 from qembench._results.store import Store
+from qembench._running.consent import agree
 from qembench._running.limits import Limits
 from qembench._running.runner import run_cells
 
@@ -75,6 +83,70 @@ def load(folder: str | os.PathLike[str] = "results") -> Results:
     if not (rows := store.rows()):
         raise InputError(f"there are no results in {folder}")
     return Results(rows, store, discover())
+
+
+def fit(
+    *,
+    task: object,
+    method: object,
+    profile: str = "standard",
+    seed: int = 0,
+    results: str | os.PathLike[str] = "results",
+    yes: bool = False,
+) -> Model:
+    """Fit one method on one task, in this process, as `run` would fit it with this seed.
+
+    Args:
+        task: As for `run`. All the labelled rows of a table are used, unless marked as test rows.
+        method: A selector or a method object. An object is copied, and stays as it is.
+        results: The folder that keeps the counts of paid jobs. Only such a task uses it.
+        yes: Spend time on a quantum computer without asking first.
+
+    Raises:
+        InputError: A name, a value or a file is wrong, or the method cannot do this task.
+    """
+    model, notes = fit_with_notes(task, method, profile, seed, Path(results), yes)
+    for line in notes:
+        if isinstance(line, Caution):
+            warnings.warn(line.removeprefix("Warning: "), stacklevel=2)
+    return model
+
+
+def fit_with_notes(
+    task: object, method: object, profile: str, seed: int, results: Path, yes: bool
+) -> tuple[Model, list[str]]:
+    if profile not in PROFILES:
+        raise unknown("profile", profile, PROFILES)
+    registry = discover()
+    chosen_task, chosen = choose(registry, task, method, profile)
+
+    def fit_on(instance: object) -> tuple[Model, list[str]]:
+        own, folder = replace(chosen_task, instance=instance), Store(results).workspace
+        return fit_model(registry, own, chosen, profile=profile, seed=seed, workspace=folder)
+
+    (agreed,) = agree([(chosen_task, fit_on)], yes=yes)
+    return fit_on(agreed or chosen_task.instance)
+
+
+def load_model(path: str | os.PathLike[str]) -> Model:
+    """What `Model.save` or `qembench fit` wrote. No code from the file is run."""
+    try:
+        data = Path(path).read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    return from_bytes(data, str(path))
+
+
+def build_method(selector: str, profile: str = "standard") -> tuple[Any, str]:
+    """A new object of the method that a selector names, and the name of its kind."""
+    chosen, *others = select_methods(discover(), selector, profile)
+    if others:
+        raise InputError(f"{selector!r} gives {len(others) + 1} methods, not one")
+    try:
+        require_libraries(chosen.spec)
+    except Skip as skip:
+        raise InputError(f"{chosen.label} {skip}") from None
+    return chosen.build(profile), chosen.spec.kind
 
 
 def _listed(value: object) -> list[Any]:

@@ -8,12 +8,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol, TypeGuard, TypeVar
+from typing import TYPE_CHECKING, Any, Literal, Protocol, TypeGuard, TypeVar
 
 from qembench._contract.checks import Check
 from qembench._contract.plots import Plot
 from qembench._contract.row import Row
-from qembench._contract.specs import Column
+from qembench._contract.specs import Column, Extent, Outcome
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -23,9 +23,12 @@ __all__ = [
     "AsksConsent",
     "ChecksMethods",
     "ChecksTasks",
+    "Divides",
     "ExportsData",
     "ExportsRows",
+    "FitsModels",
     "HasExamples",
+    "HasInputs",
     "HasMethodAbilities",
     "HasMoreColumns",
     "HasPlots",
@@ -33,9 +36,16 @@ __all__ = [
     "HasRemarks",
     "HasSummary",
     "HasSummaryPlots",
+    "HasTraining",
     "HasUnlabelled",
+    "ImportsRows",
+    "KeepsState",
+    "LearnsNothing",
+    "Pools",
     "Predicts",
     "ReadsFiles",
+    "Refits",
+    "Tabulates",
     "WritesFiles",
     "has",
 ]
@@ -86,6 +96,60 @@ class HasSummaryPlots(Protocol):
 class Predicts(Protocol):
     def predict(self, data: Any, method: Any, seed: int) -> NDArray[Any]:
         """A method's answers without a score, for `qembench predict`."""
+
+
+class FitsModels(Protocol):
+    """For `qembench fit`, and all that uses a model."""
+
+    def fit(self, data: Any, method: Any, seed: int) -> Mapping[str, Any]:
+        """Fit the method as `evaluate` would, and say on what, in plain values and arrays.
+
+        "device" and "range" are for the user, and "trained" says whether it learnt from data.
+        """
+
+    def apply(self, method: Any, about: Mapping[str, Any], *inputs: Any) -> Any:
+        """`Model.predict`. A `Caution` that it notes becomes a warning."""
+
+    def probe(self, data: Any, method: Any, about: Mapping[str, Any]) -> NDArray[Any]:
+        """The method's answers on some test inputs, which must not change when it is saved."""
+
+
+class Refits(Protocol):
+    def refit(self, method: Any, about: Mapping[str, Any]) -> None:
+        """Fit a method that was not "trained" again, so that its state need not be saved."""
+
+
+class Tabulates(Protocol):
+    def tabulate(
+        self, data: Any, method: Any, seed: int, about: Mapping[str, Any] | None
+    ) -> tuple[NDArray[Any], _Samples]:
+        """As `Predicts`, with further columns by name. With `about`, the method is a model's."""
+
+
+class Divides(Protocol):
+    """A kind whose test can be run in parts, which are stored, shared out and added up."""
+
+    def extent(self, data: Any) -> Extent:
+        """How long the test is."""
+
+    def train(self, data: Any, method: Any, seed: int) -> Outcome:
+        """Fit the method. A `cost` above zero says that it learnt from data."""
+
+    def part(self, data: Any, method: Any, span: range) -> Outcome:
+        """Test it on these units. A unit's result depends on no other, nor on the extent."""
+
+    def combine(self, extent: Extent, fit: Outcome, parts: Mapping[range, Outcome]) -> Outcome:
+        """What `evaluate` would give on these units. They are in order, and may leave gaps."""
+
+
+class Pools(Protocol):
+    def pooled(self, rows: Sequence[Row]) -> Row | None:
+        """The counts and metrics of one method's seeds together; None where means are right."""
+
+
+class ImportsRows(Protocol):
+    def import_rows(self, path: Path) -> Iterable[tuple[Row, _Samples]] | None:
+        """Another tool's results, for `qembench report`; or None for a file of another format."""
 
 
 class ExportsData(Protocol):
@@ -148,7 +212,20 @@ class HasRecorded(Protocol):
 
 class HasUnlabelled(Protocol):
     def unlabelled(self, seed: int, out: Path) -> tuple[Any, Callable[[NDArray[Any]], None]]:
-        """For `qembench predict`: data with no test labels, and what writes answers to `out`."""
+        """For `qembench predict`: data with no test labels, and what writes answers to `out`.
+
+        That gets a kind's further columns as keywords, if it takes them.
+        """
+
+
+class HasInputs(Protocol):
+    def for_model(self, seed: int, out: Path) -> tuple[Any, Callable[..., None]]:
+        """As `unlabelled`, for `qembench predict --model`, which needs no training data."""
+
+
+class HasTraining(Protocol):
+    def for_fitting(self, seed: int) -> Any:
+        """For `qembench fit`, in place of `load`: data that sets nothing aside for a test."""
 
 
 class AsksConsent(Protocol):
@@ -156,10 +233,26 @@ class AsksConsent(Protocol):
         """What a run will spend, which the user must agree to first; or None if it is free.
 
         `rehearse(stand_in)` runs the same methods on another task, and throws their rows away.
+        A task that rehearses or costs anything runs on this machine. It may return a `Quote`.
         """
 
 
 # Of a method
+
+
+class KeepsState(Protocol):
+    """For a method whose attributes cannot be saved as they are."""
+
+    def state(self) -> Mapping[str, Any]:
+        """All that it has learnt, as plain values, arrays, tensors and torch modules."""
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        """Take that back. The object has its parameters, and nothing else."""
+
+
+class LearnsNothing(Protocol):
+    learns_nothing: Literal[True] = True
+    """Its `fit` only sets it up for the problem, so it is fitted again wherever it is needed."""
 
 
 class WritesFiles(Protocol):
@@ -170,9 +263,10 @@ class WritesFiles(Protocol):
 BY_ROLE: Mapping[str, Sequence[type]] = {
     "kind": (
         *(HasMoreColumns, HasRemarks, HasPlots, HasSummary, HasSummaryPlots),
-        *(Predicts, ExportsData, ExportsRows, Archives),
+        *(Predicts, ExportsData, ExportsRows, ImportsRows, Archives),
+        *(FitsModels, Refits, Tabulates, Divides, Pools),
         *(HasExamples, ChecksMethods, ChecksTasks, HasMethodAbilities),
     ),
-    "task": (ReadsFiles, HasRecorded, HasUnlabelled, AsksConsent),
-    "method": (ReadsFiles, WritesFiles),
+    "task": (ReadsFiles, HasRecorded, HasUnlabelled, HasInputs, HasTraining, AsksConsent),
+    "method": (ReadsFiles, WritesFiles, KeepsState, LearnsNothing),
 }

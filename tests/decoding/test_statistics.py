@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from qembench.decoding import Decoding, pack
-from qembench.decoding._statistics import Share, binomial, per_round
+from qembench.decoding._statistics import binomial, fisher, per_round, share, share_sums
 
 
 @pytest.mark.parametrize(("hits", "trials"), [(0, 10**6), (1, 10), (44, 1000), (7, 7)])
@@ -41,13 +41,18 @@ def test_the_paired_test_is_the_exact_binomial_one(only_a, only_b):
 def test_a_share_of_qubits_covers_although_they_fail_together():
     rng, covered = np.random.default_rng(0), 0
     for _ in range(400):
-        share = Share()
-        share.add(40 - 8 * (rng.random(300) < 0.25), np.full(300, 40))
-        covered += share.metric().low <= 0.95 <= share.metric().high
+        metric = share(share_sums(40 - 8 * (rng.random(300) < 0.25), np.full(300, 40)))
+        covered += metric.low <= 0.95 <= metric.high
     assert 0.92 <= covered / 400 <= 0.99
 
 
 def test_a_perfect_share_still_has_an_interval():
-    share = Share()
-    share.add(np.full(100, 13), np.full(100, 13))
-    assert (share.metric().value, share.metric().low) == (1, pytest.approx(math.pow(0.025, 0.01)))
+    metric = share(share_sums(np.full(100, 13), np.full(100, 13)))
+    assert (metric.value, metric.low) == (1, pytest.approx(math.pow(0.025, 0.01)))
+
+
+@given(st.integers(0, 50), st.integers(0, 50), st.integers(50, 5000))
+def test_unpaired_counts_get_twice_scipys_smaller_tail(a, b, shots):
+    table = [[a, shots - a], [b, 3 * shots - b]]
+    tails = [stats.fisher_exact(table, side).pvalue for side in ("less", "greater")]
+    assert fisher((a, shots), (b, 3 * shots)) == pytest.approx(min(1, 2 * min(tails)))

@@ -57,3 +57,8 @@ def alive():
             return False
 
     return alive
+
+
+@pytest.fixture
+def slow(install, toy):
+    return install("slow", Path(__file__).with_name("slow.py").read_text())

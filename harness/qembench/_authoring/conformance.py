@@ -2,12 +2,14 @@
 
 import traceback
 from collections.abc import Iterator, Sequence
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from qembench._contract.checks import Breach, Check, Trial
-from qembench._contract.errors import Skip, describe
+from qembench._contract.errors import InputError, Skip, describe
+from qembench._models.file import to_bytes
+from qembench._models.model import Model, from_bytes
 
 
 class Finding(NamedTuple):
@@ -49,6 +51,32 @@ def _repeats(trial: Trial) -> None:
     first, second = (trial.evaluate(trial.data()).samples for _ in range(2))
     if changed := [name for name in first if not np.array_equal(first[name], second[name])]:
         raise Breach(f"two runs with one seed differ in {', '.join(changed)}")
+
+
+def _survives_saving(trial: Trial) -> None:
+    kind: Any = trial.kind
+    data, method = trial.data(), trial.method()
+    about = kind.fit(data, method, trial.seed)
+    names = dict.fromkeys(("label", "name", "version", "task"), type(method).__name__)
+    model = Model(method=method, about=about, kind="", _kind=kind, **names)
+    try:
+        saved = to_bytes(model)
+    except InputError as error:  # it can still be ranked
+        raise Skip(str(error)) from None
+    loaded = from_bytes(saved, "its model", known=(type(method), kind))
+    before, after = (kind.probe(data, each.method, each.about) for each in (model, loaded))
+    if not np.array_equal(before, after):
+        if not np.array_equal(before, kind.probe(data, method, about)):
+            raise Skip("its answers change from call to call")
+        raise Breach("its answers changed when it was saved and loaded")
+
+
+ROUND_TRIP = Check(
+    "saving and loading",
+    _survives_saving,
+    "Keep all that fit learns in attributes that are plain values, arrays or torch modules; or "
+    "define state() and restore(state). docs/models.md has the details.",
+)
 
 
 def general_checks(role: str) -> list[Check]:

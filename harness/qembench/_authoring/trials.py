@@ -6,13 +6,13 @@ import os
 import sys
 from collections.abc import Iterator
 
-from qembench._authoring.conformance import Finding, findings, general_checks
+from qembench._authoring.conformance import ROUND_TRIP, Finding, findings, general_checks
 from qembench._authoring.spelling import spelling_check
 from qembench._contract.checks import Trial
 from qembench._contract.errors import InputError, unknown
 from qembench._planning.registry import Registry, target
 from qembench._planning.selection import Choice, select_methods, select_tasks
-from qembench.abilities import ChecksMethods, ChecksTasks, HasExamples, has
+from qembench.abilities import ChecksMethods, ChecksTasks, FitsModels, HasExamples, has
 
 Report = tuple[str, list[Finding]]
 
@@ -73,6 +73,8 @@ def _findings(trial: Trial, role: str, subject: Choice) -> list[Finding]:
     checks = general_checks(role)
     if role == "method" and has(trial.kind, ChecksMethods):
         checks += trial.kind.method_checks
+    if role == "method" and has(trial.kind, FitsModels):
+        checks.append(ROUND_TRIP)
     if role == "task" and has(trial.kind, ChecksTasks):
         checks += trial.kind.task_checks
     with contextlib.redirect_stdout(sys.stderr):

@@ -9,6 +9,7 @@ from qembench._cli.authoring import check_command, new_plugin_command
 from qembench._cli.catalogue import list_command, show_command
 from qembench._cli.data import data_command
 from qembench._cli.export import export_command
+from qembench._cli.fit import fit_command
 from qembench._cli.predict import predict_command
 from qembench._cli.report import archive_command, report_command
 from qembench._cli.run import run_command
@@ -22,6 +23,7 @@ from qembench._contract.errors import InputError
         show_command,
         data_command,
         export_command,
+        fit_command,
         predict_command,
         report_command,
         archive_command,

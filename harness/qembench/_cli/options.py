@@ -12,4 +12,5 @@ profile = click.option(
     help="smoke takes seconds per cell; paper uses the papers' sizes and epochs.",
 )
 seed = click.option("--seed", type=int, default=0, show_default=True, help="Seeds the data.")
+yes = click.option("--yes", is_flag=True, help="Spend time on a quantum computer without asking.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table.")

@@ -9,14 +9,16 @@ from qembench._results.archive import Collection
 from qembench._results.store import Store
 
 _FOLDER = click.Path(file_okay=False, path_type=Path)
-_folders = click.argument("folders", nargs=-1, required=True, type=_FOLDER, metavar="DIR...")
+_folders = click.argument(
+    "folders", nargs=-1, required=True, type=click.Path(path_type=Path), metavar="DIR..."
+)
 
 
 @click.command("report")
 @_folders
 @click.option("--out", type=_FOLDER, required=True, help="The folder to write to.")
 def report_command(folders: tuple[Path, ...], out: Path) -> None:
-    """Render results folders as Markdown, CSV and an HTML site."""
+    """Render results folders, and sinter's CSV files, as Markdown, CSV and an HTML site."""
     from qembench._report import write_report
 
     count = write_report(Collection(folders, discover()), out)

@@ -4,6 +4,7 @@ import json
 import re
 import sys
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import click
@@ -54,7 +55,7 @@ from qembench._running.runner import run_cells
 @click.option("--scheduler", metavar="ADDRESS", help="Compute on this Dask cluster.")
 @click.option("--shard", metavar="I/N", help="Run only the Ith of N parts, counted from 1.")
 @click.option("--force", is_flag=True, help="Compute cells even if they are stored.")
-@click.option("--yes", is_flag=True, help="Spend time on a quantum computer without asking.")
+@options.yes
 @options.as_json
 def run_command(
     tasks: tuple[str, ...],
@@ -102,7 +103,7 @@ def run_command(
             progress=True,
         )
     except KeyboardInterrupt:
-        click.echo("Interrupted. Finished cells are kept; the same command resumes.", err=True)
+        click.echo("Interrupted. Finished work is kept; the same command resumes.", err=True)
         sys.exit(130)
 
     if as_json:
@@ -115,14 +116,25 @@ def run_command(
         sys.exit(1)
     if not planned:
         raise InputError("nothing could run: the data of every task is absent")
-    if "ok" not in statuses and cells:
+    if "ok" not in statuses and any(cell.share[0] == 0 for cell in cells):
         raise InputError("nothing could run: every method was skipped")
 
 
 def _part(cells: Sequence[Cell], shard: str) -> list[Cell]:
-    """A task's methods stay together, so that one machine times them all."""
+    """A task's methods stay together, so that one machine times them all.
+
+    Shards that would be left without a task take a share of one's test instead.
+    """
     numbers = re.fullmatch(r"(\d+)/(\d+)", shard)
     if not (numbers and 1 <= int(numbers[1]) <= int(numbers[2])):
         raise InputError(f"shard must be I/N with I from 1 to N, such as 2/8, not {shard!r}")
-    groups = by_data(cells)[int(numbers[1]) - 1 :: int(numbers[2])]
-    return [cell for group in groups for cell in group]
+    index, count, groups = int(numbers[1]) - 1, int(numbers[2]), by_data(cells)
+    if not 0 < len(groups) < count:
+        return [cell for group in groups[index::count] for cell in group]
+    place, first = divmod(index, len(groups))
+    share = place, len(range(first, count, len(groups)))
+    return [
+        replace(cell, share=share) if cell.divisible and cell.cacheable else cell
+        for cell in groups[first]
+        if not place or (cell.divisible and cell.cacheable)
+    ]

@@ -30,6 +30,7 @@ class Journal:
     profile: str = "standard"
     workspace: Path | None = None
     on_progress: Callable[[float], None] = lambda fraction: None
+    on_wait: Callable[[bool], None] = lambda waiting: None
     notes: list[str] = field(default_factory=list)
     counts: Counter[str] = field(default_factory=Counter)
 
@@ -65,6 +66,17 @@ def count(name: str, amount: int = 1) -> None:
 def progress(fraction: float) -> None:
     """Move the cell's progress bar to a fraction between 0 and 1."""
     current().on_progress(fraction)
+
+
+@contextmanager
+def waiting() -> Iterator[None]:
+    """Time inside it, such as that in a quantum computer's queue, counts against no timeout."""
+    tell = current().on_wait
+    tell(True)
+    try:
+        yield
+    finally:
+        tell(False)
 
 
 def workspace() -> Path | None:

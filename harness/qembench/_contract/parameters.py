@@ -27,6 +27,8 @@ class Rules:
     profiles: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     label: bool | Callable[[Any], str] = False
     neutral: bool = False
+    extent: bool = False
+    rest: bool = False
 
 
 def param(
@@ -39,6 +41,8 @@ def param(
     paper: Any = MISSING,
     label: bool | Callable[[Any], str] = False,
     neutral: bool = False,
+    extent: bool = False,
+    rest: bool = False,
 ) -> Any:
     """A dataclass field with more to say than a default.
 
@@ -55,9 +59,12 @@ def param(
             the text that stands there for a value.
         neutral: The default gives the data that the task had before it had this parameter, so
             rows from before and after stay on one board.
+        extent: It only says how far a task's test goes, so the parts of an earlier run with
+            another value still hold.
+        rest: It is text, and takes in every unknown key of a selector, as "key=value;key=value".
     """
     profiles = {k: v for k, v in {"smoke": smoke, "paper": paper}.items() if v is not MISSING}
-    rules = Rules(help, low, high, profiles, label, neutral)
+    rules = Rules(help, low, high, profiles, label, neutral, extent, rest)
     return dataclasses.field(default=default, metadata={"qembench": rules})
 
 
@@ -116,6 +123,10 @@ def build(cls: type, given: Mapping[str, object], profile: str) -> Any:
     """An instance with the given values, and the profile's defaults for the rest."""
     known = {parameter.name: parameter for parameter in parameters(cls)}
     values = {name: parameter.default(profile) for name, parameter in known.items()}
+    others = [f"{name}={value}" for name, value in sorted(given.items()) if name not in known]
+    for rest in (name for name, each in known.items() if each.rules.rest and others):
+        joined = ";".join(filter(None, [str(given.get(rest, "")), *others]))
+        given = {name: value for name, value in given.items() if name in known} | {rest: joined}
     for name, value in given.items():
         if name not in known:
             raise unknown("parameter", name, known)
@@ -139,6 +150,10 @@ def neutral(instance: object) -> set[str]:
     """The parameters that are at their neutral default."""
     own = [each for each in parameters(type(instance)) if each.rules.neutral]
     return {p.name for p in own if show(getattr(instance, p.name)) == show(p.standard)}
+
+
+def extents(instance: object) -> set[str]:
+    return {each.name for each in parameters(type(instance)) if each.rules.extent}
 
 
 def show(value: object) -> str:

@@ -39,6 +39,11 @@ class Row:
     seconds: Mapping[str, float] = field(default_factory=dict)
     provenance: Mapping[str, Any] = field(default_factory=dict)
 
+    @property
+    def scored(self) -> bool:
+        """Whether it has figures: it is ok, or it timed out with some of its test done."""
+        return self.status == "ok" or (self.status == "timeout" and bool(self.metrics))
+
     def to_dict(self) -> dict[str, Any]:
         """The row as plain JSON values."""
         return asdict(self)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol, Self
 
 from qembench._contract.row import Metric, Row
 
@@ -93,6 +93,43 @@ class Outcome:
     provenance: Mapping[str, Any] = field(default_factory=dict)
 
 
+@dataclass(frozen=True, kw_only=True)
+class Extent:
+    """The length of a test that can be run in parts.
+
+    Attributes:
+        unit: What `size` counts, for progress lines.
+        tally: The name of the parts' count that those lines show, and that `limit` applies to.
+        limit: The test ends at the first checkpoint where the tally has reached this.
+        facts: JSON values that the kind needs to combine parts, since it then has no data.
+    """
+
+    size: int
+    unit: str
+    tally: str
+    limit: int | None = None
+    facts: Mapping[str, Any] = field(default_factory=dict)
+
+    def checkpoint(self, position: int) -> int:
+        """The first after `position`. They lie 256 units apart at first, and then an eighth."""
+        step = max(256, 1 << max(position.bit_length() - 4, 0))
+        return min((position // step + 1) * step, self.size) if self.limit else self.size
+
+
+class Quote(str):
+    """What `consent` says that a run will spend, with the `task` to run in its place once agreed.
+
+    That task can then keep to the amount. With no text, nothing is asked.
+    """
+
+    task: object
+
+    def __new__(cls, text: str, task: object) -> Self:
+        quote = super().__new__(cls, text)
+        quote.task = task
+        return quote
+
+
 @dataclass(frozen=True)
 class Column:
     """A column of a board. One that is None in every row is left out.
@@ -101,12 +138,14 @@ class Column:
         value: Reads the column from an `ok` row.
         format: A format specification for the number.
         interval: Whether a `Metric` is shown with its interval.
+        bound: Whether a `Metric` of zero is shown as its upper end, even without `interval`.
     """
 
     heading: str
     value: Callable[[Row], Metric | float | None]
     format: str = ".3g"
     interval: bool = False
+    bound: bool = False
 
 
 class Task(Protocol):

@@ -11,15 +11,21 @@ from typing import Any
 from toolz import groupby
 
 from qembench._contract.errors import InputError, unknown
-from qembench._contract.parameters import PROFILES, neutral
+from qembench._contract.parameters import PROFILES, extents, neutral
 from qembench._contract.row import SCHEMA, Row, Status
-from qembench._contract.specs import Spec
+from qembench._contract.specs import Recorded, Spec
 from qembench._planning import fingerprint
 from qembench._planning.code import DRIVER, Code, Reader
 from qembench._planning.commit import commit
-from qembench._planning.registry import ROLES, Registry, module_of
-from qembench._planning.selection import Choice, recorded, select_methods, select_tasks
-from qembench.abilities import WritesFiles, has
+from qembench._planning.registry import ROLES, Registry, module_of, target
+from qembench._planning.selection import (
+    Choice,
+    distinguished,
+    recorded,
+    select_methods,
+    select_tasks,
+)
+from qembench.abilities import Divides, WritesFiles, has
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +35,8 @@ class Cell:
     Attributes:
         board: Covers what the data is. Rows are ranked together only if they share it.
         key: Covers all that the result depends on.
+        stream: As `key`, without the parameters that only say how far the test goes.
+        share: For a shard: which of how many equal shares of the test it runs, counted from 0.
         sources: The digest of `code`, by package.
         requested: False for a control that only completes a printed board.
     """
@@ -40,17 +48,30 @@ class Cell:
     profile: str
     board: str
     key: str
+    stream: str
     versions: Mapping[str, str | None]
     code: Code
     sources: Mapping[str, str]
     commit: str | None
     requested: bool
     workspace: Path | None = None
+    share: tuple[int, int] = (0, 1)
 
     @property
     def cacheable(self) -> bool:
         """An object from a script may have changed unseen, and a stored row writes no file."""
         return self.task.registered and self.method.registered and not self.writes_files
+
+    @functools.cached_property
+    def divisible(self) -> bool:
+        """A kind that inherits its parts, but has an `evaluate` of its own, is run by that."""
+        try:
+            kind = target(self.kind)
+        except (Exception, SystemExit):  # its worker will say why
+            return False
+        first = next((c for c in kind.__mro__ if {"part", "evaluate"} & vars(c).keys()), object)
+        own = has(kind, Divides) and "part" in vars(first)
+        return own and not isinstance(self.method.instance, Recorded)
 
     @property
     def writes_files(self) -> bool:
@@ -102,7 +123,9 @@ def plan(
         raise unknown("profile", profile, PROFILES)
     if not (tasks and methods and seeds):
         raise InputError("a run needs at least one task, one method and one seed")
-    chosen_tasks = [task for each in tasks for task in select_tasks(registry, each, profile)]
+    chosen_tasks = distinguished(
+        [t for each in tasks for t in select_tasks(registry, each, profile)]
+    )
     chosen_methods = _methods(registry, methods, {t.spec.kind for t in chosen_tasks}, profile)
     extras = [Choice(s, s.name) for s in registry.specs("method") if s.control and controls]
     reader, version, made_from = Reader(), functools.cache(fingerprint.version), commit()
@@ -112,7 +135,9 @@ def plan(
         kind = registry.find("kind", task.spec.kind)
         idle = neutral(task.instance)
         values = {name: value for name, value in task.values.items() if name not in idle}
-        board = fingerprint.digest(task.label, task.spec.version, values, _inputs(task))
+        inputs, lengths = _inputs(task), extents(task.instance)
+        board = fingerprint.digest(task.label, task.spec.version, values, inputs)
+        endless = {name: value for name, value in values.items() if name not in lengths}
         requested = [m for m in chosen_methods if m.spec.kind in ("", kind.name)] + recorded(task)
         entrants = [(method, True) for method in requested]
         entrants += [(method, False) for method in extras if method.spec.kind == kind.name]
@@ -125,7 +150,11 @@ def plan(
             sources = reader.digests(code)
             identity = method.label, method.spec.version, _inputs(method), [*map(_address, named)]
             for seed in seeds:
-                key = fingerprint.digest(SCHEMA, board, identity, seed, profile, sources, versions)
+                rest = identity, seed, profile, sources, versions
+                key = fingerprint.digest(SCHEMA, board, *rest)
+                stream = fingerprint.digest(
+                    task.spec.name, task.spec.version, endless, inputs, rest
+                )
                 cell = Cell(
                     kind=kind,
                     task=task,
@@ -134,6 +163,7 @@ def plan(
                     profile=profile,
                     board=board[:16],
                     key=key[:32],
+                    stream=stream[:32],
                     versions=versions,
                     code=code,
                     sources=sources,

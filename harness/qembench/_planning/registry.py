@@ -9,9 +9,10 @@ from importlib import metadata
 import pluggy
 
 from qembench._contract import hooks
-from qembench._contract.errors import InputError, describe, unknown
+from qembench._contract.errors import InputError, Skip, describe, unknown
 from qembench._contract.sources import DataSource
 from qembench._contract.specs import Spec
+from qembench._planning import fingerprint
 
 _log = logging.getLogger("qembench")
 ROLES = ("task", "method", "kind")
@@ -106,6 +107,13 @@ def target(spec: Spec) -> type:
         return spec.target
     module, _, name = spec.target.partition(":")
     return getattr(importlib.import_module(module), name)
+
+
+def require_libraries(*specs: Spec) -> None:
+    for spec in specs:
+        if missing := [name for name in spec.libraries if fingerprint.version(name) is None]:
+            command = spec.install or f"pip install {' '.join(missing)}"
+            raise Skip(f"needs {', '.join(missing)}: {command}")
 
 
 def module_of(spec: Spec) -> str:

@@ -2,10 +2,16 @@
 
 import copy
 import os
-from collections.abc import Container, Mapping
-from dataclasses import dataclass, field
+import re
+import typing
+from collections.abc import Container, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from itertools import count
 from pathlib import Path
 from typing import Any
+
+from toolz import groupby
 
 from qembench._contract.errors import InputError, describe
 from qembench._contract.parameters import as_path, build, labelled, parameters, show
@@ -54,11 +60,33 @@ def select_tasks(registry: Registry, wanted: object, profile: str) -> list[Choic
     name = wanted.partition("[")[0].strip()
     is_data = name in registry.sources or _looks_like_path(wanted, name)
     if name not in registry.entries["task"] and is_data:
-        return _claimed(registry, as_path(wanted), profile)
+        path, sweeps = _path_and_values(wanted, registry.sources)
+        return [task for values in sweeps for task in _claimed(registry, path, profile, values)]
+    spec = registry.find("task", parse(wanted)[0].name)
     return [
-        _settle(registry.find("task", each.name), "task", each.values, profile, registry.sources)
+        _settle(spec, "task", values, profile, registry.sources)
         for each in parse(wanted)
+        for values in _each_in_folder(spec, each.values, registry.sources)
     ]
+
+
+def distinguished(tasks: Sequence[Choice]) -> list[Choice]:
+    """Files in several folders that would give one label get as much of their paths as tells."""
+    found = list(tasks)
+    for places in groupby(lambda index: tasks[index].label, range(len(tasks))).values():
+        paths = [{name: path.absolute() for name, path in tasks[i].paths().items()} for i in places]
+        for name in paths[0] if tasks[places[0]].registered else ():
+            if len(distinct := {own.get(name, Path()) for own in paths}) < 2:
+                continue
+            depth = next(
+                n for n in count(2) if len({p.parts[-n:] for p in distinct}) == len(distinct)
+            )
+            for index, own in zip(places, paths, strict=True):
+                (selector,) = parse(found[index].label)
+                longer = {name: "/".join(own[name].parts[-depth:])}
+                shown = {key: str(value) for key, value in selector.values.items()} | longer
+                found[index] = replace(found[index], label=render(selector.name, shown))
+    return found
 
 
 def select_methods(registry: Registry, wanted: object, profile: str) -> list[Choice]:
@@ -128,16 +156,50 @@ def _labelled(spec: Spec, role: str, instance: Any, profile: str, *, registered:
 
 
 def _looks_like_path(text: str, name: str) -> bool:
-    return any(mark in name for mark in "/\\.") or os.path.lexists(text)
+    return any(mark in name for mark in "/\\.") or os.path.lexists(text) or Path(name).is_dir()
 
 
-def _claimed(registry: Registry, path: Path, profile: str) -> list[Choice]:
+def _path_and_values(text: str, data: Container[str]) -> tuple[Path, list[Mapping[str, object]]]:
+    """PATH, or PATH[key=value,...]. A name may hold brackets of its own."""
+    if text.endswith("]") and not _exists(text, data):
+        for end in (found.start() for found in re.finditer(r"\[", text)):
+            if text[:end] in data or _exists(text[:end], data):
+                return as_path(text[:end]), [each.values for each in parse(f"path{text[end:]}")]
+    return as_path(text), [{}]
+
+
+def _exists(text: str, data: Container[str]) -> bool:
+    try:
+        return os.path.exists(located(as_path(text), data))  # noqa: PTH110, as below
+    except InputError:
+        return False
+
+
+def _each_in_folder(
+    spec: Spec, values: Mapping[str, object], data: Container[str]
+) -> list[Mapping[str, object]]:
+    """A parameter that names a folder stands for each of the task's files that it holds."""
+    for name, value in values.items() if spec.claims else ():
+        if spec.claims and isinstance(value, str) and value and _exists(value, data):
+            if not (folder := located(as_path(value), data)).is_dir():
+                continue
+            with suppress(Exception, SystemExit):  # `_settle` says what is wrong with the task
+                hints = {each.name: each.hint for each in parameters(target(spec))}
+                if Path in (hints[name], *typing.get_args(hints[name])):  # noqa: SIM102
+                    if found := [own for own in spec.claims(folder) if name in own]:
+                        return [{**own, **values, name: own[name]} for own in found]
+    return [values]
+
+
+def _claimed(
+    registry: Registry, path: Path, profile: str, given: Mapping[str, object] = {}
+) -> list[Choice]:
     path = located(path, registry.sources)
     if not os.path.exists(path):  # noqa: PTH110, since Path.exists raises on an overlong name
         raise InputError(f"there is no file or folder {path}")
     readers = [spec for spec in registry.specs("task") if spec.claims]
     choices = [
-        _settle(spec, "task", values, profile)
+        _settle(spec, "task", {**values, **given}, profile, registry.sources)
         for spec in readers
         if spec.claims
         for values in spec.claims(path)

@@ -14,6 +14,7 @@ from qembench._contract.row import Metric, Row
 from qembench._contract.specs import Kind
 from qembench._results.archive import Collection, machine_of, merit
 from qembench._results.board import Board, number, rank
+from qembench.abilities import Pools, has
 
 _Samples = Mapping[str, NDArray[Any]]
 
@@ -43,7 +44,7 @@ def merged_boards(collection: Collection) -> list[Merged]:
 def _merge(rows: Sequence[Row], collection: Collection) -> Merged:
     kind = collection.kind(rows[0])
     by_method = {m: _by_seed(own) for m, own in groupby(lambda row: row.method, rows).items()}
-    done = {m: [s for s, row in own.items() if row.status == "ok"] for m, own in by_method.items()}
+    done = {m: [s for s, row in own.items() if row.scored] for m, own in by_method.items()}
 
     def having(seeds: Sequence[int]) -> list[str]:
         return [method for method, own in done.items() if own and set(own) >= set(seeds)]
@@ -57,6 +58,10 @@ def _merge(rows: Sequence[Row], collection: Collection) -> Merged:
     # Recorded test data is the same under every seed, which a method that needs no seed shows.
     repeats = any(all(row.metrics == own[0].metrics for row in own) for own in entrants.values())
     means = {method: _mean_row(own, repeats) for method, own in entrants.items()}
+    for method, own in entrants.items():
+        if len(own) > 1 and has(kind, Pools) and (pool := kind.pooled(own)):
+            metrics = {**means[method].metrics, **pool.metrics}
+            means[method] = replace(means[method], metrics=metrics, counts=pool.counts)
     timed = [r for r in rows if r.seconds and r.method in means and r.seed in seeds]
     timings = {
         machine: [
@@ -87,7 +92,7 @@ def _by_seed(rows: Sequence[Row]) -> dict[int, Row]:
 def _excuse(by_seed: Mapping[int, Row], seeds: Sequence[int]) -> Row:
     """The row that says why a method is not ranked."""
     for row in by_seed.values():
-        if row.status != "ok":
+        if not row.scored:
             return row
     lacking = ", ".join(str(seed) for seed in seeds if seed not in by_seed)
     reason = f"has not been run with the board's seeds; it lacks {lacking}"

@@ -52,7 +52,7 @@ class Page:
         sentences = [
             self.spec.summary if self.spec and not self.note.credit else self.note.credit,
             f"Profile {self.first.profile},",
-            f"the mean of seeds {listed}." if len(seeds) > 1 else f"seed {listed}.",
+            f"from seeds {listed}." if len(seeds) > 1 else f"seed {listed}.",
             f"Times are from {machine}." if machine else "",
         ]
         return " ".join(filter(None, sentences))
@@ -107,7 +107,7 @@ class Page:
 
     @property
     def facts(self) -> dict[str, str]:
-        rows = [row for row in self.merged.board.rows if row.status == "ok"] or [self.first]
+        rows = [row for row in self.merged.board.rows if row.scored] or [self.first]
         versions = sorted({
             f"{name} {version}"
             for row in rows
@@ -128,6 +128,8 @@ class Page:
 
     @property
     def command(self) -> str:
+        if file := self.first.provenance.get("imported"):
+            return f"qembench report {terminal.printable(shlex.quote(file))} --out site"
         methods = sorted({r.method for r in self.merged.board.rows if not _is_recorded(r)})
         words = [
             "qembench run",

@@ -44,6 +44,9 @@ class Board:
             for row in self.rows
             for note in _notes(row, "notes")
         ]
+        lines += [f"{row.method} {row.reason}" for row in self.scored if row.reason]
+        if shares := [row.method for row in self.scored if "share" in row.provenance]:
+            lines.append(f"Some shards' shares are still missing from {', '.join(shares)}.")
         lines += dict.fromkeys(note for row in self.rows for note in _notes(row, "task_notes"))
         if self.ranked and has(self.kind, HasRemarks):
             lines += map(marked, self.kind.remarks(self.scored))
@@ -76,7 +79,7 @@ def group(rows: Iterable[Row]) -> list[list[Row]]:
 
 def rank(rows: Sequence[Row], kind: Kind, p_value: Callable[[Row, Row], float]) -> Board:
     """Going down the board, a method shares a rank until it is told apart from that rank's best."""
-    scored = [row for row in rows if row.status == "ok"]
+    scored = [row for row in rows if row.scored]
     scored.sort(key=lambda row: (number(kind.columns[0], row) or 0.0, row.method))
     ranked = []
     place, leader = 0, None
@@ -84,4 +87,4 @@ def rank(rows: Sequence[Row], kind: Kind, p_value: Callable[[Row, Row], float]) 
         if leader is None or p_value(leader, row) < SIGNIFICANCE:
             place, leader = position, row
         ranked.append((place, row))
-    return Board(kind, ranked, [row for row in rows if row.status != "ok"])
+    return Board(kind, ranked, [row for row in rows if not row.scored])

@@ -47,7 +47,7 @@ class Results(Sequence[Row]):
         return "\n\n".join(parts)
 
     def samples(self, row: Row) -> Mapping[str, NDArray[Any]]:
-        """The per-sample outcomes of an `ok` row."""
+        """The per-sample outcomes of a row that has figures."""
         return self._store.samples(row)
 
     def to_frame(self) -> pd.DataFrame:
@@ -72,11 +72,11 @@ class Results(Sequence[Row]):
 
     def _ranked(self, rows: Sequence[Row]) -> Board:
         kind = self._kind(rows[0].provenance["kind"])
-        samples = {id(row): self.samples(row) for row in rows if row.status == "ok"}
+        samples = {id(row): self.samples(row) for row in rows if row.scored}
         return rank(rows, kind, lambda a, b: kind.p_value(samples[id(a)], samples[id(b)]))
 
     def _by_kind(self) -> list[tuple[Kind, list[Row]]]:
-        groups = groupby(lambda row: row.provenance["kind"], [r for r in self if r.status == "ok"])
+        groups = groupby(lambda row: row.provenance["kind"], [r for r in self if r.scored])
         return [(self._kind(name), rows) for name, rows in groups.items()]
 
     def _kind(self, name: str) -> Kind:

@@ -17,6 +17,7 @@ from qembench._contract.errors import InputError, describe
 from qembench._contract.files import write_whole
 from qembench._contract.row import SCHEMA, Row, row_from_dict
 from qembench._planning.cells import Cell
+from qembench._results.parts import Parts
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -33,6 +34,9 @@ class Store:
     def workspace(self) -> Path:
         return self.folder.absolute() / "workspace"
 
+    def parts(self, stream: str) -> Parts:
+        return Parts(self.folder / "parts" / slug(stream))
+
     def prepare(self) -> None:
         """Find out before any work is done that its results could not be kept."""
         try:
@@ -43,10 +47,10 @@ class Store:
             raise InputError(f"cannot keep results in {self.folder}: it is not writable")
 
     def cached(self, cell: Cell) -> Row | None:
-        """The cell's stored row, unless it failed or its files are damaged."""
+        """The cell's stored row, unless it failed, is one shard's share, or is damaged."""
         row = _read(self._path(cell.task.label, cell.method.label, cell.key))
         if row and (row.status == "skipped" or (row.status == "ok" and self._intact(row))):
-            return row
+            return None if "share" in row.provenance else row
         return None
 
     def save(self, row: Row, samples: Mapping[str, NDArray[Any]]) -> None:
@@ -54,12 +58,12 @@ class Store:
         import numpy as np
 
         path = self._path_of(row)
-        if row.status == "ok":
+        if standing(row) < 3 and (earlier := _read(path)) and standing(earlier) > standing(row):
+            return  # a forced rerun that fails does not cost a good result
+        if row.scored:
             arrays = io.BytesIO()
             np.savez_compressed(arrays, allow_pickle=False, **samples)
             write_whole(path.with_suffix(".npz"), arrays.getvalue())
-        elif (earlier := _read(path)) and earlier.status == "ok":
-            return  # a forced rerun that fails does not cost a good result
         write_whole(path, json.dumps(row.to_dict(), indent=1).encode() + b"\n")
 
     def samples(self, row: Row) -> dict[str, NDArray[Any]]:
@@ -100,6 +104,11 @@ class Store:
 
     def _path(self, task: str, method: str, key: str) -> Path:
         return self.folder / slug(task) / f"{slug(method)}-{key}.json"
+
+
+def standing(row: Row) -> int:
+    """3 for a whole result, 2 for a shard's share, 1 for figures up to a timeout, and else 0."""
+    return 3 - ("share" in row.provenance) if row.status == "ok" else int(row.scored)
 
 
 def cell_of(row: Row) -> tuple[str, str, str, int, str]:

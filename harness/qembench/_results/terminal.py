@@ -54,8 +54,8 @@ def cell(column: Column, row: Row) -> str:
     value = read(column, row)
     if not isinstance(value, Metric):
         return "-" if value is None else text(value)
+    if value.value == 0 < value.high and (column.interval or column.bound):
+        return f"< {text(value.high)}"
     if not column.interval:
         return text(value.value)
-    if value.value == 0 < value.high:
-        return f"< {text(value.high)}"
     return f"{text(value.value)} [{text(value.low)}, {text(value.high)}]"

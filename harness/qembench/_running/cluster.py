@@ -1,160 +1,190 @@
-"""Sends cells to a Dask cluster, where each runs in a process of its own, as it would here."""
+"""Has a Dask cluster carry out orders. Each thread of its workers gets one at a time."""
 
 import logging
 import pickle
-import tempfile
+import time
+import uuid
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import closing
-from dataclasses import dataclass
-from pathlib import Path
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from typing import Any
 
 from qembench._contract.errors import InputError, describe
-from qembench._planning import fingerprint
 from qembench._planning.cells import Cell
-from qembench._planning.code import Code, Reader
-from qembench._planning.selection import Choice
-from qembench._running import parcel
+from qembench._running import parcel, remote
+from qembench._running.agenda import Agenda, Lost
 from qembench._running.limits import Limits
-from qembench._running.process import Result, Worker, pickled
+from qembench._running.orders import Answer, Order
+from qembench._running.process import lighter, pickled
 
 try:
+    import dask
     import distributed
 except ImportError:
     raise InputError("a scheduler needs Dask: pip install 'qembench[cluster]'") from None
 
 _log = logging.getLogger("qembench")
-_CONNECT_SECONDS = 10
-
-_Sources = Mapping[Code, Mapping[str, str]]
-
-
-@dataclass(frozen=True)
-class _Order:
-    """The cell is pickled apart, so that a worker can find that it lacks a plugin, and say so."""
-
-    cell: bytes
-    versions: Mapping[str, str | None]
-    sources: _Sources
-    limits: Limits
+_CONNECT_SECONDS, _POLL_SECONDS = 10, 0.2
+_MOST_THREADS = 4096
+_TLS = (
+    "A tls:// address needs certificates: set DASK_DISTRIBUTED__COMM__TLS__CA_FILE, and "
+    "DASK_DISTRIBUTED__COMM__TLS__CLIENT__CERT and __KEY, as docs/cluster.md shows"
+)
 
 
-@dataclass(frozen=True)
-class _Refusal:
-    worker: str
-    reason: str
-
-
-def compute_on_cluster(
-    cells: Sequence[Cell], keep: Callable[[Result], None], address: str, limits: Limits
-) -> None:
-    """Dask runs a lost worker's cells again. A worker with other code is named and avoided."""
-    with _connect(address) as client, warnings.catch_warnings():
+def serve_on_cluster(agenda: Agenda, cells: Sequence[Cell], address: str) -> None:
+    """Workers may come and go. One with other code, or without qembench, is named and avoided."""
+    with (
+        _connect(address) as client,
+        warnings.catch_warnings(),
+        ThreadPoolExecutor(_MOST_THREADS) as pool,
+    ):
         warnings.filterwarnings("ignore", "Sending large graph")  # the input files
-        if not client.nthreads():
-            _log.warning("the cluster has no workers yet; waiting for one")
-        sent: dict[int, Any] = {}
-        pending: dict[Any, tuple[Cell, dict[str, str]]] = {}
-        finished, named = distributed.as_completed(loop=client.loop), set[str]()
-
-        def name(worker: str, reason: str) -> None:
-            if reason and worker not in named:
-                _log.warning("the worker at %s is passed over: %s", worker, reason)
-                named.add(worker)
-
-        def files(choice: Choice) -> Any:
-            if id(choice.instance) not in sent:
-                contents = pickle.dumps(parcel.files(choice))
-                sent[id(choice.instance)] = client.submit(pickle.loads, contents)
-            return sent[id(choice.instance)]
-
-        def submit(cell: Cell, refusals: dict[str, str]) -> None:
-            willing = [w for w in client.nthreads() if w not in refusals] if refusals else None
-            if refusals and not willing:
-                reason = f"no worker can run it: {'; '.join(dict.fromkeys(refusals.values()))}"
-                return keep((cell.row("failed", reason=reason), {}))
-            if not isinstance(request := pickled(parcel.portable(cell)), bytes):
-                return keep(request)
-            future = client.submit(
-                _compute,
-                _Order(request, cell.versions, {cell.code: cell.sources}, limits),
-                files(cell.task),
-                files(cell.method),
-                pure=False,
-                priority=-len(pending),
-                workers=willing,
-                allow_other_workers=bool(refusals),
-            )
-            pending[future] = cell, refusals
-            return finished.add(future)
-
-        # Those that are here now are named even if Dask never offers them a cell.
-        versions = {library: v for cell in cells for library, v in cell.versions.items()}
-        sources = {cell.code: cell.sources for cell in cells}
-        for worker, reason in client.run(
-            _differences, versions, sources, on_error="ignore"
-        ).items():
-            name(worker, reason)
-        for cell in cells:
-            submit(cell, {})
-        for future in finished:
-            cell, refusals = pending.pop(future)
-            answer = _answer(future, cell)
-            if not isinstance(answer, _Refusal):
-                keep(answer)
-                continue
-            name(answer.worker, answer.reason)
-            submit(cell, {**refusals, answer.worker: answer.reason})
+        hands: dict[str, list[_Hand]] = {}
+        serving: list[Future[None]] = []
+        try:
+            if not _asked(client.nthreads):
+                _log.warning("the cluster has no workers yet; waiting for one")
+            while not agenda.is_over:
+                present = _asked(client.nthreads)
+                for worker in hands.keys() - present.keys():
+                    for hand in hands.pop(worker):
+                        hand.lost = True
+                new = [worker for worker in present if worker not in hands]
+                for worker, refusals in _refusals(client, new, cells).items():
+                    hands[worker] = [
+                        _Hand(client, worker, refusals) for _ in range(present[worker])
+                    ]
+                    serving += [pool.submit(agenda.serve, hand) for hand in hands[worker]]
+                if hands.keys() >= present.keys():
+                    agenda.fail_refused([own[0] for own in hands.values()])
+                for served in filter(Future.done, serving):
+                    served.result()
+                time.sleep(_POLL_SECONDS)
+        finally:
+            agenda.stop()
 
 
 def _connect(address: str) -> distributed.Client:
+    secure = address.lower().startswith("tls:")
+    if secure and not dask.config.get("distributed.comm.tls.ca-file"):
+        raise InputError(_TLS)  # a client that fails so takes long to close, and then complains
     try:
         return distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+    except Exception as error:
+        hint = f". {_TLS}" * secure
+        cause = str(error).splitlines()[0].rstrip(".") if str(error) else describe(error)
+        raise InputError(f"cannot reach a Dask scheduler at {address}: {cause}{hint}") from None
 
 
-def _answer(future: Any, cell: Cell) -> Result | _Refusal:
+def _asked(call: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
     try:
-        return future.result()
-    except InputError:
+        return call(*arguments, **options)
+    except (InputError, distributed.KilledWorker):
         raise
-    except distributed.KilledWorker:
-        return cell.row("failed", reason="every worker that took it died"), {}
     except Exception as error:
         raise InputError(
-            f"the cluster failed with {describe(error)}. Finished cells are kept; its scheduler "
+            f"the cluster failed with {describe(error)}. Finished work is kept; its scheduler "
             "and workers need the same qembench as this machine."
         ) from None
 
 
-def _differences(versions: Mapping[str, str | None], sources: _Sources) -> str:
-    """Runs on a Dask worker, and says what it has otherwise."""
-    libraries = [
-        f"it has {library} {fingerprint.version(library) or 'missing'}, not {version}"
-        for library, version in versions.items()
-        if version and fingerprint.version(library) != version
-    ]
-    reader = Reader()
-    packages = [
-        f"its {package} is missing or another version"
-        for code, digests in sources.items()
-        for package, digest in digests.items()
-        if reader.digests(code).get(package) != digest
-    ]
-    return "; ".join(dict.fromkeys(libraries + packages))
+def _refusals(
+    client: distributed.Client, workers: list[str], cells: Sequence[Cell]
+) -> dict[str, Mapping[str, str]]:
+    """For each worker that answers: by cell key, why it cannot run that cell."""
+
+    def vet(needs: bytes) -> Any:  # it travels by value, so that it runs without qembench
+        try:
+            from qembench._running.remote import differences
+
+            return differences(needs)
+        except Exception as error:
+            return f"it lacks this qembench ({type(error).__name__}: {error})"
+
+    if not workers:
+        return {}
+    needs = pickle.dumps({cell.key: (cell.versions, cell.code, cell.sources) for cell in cells})
+    found: dict[str, Mapping[str, str]] = {}
+    for worker, answer in _asked(
+        client.run, vet, needs, workers=workers, on_error="return"
+    ).items():
+        if not isinstance(answer, OSError):
+            whole = answer if isinstance(answer, dict) else {c.key: str(answer) for c in cells}
+            if reasons := dict.fromkeys(filter(None, whole.values())):
+                _log.warning("the worker at %s is passed over: %s", worker, "; ".join(reasons))
+            found[worker] = whole
+    return found
 
 
-def _compute(order: _Order, *inputs: parcel.Files) -> Result | _Refusal:
-    """Runs on a Dask worker."""
-    host = distributed.get_worker()
-    if reason := _differences(order.versions, order.sources):
-        return _Refusal(host.address, reason)
+class _Hand:
+    """One thread of a Dask worker, which keeps a process and the files that it was sent."""
 
-    task = host.state.tasks[host.get_current_task()]
-    with tempfile.TemporaryDirectory(dir=host.local_directory) as folder:
-        for contents in inputs:
-            parcel.unpack(contents, Path(folder))
-        with closing(Worker(order.limits, lambda: task.state != "cancelled", Path(folder))) as own:
-            return own.run(pickle.loads(order.cell), lambda fraction: None)
+    def __init__(
+        self, client: distributed.Client, worker: str, refusals: Mapping[str, str]
+    ) -> None:
+        self._client, self._worker, self._refusals = client, worker, refusals
+        self._name, self.lost = uuid.uuid4().hex, False
+        self._sent: set[int] = set()
+        self._fitted: Cell | None = None
+
+    def refusal(self, cell: Cell) -> str:
+        return self._refusals[cell.key]
+
+    def run(
+        self,
+        cell: Cell,
+        order: Order,
+        limits: Limits,
+        wanted: Callable[[], bool],
+        on_progress: Callable[[float], None],
+    ) -> tuple[Answer, float]:
+        if not isinstance(portable := pickled(parcel.portable(cell)), bytes):
+            return portable, 0.0
+        choices = [c for c in (cell.task, cell.method) if id(c.instance) not in self._sent]
+        files = {name: data for choice in choices for name, data in parcel.files(choice).items()}
+        holds = self._fitted is cell
+        request = remote.Request(
+            self._name,
+            portable,
+            lighter(order) if holds else order,
+            limits,
+            files,
+            bool(self._sent),
+        )
+        if (reply := self._reply(request, wanted)) == remote.FORGOTTEN:
+            self._sent, self._fitted = set(), None
+            return self.run(cell, order, limits, wanted, on_progress)
+        if reply is None:
+            return (cell.row("failed", reason="was cancelled"), {}), 0.0
+        self._sent |= {id(choice.instance) for choice in choices}
+        self._fitted = cell if lighter(order) is not order else None
+        return reply
+
+    def close(self) -> None:
+        if self._sent and not self.lost:
+            with suppress(Exception):  # it would close by itself, a little later
+                self._client.run(remote.close, self._name, workers=[self._worker])
+
+    def _reply(self, request: remote.Request, wanted: Callable[[], bool]) -> Any:
+        def is_running(key: str, dask_worker: Any) -> bool:
+            return any(task.key == key for task in dask_worker.state.executing)
+
+        here, started = dict[str, Any](workers=[self._worker]), False
+        future = _asked(self._client.submit, remote.carry_out, request, pure=False, **here)
+        try:
+            while wanted() and not self.lost:
+                with suppress(TimeoutError):
+                    future.exception(timeout=_POLL_SECONDS)
+                    return _asked(future.result)
+                if not started:
+                    with suppress(Exception):
+                        started = any(self._client.run(is_running, future.key, **here).values())
+        except distributed.KilledWorker:
+            self.lost = True
+        finally:
+            future.release()
+        if self.lost:
+            raise Lost(started=started)
+        return None

@@ -17,10 +17,23 @@ _POLL_SECONDS = 0.05
 
 @dataclass(frozen=True)
 class Limits:
-    """Seconds for the method, and gigabytes resident for its whole process. None is no limit."""
+    """Seconds for the method, and gigabytes resident for its whole process. None is no limit.
+
+    Attributes:
+        spent: The seconds that the method has had already.
+    """
 
     timeout: float | None = None
     memory: float | None = None
+    spent: float = 0.0
+
+    @property
+    def seconds_left(self) -> float:
+        return (self.timeout or math.inf) - self.spent
+
+    @property
+    def overrun(self) -> str:
+        return f"ran past the limit of {self.timeout or 0:g} s"
 
     def __post_init__(self) -> None:
         if self.timeout is not None and not 0 < self.timeout < 1e8:
@@ -38,8 +51,8 @@ class Watch:
 
     def __init__(self, pid: int, limits: Limits, wanted: Callable[[], bool]) -> None:
         self._pid, self._limits, self._wanted = pid, limits, wanted
-        self._deadline = time.monotonic() + (limits.timeout or math.inf) + _PREPARATION_SECONDS
-        self._started = False
+        self._since, self._started = time.monotonic(), False
+        self._waits: list[float] = []  # when each that is open began
         self._over = threading.Event()
         self._thread = threading.Thread(target=self._keep)
         self.verdict: tuple[Status, str] | None = None
@@ -55,8 +68,21 @@ class Watch:
     def start_clock(self) -> None:
         """The timeout runs from the first call. Until then, imports and data get ten minutes."""
         if not self._started:
-            self._deadline = time.monotonic() + (self._limits.timeout or math.inf)
-            self._started = True
+            self._since, self._started = time.monotonic(), True
+
+    def wait(self, waiting: bool) -> None:
+        """Stops the clock, or lets it go on."""
+        if waiting:
+            self._waits.append(time.monotonic())
+            return
+        self._since += (time.monotonic() - self._waits[0]) * (len(self._waits) == 1)
+        self._waits.pop()
+
+    @property
+    def seconds(self) -> float:
+        """On the clock; negative while there is time left to prepare."""
+        now = min(self._waits, default=time.monotonic())
+        return now - self._since - _PREPARATION_SECONDS * (not self._started)
 
     def _keep(self) -> None:
         while not self._over.wait(_POLL_SECONDS):
@@ -68,8 +94,8 @@ class Watch:
     def _judge(self) -> tuple[Status, str] | None:
         if not self._wanted():
             return "failed", "was cancelled"
-        if time.monotonic() > self._deadline:
-            return "timeout", f"ran past the limit of {self._limits.timeout:g} s"
+        if self.seconds > self._limits.seconds_left:
+            return "timeout", self._limits.overrun
         if (memory := self._limits.memory) and _resident(self._pid) > memory * 1e9:
             return "failed", f"ran past the memory limit of {memory:g} GB"
         return None

@@ -4,27 +4,20 @@ Workers are fresh interpreters, not forks or `multiprocessing` children, so scri
 guard and a crash takes no sibling with it.
 """
 
-from __future__ import annotations
-
 import os
 import pickle
 import signal
 import subprocess
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
 from qembench._contract.errors import InputError, describe
-from qembench._contract.row import Row
 from qembench._planning.cells import Cell
 from qembench._running.limits import Limits, Watch, kill
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
-
-Result = tuple[Row, Mapping[str, "NDArray[Any]"]]
+from qembench._running.orders import Answer, Order, Part, Result, Shipment
 
 # Sums come out differently on different numbers of threads, so every cell gets exactly one.
 ONE_THREAD = {
@@ -44,39 +37,58 @@ def pickled(cell: Cell) -> bytes | Result:
         return cell.row("failed", reason=f"cannot be sent to a worker: {describe(error)}"), {}
 
 
+def lighter(order: Order) -> Order:
+    """For a process that has the fit already."""
+    return replace(order, shipment=Shipment("refit")) if isinstance(order, Part) else order
+
+
 class Worker:
-    """Starts its process on demand, in `folder`, and replaces it after any cell that failed.
+    """Starts its process on demand, in `folder`, and replaces it after any order that failed."""
 
-    The running cell is ended as soon as `wanted` returns False.
-    """
-
-    def __init__(
-        self, limits: Limits, wanted: Callable[[], bool], folder: Path | None = None
-    ) -> None:
-        self._limits, self._wanted, self._folder = limits, wanted, folder
+    def __init__(self, folder: Path | None = None) -> None:
+        self._folder = folder
         self._process: subprocess.Popen[bytes] | None = None
+        self._cell: Cell | None = None  # the one that the process has
+        self._fitted = False
 
-    def run(self, cell: Cell, on_progress: Callable[[float], None]) -> Result:
-        if not isinstance(request := pickled(cell), bytes):
-            return request
+    def refusal(self, cell: Cell) -> str:
+        return ""
+
+    def run(
+        self,
+        cell: Cell,
+        order: Order,
+        limits: Limits,
+        wanted: Callable[[], bool],
+        on_progress: Callable[[float], None],
+    ) -> tuple[Answer, float]:
+        """The answer, and the seconds that count against the timeout."""
+        if isinstance(request := None if cell is self._cell else pickled(cell), tuple):
+            return request, 0.0
+        sent = lighter(order) if self._fitted and request is None else order
         process = self._process = self._process or _start(self._folder)
         assert process.stdin
         assert process.stdout
-        with Watch(process.pid, self._limits, self._wanted) as watch:
+        with Watch(process.pid, limits, wanted) as watch:
             try:
-                process.stdin.write(pickle.dumps(request))
+                process.stdin.write(pickle.dumps(pickle.dumps((request, sent))))
                 process.stdin.flush()
-                while isinstance(reply := pickle.load(process.stdout), float):
-                    watch.start_clock()
-                    on_progress(reply)
+                while isinstance(reply := pickle.load(process.stdout), float | bool):
+                    if isinstance(reply, bool):
+                        watch.wait(reply)
+                    else:
+                        watch.start_clock()
+                        on_progress(reply)
             except (EOFError, OSError, pickle.UnpicklingError):
                 status, reason = watch.verdict or ("failed", _death(process))
                 reply = cell.row(status, reason=reason), {}
+            seconds = max(watch.seconds, 0.0)
         if isinstance(reply, InputError):
             raise reply
-        if watch.verdict or reply[0].status not in ("ok", "skipped"):
+        self._cell, self._fitted = cell, isinstance(order, Part)
+        if watch.verdict or (isinstance(reply, tuple) and reply[0].status not in ("ok", "skipped")):
             self.close()
-        return reply
+        return reply, seconds
 
     def close(self) -> None:
         if process := self._process:
@@ -84,7 +96,7 @@ class Worker:
                 kill(process.pid)
             with suppress(OSError), process:
                 pass
-        self._process = None
+        self._process = self._cell = None
 
 
 def _start(folder: Path | None) -> subprocess.Popen[bytes]:

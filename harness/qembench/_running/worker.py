@@ -1,4 +1,4 @@
-"""A worker process: reads cells from its parent, and answers with progress and results."""
+"""A worker process: reads orders from its parent, and answers with progress and results."""
 
 import ctypes
 import os
@@ -37,11 +37,13 @@ def main() -> None:
     from qembench._contract.errors import InputError
     from qembench._running.execute import Executor
 
-    executor = Executor()
+    executor = Executor(reply)
     while True:
-        cell = pickle.loads(inbox.get())
+        new, order = pickle.loads(inbox.get())
+        if new:
+            cell = pickle.loads(new)
         try:
-            reply(executor.execute(cell, lambda fraction: reply(float(fraction))))
+            reply(executor.execute(cell, order))
         except InputError as error:
             reply(InputError(str(error)))
 

@@ -9,7 +9,7 @@ All shot data is bit-packed as stim and sinter pack it: uint8, one row per shot,
 from qembench.decoding._code import Code, Correction
 from qembench.decoding._data import Dataset, Problem, Sweep
 from qembench.decoding._kind import Decoding
-from qembench.decoding._method import Decoder, Learns
+from qembench.decoding._method import Decoder, Learns, Prediction
 from qembench.decoding._sampler import Sampler
 from qembench.decoding._shots import Shots, pack, unpack
 
@@ -20,6 +20,7 @@ __all__ = [
     "Decoder",
     "Decoding",
     "Learns",
+    "Prediction",
     "Problem",
     "Sampler",
     "Shots",

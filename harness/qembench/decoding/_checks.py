@@ -10,9 +10,8 @@ from numpy.typing import NDArray
 
 from qembench import Breach, Check, Skip, Trial
 from qembench.abilities import has
-from qembench.decoding._code import Correction
 from qembench.decoding._data import Dataset, Meter, Problem
-from qembench.decoding._method import Learns
+from qembench.decoding._method import Learns, Prediction
 from qembench.decoding._shots import pack
 
 _PLACES = "detector(0, 0, 0) D0\ndetector(2, 0, 0) D1\n"
@@ -53,7 +52,7 @@ def _ignores_the_batch(trial: Trial) -> None:
 
 
 def _packed(answer: Any) -> NDArray[np.uint8]:
-    array = np.asarray(answer.errors if isinstance(answer, Correction) else answer)
+    array = np.asarray(Prediction(answer))
     return pack(array) if array.dtype == bool else array
 
 

@@ -2,18 +2,19 @@
 
 import copy
 import time
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import stim
 from numpy.typing import NDArray
 
 from qembench.decoding._code import Code
-from qembench.decoding._sampler import Sampler
-from qembench.decoding._shots import Shots, chunk_sizes
+from qembench.decoding._sampler import Blocks, Sampler
+from qembench.decoding._shots import Shots, blocks
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,6 +32,39 @@ class Sweep:
     p: float | None = None
     patch: str = ""
 
+    @classmethod
+    def of(cls, about: Mapping[str, object], series: str = "") -> tuple["Sweep | None", int | None]:
+        """From metadata in sinter's style, such as {"d": 3, "p": 0.001, "r": 9}; and the rounds.
+
+        Its other entries name the series, but for the number of qubits, which follows from d.
+        """
+        distance, p, rounds = (_number(about, *names) for names in _SWEPT)
+        rounds = int(rounds) if rounds and rounds.is_integer() else None
+        if not (distance and distance.is_integer()):
+            return None, rounds
+        varying = {
+            "q",
+            "n",
+            "qubits",
+            "seed",
+            "shots",
+            *(name for names in _SWEPT for name in names),
+        }
+        rest = ",".join(f"{k}={v}" for k, v in sorted(about.items()) if k.lower() not in varying)
+        name = " ".join(filter(None, [series, rest])) or "sweep"
+        return cls(series=name, distance=int(distance), p=p), rounds
+
+
+_SWEPT = ("d", "distance"), ("p", "error_rate"), ("r", "rounds")
+
+
+def _number(about: Mapping[str, Any], *names: str) -> float | None:
+    for name, value in about.items():
+        with suppress(ValueError, TypeError):
+            if name.lower() in names and 0 <= float(value) < 1e9:
+                return float(value)
+    return None
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Dataset:
@@ -40,10 +74,13 @@ class Dataset:
         model: The error model that decoders are given.
         test: Recorded test shots, or how many to sample: from `code`, else `circuit`, else `model`.
         seed: Seeds the sampled test shots. Use it for nothing else.
-        max_errors: Stop after the chunk of test shots in which a decoder reaches this many.
+        max_errors: Stop a decoder at the first checkpoint where it has made this many.
         training: Gives the training and the validation shots, if the task fixes them. It is called
             only for a decoder that asks, and must hold neither test shots nor `seed`.
         recorded: Others' predictions of `test.observables`, by name.
+        postselect: Detectors. A shot that fires one is discarded before any decoder sees it.
+        invariants: Sets of detectors whose parity no error of the model can change. A shot in
+            which one is odd has no explanation: no decoder sees it, and it counts as an error.
     """
 
     model: stim.DetectorErrorModel
@@ -56,6 +93,8 @@ class Dataset:
     training: Callable[[], tuple[Shots, Shots]] | None = None
     recorded: Mapping[str, NDArray[np.uint8]] = field(default_factory=dict)
     sweep: Sweep | None = None
+    postselect: Sequence[int] = ()
+    invariants: Sequence[Sequence[int]] = ()
 
     def __post_init__(self) -> None:
         if self.shots < 1:
@@ -66,16 +105,35 @@ class Dataset:
         """The number of test shots."""
         return len(self.test) if isinstance(self.test, Shots) else self.test
 
-    def stream(self) -> Iterator[Shots]:
-        """The test shots in chunks, the same on every call."""
+    def stream(self, span: range | None = None) -> Iterator[Shots]:
+        """The test shots, or those in `span`, in chunks. A shot is the same however many follow."""
+        span = range(self.shots) if span is None else span
         if not isinstance(self.test, Shots):
-            source = self.code or self.circuit or self.model
-            yield from Sampler(source, seed=self.seed).stream(self.test)
+            yield from self._blocks.stream(span)
             return
-        start = 0
-        for size in chunk_sizes(self.shots, self.model.num_detectors):
-            yield self.test[start : start + size]
-            start += size
+        for block in blocks(span, self.model.num_detectors):
+            yield self.test[max(block.start, span.start) : min(block.stop, span.stop)]
+
+    def postselected(self, detections: NDArray[np.uint8]) -> NDArray[np.bool_]:
+        """Which of these shots `postselect` discards."""
+        return self._any_odd(detections, [[detector] for detector in self.postselect])
+
+    def unexplained(self, detections: NDArray[np.uint8]) -> NDArray[np.bool_]:
+        """Which of these shots break one of the `invariants`."""
+        return self._any_odd(detections, self.invariants)
+
+    def _any_odd(
+        self, detections: NDArray[np.uint8], sets: Sequence[Sequence[int]]
+    ) -> NDArray[np.bool_]:
+        odd = np.zeros(len(detections), np.uint8)
+        for detectors in map(np.asarray, sets):
+            own = detections[:, detectors // 8] >> (detectors % 8).astype(np.uint8)
+            odd |= np.bitwise_xor.reduce(own, axis=1)
+        return (odd & 1).view(bool)
+
+    @cached_property
+    def _blocks(self) -> Blocks:
+        return Blocks(self.code or self.circuit or self.model, self.seed)
 
 
 @dataclass

@@ -6,20 +6,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qembench import progress
+from qembench import Outcome, Recorded, progress
 from qembench.abilities import has
 from qembench.decoding._data import Dataset, Meter, Problem
 from qembench.decoding._method import Decoder, Learns
 from qembench.decoding._score import Score
 
-# Latency is timed on one test shot in a hundred, within these bounds.
-_FEWEST_TIMED, _MOST_TIMED = 10, 1000
+# Latency is timed on the first ten test shots, and then on one in a hundred.
+_TIMED = np.union1d(np.arange(10), np.arange(0, 100_000, 100))
 
 
-def drive(
-    data: Dataset, method: Any, seed: int, score: Score
-) -> tuple[dict[str, int], dict[str, float]]:
-    """Adds the decoder's answers to `score`, and returns its cost and its seconds."""
+def train(data: Dataset, method: Any, seed: int) -> Outcome:
+    if isinstance(method, Recorded):
+        return Outcome(metrics={})
     if not has(method, Decoder):
         raise TypeError("a decoder needs predict(detections)")
     meter, fitting = Meter(), Meter()
@@ -27,36 +26,42 @@ def drive(
         problem = Problem(data, seed, meter)
         with fitting.running():
             learner.fit(problem)
-    fit_seconds = max(fitting.seconds - meter.seconds, 0.0)
-
-    predicting = Meter()
-    first: list[NDArray[np.uint8]] = []
-    for chunk in data.stream():
-        if not first:
-            method.predict(chunk.detections[:1].copy())  # warms up
-        first += list(chunk.detections[: _MOST_TIMED - len(first)].copy())
-        with predicting.running():
-            answer = method.predict(chunk.detections)
-        score.add(chunk, answer)
-        if data.max_errors and score.errors >= data.max_errors:
-            break
-        progress(score.shots / data.shots)
-
-    timed = first[: max(score.shots // 100, _FEWEST_TIMED)]
-    median, tail = np.percentile([_latency(method, shot[None]) for shot in timed], [50, 99])
-    return {"fit_shots": meter.shots, "predict_shots": score.shots}, {
-        "fit": fit_seconds,
-        "predict": predicting.seconds,
-        "device": meter.seconds,
-        "latency_median": median,
-        "latency_p99": tail,
-    }
+    seconds = {"fit": max(fitting.seconds - meter.seconds, 0.0), "device": meter.seconds}
+    return Outcome(metrics={}, cost={"fit_shots": meter.shots}, seconds=seconds)
 
 
-def replay(data: Dataset, name: str, score: Score) -> None:
-    """Adds a recorded decoder's answers to `score`."""
-    for chunk in data.stream():
-        score.add(chunk, data.recorded[name][score.shots : score.shots + len(chunk)])
+def part(data: Dataset, method: Any, span: range) -> Outcome:
+    score, predicting, latencies = Score(data), Meter(), list[float]()
+    for chunk in data.stream(span):
+        start = span.start + score.counts["shots"]
+        dropped = data.postselected(chunk.detections)
+        unexplained = data.unexplained(chunk.detections) & ~dropped
+        rows = np.flatnonzero(~(dropped | unexplained))
+        shots, answer = chunk if len(rows) == len(chunk) else chunk[rows], None
+        if isinstance(method, Recorded):
+            answer = data.recorded[method.name][start + rows]
+        elif len(shots):
+            if start == span.start:  # warms up, on a shot that costs a slow decoder nothing
+                method.predict(np.zeros_like(shots.detections[:1]))
+            timed = shots.detections[np.isin(start + rows, _TIMED)] if start <= _TIMED[-1] else ()
+            with predicting.running():
+                answer = method.predict(shots.detections)
+            if len(span) > 1:
+                latencies += [_latency(method, shot[None].copy()) for shot in timed]
+            elif start <= _TIMED[-1]:
+                latencies.append(predicting.seconds)
+        score.add(shots, answer, dropped, unexplained)
+        progress((start + len(chunk)) / data.shots)
+
+    if isinstance(method, Recorded):
+        return Outcome(metrics={}, counts=score.counts, samples=score.samples())
+    return Outcome(
+        metrics={},
+        counts=score.counts,
+        cost={"predict_shots": len(span)},
+        seconds={"predict": predicting.seconds},
+        samples={**score.samples(), "latencies": np.array(latencies)},
+    )
 
 
 def _latency(method: Any, shot: NDArray[np.uint8]) -> float:

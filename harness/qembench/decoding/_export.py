@@ -39,6 +39,7 @@ def write_sinter_csv(rows: Sequence[Row], path: Path) -> None:
             json_metadata=_metadata(row),
             shots=row.counts["shots"],
             errors=row.counts["errors"],
+            discards=row.counts.get("discards", 0),
             seconds=row.seconds.get("predict", 0.0),
         )
         lines.append(stats.to_csv_line())

@@ -5,16 +5,14 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
-from qembench import Outcome, Recorded, Row
-from qembench.decoding import _board, _checks, _export, _scaling, _views
+from qembench import Extent, Outcome, Row
+from qembench.decoding import _board, _checks, _drive, _export, _fitted, _scaling, _totals, _views
 from qembench.decoding._data import Dataset
-from qembench.decoding._drive import drive, replay
+from qembench.decoding._import import read_sinter_csv
 from qembench.decoding._method import Decoder, Learns
-from qembench.decoding._score import Score
-from qembench.decoding._statistics import mcnemar
+from qembench.decoding._shots import Shots
 
 
 class Decoding:
@@ -24,30 +22,35 @@ class Decoding:
     examples = ("surface-memory[d=3,rounds=2,p=0.02,shots=300]", "planar[d=3,p=0.05,shots=300]")
     method_abilities = Decoder, Learns
     method_checks, task_checks = _checks.OF_METHODS, _checks.OF_TASKS
-    summary_plots = staticmethod(_views.sweep_plots)
+    plots, summary_plots = staticmethod(_views.confidence_plots), staticmethod(_views.sweep_plots)
+    train, part = staticmethod(_drive.train), staticmethod(_drive.part)
+    combine, pooled = staticmethod(_totals.combine), staticmethod(_totals.pooled)
+    fit, refit = staticmethod(_fitted.fit), staticmethod(_fitted.refit)
+    apply, probe = staticmethod(_fitted.apply), staticmethod(_fitted.probe)
+    import_rows = staticmethod(read_sinter_csv)
 
     def evaluate(self, data: Dataset, method: Any, seed: int) -> Outcome:
-        score = Score(data)
-        cost: dict[str, int] = {}
-        seconds: dict[str, float] = {}
-        if isinstance(method, Recorded):
-            replay(data, method.name, score)
-        else:
-            cost, seconds = drive(data, method, seed, score)
-        rounds = {"rounds": data.rounds} if data.rounds else {}
-        return Outcome(
-            metrics=score.metrics(),
-            counts={"shots": score.shots, "errors": score.errors, **rounds},
-            cost=cost,
-            seconds=seconds,
-            samples=score.samples(),
-            provenance={"sweep": asdict(data.sweep)} if data.sweep else {},
-        )
+        extent, fit = self.extent(data), self.train(data, method, seed)
+        parts, position, errors = {}, 0, 0
+        while position < extent.size and not (extent.limit and errors >= extent.limit):
+            span = range(position, extent.checkpoint(position))
+            parts[span] = self.part(data, method, span)
+            position, errors = span.stop, errors + parts[span].counts["errors"]
+        return self.combine(extent, fit, parts)
+
+    def extent(self, data: Dataset) -> Extent:
+        facts = {
+            "rounds": data.rounds and int(data.rounds),
+            "observables": data.model.num_observables,
+            "sampled": not isinstance(data.test, Shots),
+            "max_errors": data.max_errors,
+            "sweep": data.sweep and asdict(data.sweep),
+        }
+        size, limit = int(data.shots), data.max_errors
+        return Extent(size=size, unit="shots", tally="errors", limit=limit, facts=facts)
 
     def p_value(self, a: Mapping[str, NDArray[Any]], b: Mapping[str, NDArray[Any]]) -> float:
-        """McNemar's test on the shots that both saw. `max_errors` stops on a whole byte of them."""
-        shared = np.s_[: min(len(a["failed"]), len(b["failed"]))]
-        return mcnemar(a["failed"][shared], b["failed"][shared])
+        return _totals.p_value(a, b)
 
     def summary(self, rows: Sequence[Row]) -> list[str]:
         return _scaling.summary(rows)

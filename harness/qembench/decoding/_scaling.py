@@ -13,6 +13,7 @@ from toolz import groupby
 from qembench import Row
 from qembench.decoding._data import Sweep
 from qembench.decoding._statistics import per_round
+from qembench.decoding._totals import kept_shots, pooled
 
 _Z = 1.96
 
@@ -28,8 +29,22 @@ class Point:
     error: float
 
 
+def points_of(rows: Sequence[Row]) -> list[Row]:
+    """The largest run of each point of a sweep, with seeds pooled where they can be."""
+
+    def place(row: Row) -> object:
+        return Sweep(**row.provenance["sweep"]), row.counts.get("rounds"), row.method, row.profile
+
+    found: list[Row] = []
+    for alike in groupby(place, [row for row in rows if "sweep" in row.provenance]).values():
+        largest = [max(own, key=kept_shots) for own in groupby(lambda r: r.seed, alike).values()]
+        pool = pooled(sorted(largest, key=lambda row: row.seed)) if len(largest) > 1 else None
+        found += [pool] if pool else largest
+    return found
+
+
 def summary(rows: Sequence[Row]) -> list[str]:
-    rows = [row for row in rows if "sweep" in row.provenance]
+    rows = points_of(rows)
     runs = {(row.seed, row.profile) for row in rows}
     points = [point for row in rows if (point := _point(row, name_run=len(runs) > 1))]
 
@@ -56,7 +71,7 @@ def _point(row: Row, *, name_run: bool) -> Point | None:
     if not 0 < rate < 0.5:
         return None
     run = f", {row.profile} seed {row.seed}" if name_run else ""
-    error = math.sqrt(rate * (1 - rate) / row.counts["shots"])
+    error = math.sqrt(rate * (1 - rate) / kept_shots(row))
     return Point(f"{sweep.series}{run}, {row.method}", sweep, row.counts.get("rounds"), rate, error)
 
 
@@ -123,6 +138,8 @@ def _threshold(series: Sequence[Point]) -> Iterator[str]:
                 yield (
                     f"{series[0].title}: threshold {value:#.3g} [{low:#.3g}, {high:#.3g}], "
                     f"where d={small} and d={large} cross"
+                    + ", per d rounds"
+                    * bool(curves[large][p0].rounds)
                 )
                 return
 

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-_FIRST_CHUNK = 256
-_LARGEST_CHUNK = 2**14
-_CHUNK_BITS = 2**24
+_FIRST_BLOCK = 256
+_LARGEST_BLOCK = 2**14
+_BLOCK_BITS = 2**23
 
 
 def pack(bits: ArrayLike) -> NDArray[np.uint8]:
@@ -63,15 +63,15 @@ def joined(chunks: Iterable[Shots]) -> Shots:
     )
 
 
-def chunk_sizes(shots: int, width: int) -> Iterator[int]:
-    """Sizes that add up to `shots`; all but the last are multiples of 8.
+def blocks(span: range, width: int) -> Iterator[range]:
+    """The blocks that hold these shots. They lie alike for any span.
 
-    They start small, so that `max_errors` stops a slow decoder early, and double up to a size at
-    which shots of `width` bits still take little memory.
+    They start small, for a short test, and double up to a size at which shots of `width` bits
+    still take little memory.
     """
-    size = _FIRST_CHUNK
-    while shots > 0:
-        yield min(size, shots)
-        shots -= size
-        if size < _LARGEST_CHUNK and 2 * size * width <= _CHUNK_BITS:
-            size *= 2
+    fitting = max(_BLOCK_BITS // max(width, 1), _FIRST_BLOCK)
+    largest, position = min(1 << fitting.bit_length() - 1, _LARGEST_BLOCK), span.start
+    while position < span.stop:
+        size = min(1 << max(position, _FIRST_BLOCK).bit_length() - 1, largest)
+        start = position - position % size
+        yield range(start, position := start + size)

@@ -1,7 +1,6 @@
 """Intervals and tests for failure rates."""
 
 import math
-from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,29 +39,31 @@ def mcnemar(first: NDArray[np.uint8], second: NDArray[np.uint8]) -> float:
     return min(1.0, 2 * float(special.betainc(max(wins), min(wins) + 1, 0.5)))
 
 
-@dataclass
-class Share:
-    """A running share of qubits. Those of one shot are not independent, so shots are the unit."""
+def fisher(first: tuple[int, int], second: tuple[int, int]) -> float:
+    """The two-sided p-value of two counts of errors in unrelated shots: twice the smaller tail."""
+    from scipy.stats import hypergeom
 
-    _hits: int = 0
-    _total: int = 0
-    _shots: int = 0
-    _moments: NDArray[np.float64] = field(default_factory=lambda: np.zeros((2, 2)))
+    errors, shots = first[0] + second[0], first[1] + second[1]
+    law = hypergeom(shots, errors, first[1])
+    return min(1.0, 2 * float(min(law.cdf(first[0]), law.sf(first[0] - 1))))
 
-    def add(self, hits: NDArray[np.int64], totals: NDArray[np.int64]) -> None:
-        both = np.array([hits, totals], dtype=np.float64)
-        self._moments += both @ both.T
-        self._hits += int(hits.sum())
-        self._total += int(totals.sum())
-        self._shots += int(np.count_nonzero(totals))
 
-    def metric(self) -> Metric | None:
-        """A binomial interval at the number of independent trials that has the same variance."""
-        if not self._total:
-            return None
-        share = self._hits / self._total
-        residual = np.array([1, -share])
-        variance = residual @ self._moments @ residual / self._total**2
-        trials = min(share * (1 - share) / variance, self._total) if variance > 0 else self._shots
-        interval = binomial(share * trials, trials)
-        return Metric(share, interval.low, interval.high)
+def share_sums(hits: NDArray[np.int64], totals: NDArray[np.int64]) -> NDArray[np.int64]:
+    """What `share` needs of some shots. Those of several sets of shots add up."""
+    firsts = hits.sum(), totals.sum(), np.count_nonzero(totals)
+    return np.array([*firsts, hits @ hits, hits @ totals, totals @ totals], np.int64)
+
+
+def share(sums: NDArray[np.int64]) -> Metric | None:
+    """A share of qubits. Those of one shot are not independent, so shots are the unit.
+
+    Its interval is binomial, at the number of independent trials that has the same variance.
+    """
+    hits, total, shots, squares, products, total_squares = sums.tolist()
+    if not total:
+        return None
+    value = hits / total
+    variance = (squares - 2 * value * products + value**2 * total_squares) / total**2
+    trials = min(value * (1 - value) / variance, total) if variance > 0 else shots
+    interval = binomial(value * trials, trials)
+    return Metric(value, interval.low, interval.high)

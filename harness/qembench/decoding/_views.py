@@ -1,19 +1,60 @@
-"""Plots that draw on several decoding boards."""
+"""The plots of a decoding board, and those that draw on several."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 from qembench import Metric, Plot, Row, Series
+from qembench.decoding import _confidence
 from qembench.decoding._data import Sweep
+from qembench.decoding._scaling import points_of
 
 _AXES = {"p": "physical error rate p", "d": "distance d", "rounds": "rounds"}
+_DISCARDED = (0, 0.01, 0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.75)
+
+
+def confidence_plots(
+    rows: Sequence[Row], samples: Mapping[str, Sequence[Mapping[str, Any]]]
+) -> list[Plot]:
+    calibration, discarding = [], []
+    for row in rows:
+        if not all("confidence" in each for each in samples[row.method]):
+            continue
+        seeds = samples[row.method][: None if row.provenance.get("sampled") else 1]
+        sums: Any = sum(each["confidence"] for each in seeds)
+        if points := dict(_confidence.reliability(sums)):
+            calibration.append(Series(row.method, list(points), list(points.values())))
+        rates = {share: _confidence.after_discarding(sums, share) for share in _DISCARDED}
+        if left := {100 * share: rate for share, rate in rates.items() if rate}:
+            discarding.append(Series(row.method, list(left), list(left.values())))
+    doubts = sorted(x for series in calibration for x in series.x)
+    plots = [
+        Plot(
+            title="Calibration",
+            caption="Shots grouped by the chance of an error that the decoder stated for them.",
+            x_label="stated chance of an error",
+            y_label="logical error rate",
+            series=[*calibration, Series("calibrated", doubts, doubts, True)] if doubts else [],
+            log_x=True,
+            log_y=True,
+        ),
+        Plot(
+            title="Error against discards",
+            caption="The error rate of what is left when the least sure shots are discarded.",
+            x_label="shots discarded, %",
+            y_label="logical error rate",
+            series=discarding,
+            log_y=True,
+        ),
+    ]
+    return [plot for plot in plots if plot.series]
 
 
 def sweep_plots(rows: Sequence[Row]) -> list[Plot]:
     """For each series of tasks and decoder, the error rate against each thing that varies."""
     points: dict[tuple[str, str], list[tuple[dict[str, float], Metric]]] = defaultdict(list)
-    for row in rows:
-        if "sweep" in row.provenance and row.method != "trivial":
+    for row in points_of(rows):
+        if row.method != "trivial":
             sweep = Sweep(**row.provenance["sweep"])
             place = {"p": sweep.p, "d": sweep.distance, "rounds": row.counts.get("rounds")}
             if sweep.p is not None and place["rounds"] == sweep.distance:

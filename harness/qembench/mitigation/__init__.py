@@ -4,7 +4,15 @@ A task's `load(seed)` returns a `Dataset`. A method is a `Mitigator`, and maybe 
 `Prepares` or `Learns`.
 """
 
-from qembench.mitigation._backend import Backend, Calibration, Compiles, Mixture, Replays, Request
+from qembench.mitigation._backend import (
+    Backend,
+    Calibration,
+    Compiles,
+    Identified,
+    Mixture,
+    Replays,
+    Request,
+)
 from qembench.mitigation._data import Dataset, Split
 from qembench.mitigation._device import Device
 from qembench.mitigation._kind import Mitigation
@@ -19,6 +27,7 @@ __all__ = [
     "Dataset",
     "Device",
     "Estimates",
+    "Identified",
     "Learns",
     "Mitigation",
     "Mitigator",

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -62,6 +62,14 @@ class Compiles(Protocol):
 
     def native(self, name: str, qubits: tuple[int, ...]) -> Sequence[tuple[str, tuple[int, ...]]]:
         """The names and qubits of the native gates that run a standard Qiskit gate."""
+
+
+class Identified(Protocol):
+    """A backend that says which device it is, so that a model can tell when it is on another."""
+
+    @property
+    def identity(self) -> Mapping[str, Any]:
+        """JSON values: its "name" and, where they differ from each other, its "qubits"."""
 
 
 class Replays(Protocol):

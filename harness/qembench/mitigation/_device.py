@@ -5,12 +5,21 @@ from __future__ import annotations
 import operator
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from qembench.abilities import has
-from qembench.mitigation._backend import Backend, Calibration, Compiles, Mixture, Replays, Request
+from qembench.mitigation._backend import (
+    Backend,
+    Calibration,
+    Compiles,
+    Identified,
+    Mixture,
+    Replays,
+    Request,
+)
 from qembench.mitigation._meter import Meter
 from qembench.mitigation._sample import Sample
 from qembench.mitigation._settings import Setting, allocate, settings
@@ -31,6 +40,11 @@ class Device:
     def calibration(self) -> Calibration | None:
         """The device's published errors, or None for data that came without."""
         return self._backend.calibration
+
+    @property
+    def identity(self) -> dict[str, Any] | None:
+        """Its "name" and maybe its "qubits", if the backend gives them."""
+        return dict(self._backend.identity) if has(self._backend, Identified) else None
 
     @property
     def recorded(self) -> bool:

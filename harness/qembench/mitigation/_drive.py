@@ -58,30 +58,39 @@ def _only(split: Split, group: int) -> Split:
     return Split([split.samples[row] for row in rows], split.ideal[rows])
 
 
-def _drive(data: Dataset, method: Any, seed: int) -> Attempt:
+def teach(data: Dataset, method: Any, seed: int, backend: Backend) -> tuple[Meter, float]:
+    """Has the method prepare and fit. Returns its account, and its own seconds."""
     if not has(method, Mitigator):
         raise TypeError("a mitigation method needs predict(samples, device)")
-    backend, budgets = data.backend(), [sample.shots for sample in data.test.samples]
-    purse = sum(budgets) if data.budget == "total" else None
-    fitting = Meter(purse=None if purse is None else purse - len(budgets))
-
-    fit_seconds = 0.0
     if has(method, Learns) and not (data.train.samples and data.validation.samples):
         raise Skip("needs labelled training and validation samples, and this task has too few")
+    budgets, purse = [sample.shots for sample in data.test.samples], _purse(data)
+    meter, seconds = Meter(purse=None if purse is None else purse - len(budgets)), 0.0
     if has(method, Prepares) or has(method, Learns):
         problem = Problem(
             train=_lend_split(data.train),
             validation=_lend_split(data.validation),
-            device=Device(backend, fitting),
+            device=Device(backend, meter),
             seed=seed,
             purse=purse,
             test_shots=sum(budgets) // len(budgets),
         )
-        targets = _lend(data.test.samples) if has(method, Prepares) else []
-        _, fit_seconds = _timed(lambda: _teach(method, targets, problem), fitting)
-    fitting.budgets = {}  # a device kept from fit is no way round the budget
+        targets = lend(data.test.samples) if has(method, Prepares) else []
+        _, seconds = _timed(lambda: _prepare_and_fit(method, targets, problem), meter)
+    meter.budgets = {}  # a device kept from fit is no way round the budget
+    if meter.refusal:
+        raise OverBudget(meter.refusal)
+    return meter, seconds
 
-    samples = _lend(data.test.samples)
+
+def _purse(data: Dataset) -> int | None:
+    return sum(sample.shots for sample in data.test.samples) if data.budget == "total" else None
+
+
+def _drive(data: Dataset, method: Any, seed: int) -> Attempt:
+    backend, purse = data.backend(), _purse(data)
+    fitting, fit_seconds = teach(data, method, seed, backend)
+    samples = lend(data.test.samples)
     if purse:
         samples = [replace(s, shots=s.shots * (purse - fitting.shots) // purse) for s in samples]
     testing = Meter({sample.id: sample.shots for sample in samples})
@@ -107,7 +116,7 @@ def _drive(data: Dataset, method: Any, seed: int) -> Attempt:
     )
 
 
-def _teach(method: object, targets: Sequence[Sample], problem: Problem) -> None:
+def _prepare_and_fit(method: object, targets: Sequence[Sample], problem: Problem) -> None:
     if has(method, Prepares):
         method.prepare(targets, problem)
     if has(method, Learns):
@@ -133,7 +142,7 @@ def _timed(call: Callable[[], _T], meter: Meter) -> tuple[_T, float]:
     return result, time.perf_counter() - start - meter.seconds
 
 
-def _lend(samples: Sequence[Sample]) -> list[Sample]:
+def lend(samples: Sequence[Sample]) -> list[Sample]:
     """Copies, so that a method that edits its inputs spoils nothing for the next."""
     parts = {id(part): part for sample in samples for part in (sample.circuit, sample.observable)}
     copies = {key: part.copy() for key, part in parts.items()}
@@ -144,7 +153,7 @@ def _lend(samples: Sequence[Sample]) -> list[Sample]:
 
 
 def _lend_split(split: Split) -> Split:
-    return Split(_lend(split.samples), split.ideal.copy(), copy.copy(split.groups))
+    return Split(lend(split.samples), split.ideal.copy(), copy.copy(split.groups))
 
 
 def checked(answer: object, count: int) -> NDArray[np.float64]:

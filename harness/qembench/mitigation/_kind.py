@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qembench import Metric, Outcome, Recorded
-from qembench.mitigation import _board, _checks, _statistics, _views
+from qembench.mitigation import _board, _checks, _fitted, _statistics, _views
 from qembench.mitigation._data import Dataset, groups_of
 from qembench.mitigation._drive import Attempt, drive, unmitigated
 from qembench.mitigation._export import write_table
@@ -27,6 +27,7 @@ class Mitigation:
     method_abilities = Mitigator, Prepares, Learns
     method_checks, task_checks = _checks.OF_METHODS, _checks.OF_TASKS
     plots, archived = staticmethod(_views.plots), staticmethod(_views.archived)
+    apply, tabulate = staticmethod(_fitted.apply), staticmethod(_fitted.tabulate)
 
     def evaluate(self, data: Dataset, method: Any, seed: int) -> Outcome:
         _require_dataset(data)
@@ -74,6 +75,14 @@ class Mitigation:
 
     def predict(self, data: Dataset, method: Any, seed: int) -> NDArray[np.float64]:
         return drive(data, method, seed).answers[0]
+
+    def fit(self, data: Dataset, method: Any, seed: int) -> Mapping[str, Any]:
+        _require_dataset(data)
+        return _fitted.fit(data, method, seed)
+
+    def probe(self, data: Dataset, method: Any, about: Mapping[str, Any]) -> NDArray[np.float64]:
+        values, ends = _fitted.tabulate(data, method, about["seed"], about)
+        return np.array([values, *ends.values()])
 
     def p_value(self, a: Mapping[str, NDArray[Any]], b: Mapping[str, NDArray[Any]]) -> float:
         first, second = (np.abs(_views.errors(each)) for each in (a, b))

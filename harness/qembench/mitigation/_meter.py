@@ -45,11 +45,9 @@ class Meter:
             self.refusal = (
                 f"asked for {total:,} shots before predict; the purse allows {self.purse:,}"
             )
-        for account, shots in wanted.items():
+        for account, shots in wanted.items() if self.budgets is not None else ():
             total = self.spent[account] + shots
-            if self.budgets is None:
-                break
-            if account not in self.budgets:
+            if not self.budgets or account not in self.budgets:
                 self.refusal = "predict may spend shots only on the test samples that it was given"
             elif total > self.budgets[account]:
                 self.refusal = (

@@ -100,7 +100,8 @@ def test_a_worker_imports_nothing_that_the_key_leaves_out():
     script = """
 import pickle, sys
 from qembench._running.execute import Executor
-assert Executor().execute(pickle.load(sys.stdin.buffer), float)[0].status == "ok"
+from qembench._running.orders import Begin
+assert Executor(float).execute(pickle.load(sys.stdin.buffer), Begin())[0].status == "ok"
 print(*(name for name in sys.modules if name.startswith("qembench_")))
 """
     loaded = subprocess.check_output([sys.executable, "-c", script], input=pickle.dumps(cell))

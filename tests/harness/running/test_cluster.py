@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
@@ -109,3 +110,56 @@ def test_killing_the_run_ends_its_cell_on_the_cluster(cluster, tmp_path, eventua
 def test_a_malformed_address_is_bad_input():
     with pytest.raises(qembench.InputError, match="cannot reach a Dask scheduler at nonsense://"):
         qembench.run(task="numbers", method="offset", scheduler="nonsense://")
+
+
+def test_a_worker_without_qembench_is_named_and_lives(cluster, cli, tmp_path_factory):
+    (site := tmp_path_factory.mktemp("bare")).joinpath("qembench.py").write_text("import lacking")
+    (bare,) = cluster.add_workers(1, PYTHONPATH=str(site))
+    (address,) = cluster.client.nthreads()
+    done = cli("run", "--task", "numbers", "--method", "offset", "--scheduler", cluster.address)
+    assert f"the worker at {address} is passed over: it lacks this qembench" in done.stderr
+    assert (done.returncode, bare.poll()) == (1, None)
+
+
+def test_cells_that_were_only_queued_outlast_many_lost_workers(cluster, tmp_path, eventually):
+    job = {"task": "numbers", "method": ["offset", f'waiting[gate="{tmp_path}"]']}
+    with ThreadPoolExecutor() as threads:
+        running = threads.submit(qembench.run, **job, scheduler=cluster.address, progress=False)
+        try:
+            for lost in range(1, 4):
+                (worker,) = cluster.add_workers(1)
+                assert eventually(lambda n=lost: len(list(tmp_path.glob("pid-*"))) == n)
+                time.sleep(0.5)
+                worker.kill()
+                assert eventually(lambda: not cluster.client.nthreads())
+            cluster.add_workers(1)
+        finally:
+            Path("open").touch()
+        assert running.result()[0].status == "ok"
+
+
+@pytest.mark.usefixtures("slow")
+def test_one_cell_spreads_over_the_workers_with_one_fit(cluster, tmp_path):
+    cluster.add_workers(2)
+    job = {"task": "surface-memory[p=0.02,shots=5000]", "progress": False}
+    (row,) = qembench.run(**job, method=f'slow[log="{tmp_path}"]', scheduler=cluster.address)
+    assert [len(list(tmp_path.glob(name))) for name in ("fit-*", "predict-*")] == [1, 2]
+    assert row.counts == qembench.run(**job, method="slow[pause=0]")[0].counts
+
+
+def test_a_task_that_pays_for_its_data_stays_here(cluster):
+    cluster.add_workers(1)
+    task = "trotter4-coherent[device=ibm:fake_manila,train=2,validation=1,test=2,shots=50]"
+    job = {"task": task, "method": "raw", "progress": False, "jobs": 1}
+    (paid,) = qembench.run(**job, yes=True)
+    with distributed.get_task_stream(cluster.client) as stream:
+        (again,) = qembench.run(**job, force=True, scheduler=cluster.address)
+    assert (again.metrics, stream.data) == (paid.metrics, [])
+    assert len(list(Path().rglob("job-*"))) == 1
+
+
+def test_tls_without_certificates_says_what_to_set(cli, cluster):
+    address = cluster.address.replace("tcp:", "tls:")
+    done = cli("run", "--task", "numbers", "--method", "offset", "--scheduler", address)
+    assert "DASK_DISTRIBUTED__COMM__TLS__CA_FILE" in done.stderr
+    assert done.returncode == 2

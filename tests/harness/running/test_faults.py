@@ -4,6 +4,7 @@ import resource
 import signal
 import subprocess
 import sys
+import time
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -152,3 +153,13 @@ def test_a_full_disk_is_named_and_damages_nothing(cli):
     assert "error: cannot write results/numbers" in done.stderr
     assert stored() == before
     assert len(list(Path("results").glob("*/*"))) == len(before)
+
+
+def test_time_in_a_queue_counts_against_no_timeout():
+    class Queued:
+        def guess(self, data):
+            with qembench.waiting():
+                time.sleep(1.5)
+            return data
+
+    assert qembench.run(task="numbers", method=Queued(), timeout=0.5)[0].status == "ok"
