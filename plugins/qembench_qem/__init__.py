@@ -12,8 +12,9 @@ if TYPE_CHECKING:
     from qiskit_aer.noise import NoiseModel
 
     from qembench.mitigation import Backend
+    from qembench_qem.estimator import Estimator
 
-__all__ = ["simulated_backend", "table"]
+__all__ = ["Estimator", "simulated_backend", "table"]
 
 _NNAS = "Physics-inspired Machine Learning for Quantum Error Mitigation"
 _GNM = (
@@ -30,6 +31,15 @@ _SIMULATION = ("qiskit", "qiskit-aer", "qiskit-ibm-runtime", "numba", "scipy")
 _TABLES = (".csv", ".tsv", ".tab", ".txt", ".jsonl", ".ndjson", ".parquet")
 _VERSIONS = {"zne": "2", "gain-net": "2"}
 _SKLEARN, _TORCH, _GRAPHS = ("scikit-learn",), ("torch",), ("torch", "torch-geometric")
+
+
+def __getattr__(name: str) -> type:
+    """`Estimator` brings in Qiskit, which listing the plugins must not wait for."""
+    if name != "Estimator":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from qembench_qem.estimator import Estimator
+
+    return Estimator
 
 
 def simulated_backend(noise: "str | Path | NoiseModel", qubits: int) -> Callable[[], "Backend"]:
@@ -66,7 +76,7 @@ def _task(name: str, target: str, summary: str, citation: str = "", **more: Any)
         summary=summary,
         citation=citation,
         published=figures_of(name),
-        inert=["qembench_qem.published", "qembench_qem.tasks.objects"],
+        inert=[f"qembench_qem.{name}" for name in ("published", "tasks.objects", "estimator")],
         **{"libraries": _SIMULATION, **more},
     )
 

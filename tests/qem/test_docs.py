@@ -1,7 +1,13 @@
 """The guides' code, run as it is printed, and their links."""
 
 import re
+import subprocess
+import sys
 from pathlib import Path
+
+import numpy as np
+import pytest
+from qiskit.primitives import StatevectorEstimator
 
 ROOT = Path(__file__).parents[2]
 
@@ -23,6 +29,33 @@ def test_the_guides_plugin_reaches_a_board(cli, tmp_path, monkeypatch):
     methods = ["--method", "polynomial", "--method", "raw"]
     rows = cli("run", "--task", "trotter6", *methods, "--profile", "smoke", "--json").rows
     assert rows["polynomial"]["metrics"]["mae"]["value"] < rows["raw"]["metrics"]["mae"]["value"]
+
+
+@pytest.mark.filterwarnings("ignore:.*training range")
+def test_a_fitted_file_mitigates_a_new_circuit_on_hanoi(cli, tmp_path, monkeypatch):
+    cli("fit", "--task", "trotter6[noise=hanoi]", "--method", "rescale", "--out", "m")
+    monkeypatch.chdir(tmp_path)
+    script, errors = examples("docs/models.md")[0], []
+    for text in (script, script.replace('"m"', '"raw"')):
+        exec(text, names := {})
+        job = StatevectorEstimator().run([(names["circuit"], "IIIIZZ", names["angles"])])
+        errors.append(np.abs(names["result"].data.evs - job.result()[0].data.evs).mean())
+    assert errors[0] < 0.5 * errors[1]
+
+
+@pytest.mark.filterwarnings("ignore:.*training range")
+def test_vqe_gets_closer_to_the_true_energy():
+    exec(examples("docs/models.md")[1], names := {})
+    truth = np.linalg.eigvalsh(names["chain"].to_matrix())[0]
+    assert truth == pytest.approx(-3.494, abs=1e-3)
+    assert abs(names["energies"]["rescale"] - truth) < 0.5 * abs(names["energies"]["raw"] - truth)
+
+
+def test_sinter_collects_with_our_decoder(tmp_path):
+    (script := tmp_path / "collect.py").write_text(examples("docs/models.md")[2])
+    errors, shots = map(int, subprocess.check_output([sys.executable, script]).split())
+    assert shots == 5000
+    assert 20 < errors < 120  # doing nothing makes over 400
 
 
 def test_every_local_link_leads_to_a_file_and_a_heading():

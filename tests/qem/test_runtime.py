@@ -1,7 +1,9 @@
 """The Runtime device in local mode. Nothing here contacts IBM."""
 
 import json
+import shutil
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,7 +13,11 @@ from qembench import InputError, Skip
 from qembench._contract.journal import Journal, recording
 from qembench.mitigation import Device, Sample
 from qembench_qem import gates
-from qembench_qem.devices.runtime import connect, service
+from qembench_qem.devices import chip
+from qembench_qem.devices.runtime import service
+from qembench_qem.devices.runtime.account import Account
+from qembench_qem.devices.runtime.ledger import Grant
+from qembench_qem.devices.simulated import simulator
 from qembench_qem.gates import Gate
 from qembench_qem.methods.pec import Pec
 from qembench_qem.methods.zne import Zne
@@ -24,7 +30,8 @@ SAMPLE = Sample(id=1, circuit=gates.build(CIRCUIT, 3), observable=SparsePauliOp(
 def device(tmp_path):
     def device():
         with recording(Journal(workspace=tmp_path)):
-            return Device(connect("fake_manila", 3)())
+            account = Account(service.Service.named("fake_manila"), Grant("r", 99, 10**9), "e")
+            return Device(account.connect(3)())
 
     return device
 
@@ -34,31 +41,28 @@ def jobs(monkeypatch):
     """The circuits and shots of each job, as they go to the real sampler."""
     sent, submit = [], service.Service.submit
 
-    def spy(self, circuits, seed):
-        sent.append(circuits)
-        return submit(self, circuits, seed)
+    def spy(self, batch, circuits, shots, seed):
+        sent.append([(circuit, shots) for circuit in circuits])
+        return submit(self, batch, circuits, shots, seed)
 
     monkeypatch.setattr(service.Service, "submit", spy)
     return sent
 
 
-def test_values_agree_with_the_simulated_device_in_every_basis(device, setup):
+def test_values_agree_with_the_simulated_device_in_every_basis(device):
     observable = SparsePauliOp(["ZII", "IYI", "XIX", "IZZ"])
     (measured,) = device().terms([replace(SAMPLE, observable=observable, shots=60_000)])
-    samples, simulated = setup(SAMPLE.circuit, observable, "manila")
+    manila = service.Service.named("fake_manila").today
+    noise = chip.line_noise(manila, chip.best_line(manila, 3), manila.readout)
+    samples = [replace(SAMPLE, observable=observable, shots=10**8)]
+    simulated = Device(simulator(noise)())
     np.testing.assert_allclose(measured, simulated.terms(samples)[0], atol=0.03)
 
 
 def test_jobs_keep_within_the_backends_limits_and_gate_set(device, jobs):
-    runtime = device()
-    limits = runtime._backend._service
-    limits.max_circuits = 2
-    runtime.expectations([replace(SAMPLE, shots=3 * limits.max_shots + 5)])
-    assert [[shots for _, shots in job] for job in jobs] == [
-        [limits.max_shots] * 2,
-        [limits.max_shots],
-        [5],
-    ]
+    limits = service.Service.named("fake_manila")
+    device().expectations([replace(SAMPLE, shots=3 * limits.max_shots + 5)])
+    assert [[shots for _, shots in job] for job in jobs] == [[limits.max_shots] * 3, [5]]
     circuit = jobs[0][0][0]
     for step in circuit.data:
         qubits = tuple(circuit.find_bit(qubit).index for qubit in step.qubits)
@@ -88,26 +92,10 @@ def test_pec_with_too_many_circuits_is_skipped(device):
         Pec().predict([replace(SAMPLE, shots=10**8)], device())
 
 
-def test_an_interrupted_run_pays_for_nothing_twice(device, jobs, monkeypatch):
-    samples = [replace(SAMPLE, shots=shots) for shots in (100, 200, 300)]
-    counts = service.Service.counts
-
-    def dies_on_the_second_job(self, job):
-        if len(jobs) == 2:
-            raise KeyboardInterrupt
-        return counts(self, job)
-
-    with monkeypatch.context() as patch:
-        patch.setattr(service.Service, "counts", dies_on_the_second_job)
-        with pytest.raises(KeyboardInterrupt):
-            device().expectations(samples)
-    # The service, unlike local mode, still holds the job that was running.
-    monkeypatch.setattr(service.Service, "recover", lambda self, job_id: [{"1": 200}])
+def test_samples_of_one_circuit_get_independent_shots(device):
+    samples = [replace(SAMPLE, id=number, shots=400) for number in range(40)]
     values = device().expectations(samples)
-    assert [job[0][1] for job in jobs] == [100, 200, 300]
-    assert values[1] == -1
-    assert np.array_equal(device().expectations(samples), values)
-    assert len(jobs) == 3
+    assert values.std() == pytest.approx(((1 - values.mean() ** 2) / 400) ** 0.5, rel=0.3)
 
 
 def test_what_runtime_says_of_an_account_stays_out_of_the_error(monkeypatch):
@@ -116,7 +104,7 @@ def test_what_runtime_says_of_an_account_stays_out_of_the_error(monkeypatch):
 
     monkeypatch.setattr(service, "QiskitRuntimeService", refuse)
     with pytest.raises(InputError, match="PermissionError") as caught:
-        service.Service("ibm_somewhere")
+        service.Service.named("ibm_somewhere")
     assert "SECRET" not in str(caught.value)
     assert caught.value.__suppress_context__
 
@@ -126,6 +114,7 @@ def test_a_run_states_its_cost_asks_and_then_spends_just_that(cli, tmp_path):
     arguments = ["run", "--task", task, "--method", "zne", "--method", "raw", "--jobs", 1, "--json"]
     declined = cli(*arguments, input="n\n")
     assert "will spend 6 circuits and 400 shots on fake_manila" in declined.stderr
+    assert "in at most 2 jobs: about 0.07 minutes" in declined.stderr
     assert declined.returncode == 2
     assert not list(tmp_path.rglob("job-*"))
 
@@ -133,3 +122,14 @@ def test_a_run_states_its_cost_asks_and_then_spends_just_that(cli, tmp_path):
     assert [row["status"] for row in done.rows.values()] == ["ok", "ok"]
     paid = [c for path in tmp_path.rglob("job-*") for c in json.loads(path.read_text())["counts"]]
     assert (len(paid), sum(sum(counts.values()) for counts in paid)) == (6, 400)
+
+
+def test_counts_that_an_earlier_release_paid_for_are_not_bought_again(cli, tmp_path):
+    shutil.copytree(Path(__file__).with_name("paid-format-1"), tmp_path / "results" / "workspace")
+    kept = {path: path.read_bytes() for path in tmp_path.rglob("job-*")}
+    task = "trotter4-coherent[device=ibm:fake_manila,train=2,validation=1,test=2,shots=100]"
+    methods = ["--method", "raw", "--method", "rescale"]
+    done = cli("run", "--task", task, *methods, "--jobs", 1, "--json", input="n\n")
+    assert "will spend" not in done.stderr
+    assert done.rows["raw"]["metrics"]["mae"]["value"] == pytest.approx(0.17999497)
+    assert {path: path.read_bytes() for path in tmp_path.rglob("job-*")} == kept

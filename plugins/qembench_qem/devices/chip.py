@@ -3,7 +3,7 @@
 import functools
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
 
 import numpy as np
@@ -46,7 +46,7 @@ def is_native(gates: Sequence[Gate], backend: BackendV2) -> bool:
     steps = {gate[:2] for gate in gates if not is_delay(gate.name)}
     if not all(backend.target.instruction_supported(name, qubits) for name, qubits in steps):
         return False
-    working = _working_links(backend.target)
+    working = working_links(backend.target)
     for name, qubits in sorted(steps):
         if len(qubits) == 2 and frozenset(qubits) not in working:
             raise InputError(
@@ -56,8 +56,13 @@ def is_native(gates: Sequence[Gate], backend: BackendV2) -> bool:
     return True
 
 
-def line_noise(backend: BackendV2, line: Sequence[int]) -> Noise:
-    """What `NoiseModel.from_backend` gives on these qubits alone, renumbered from 0."""
+def line_noise(
+    backend: BackendV2, line: Sequence[int], misreads: Mapping[int, Sequence[float]] = {}
+) -> Noise:
+    """What `NoiseModel.from_backend` gives on these qubits alone, renumbered from 0.
+
+    `misreads` replaces its readout errors, by physical qubit.
+    """
     width = len(line)
     note(f"Qubits {' '.join(map(str, line))} of {backend.name}.")
     target = _restrict(backend.target, line)
@@ -65,6 +70,8 @@ def line_noise(backend: BackendV2, line: Sequence[int]) -> Noise:
     readout = np.zeros((width, 2))
     for (qubit,), misread in basic_device_readout_errors(target=target):
         readout[qubit] = misread.probabilities[0, 1], misread.probabilities[1, 0]
+    for place, qubit in enumerate(line):
+        readout[place] = misreads.get(qubit, readout[place])
     translator = generate_preset_pass_manager(0, target=target, initial_layout=list(range(width)))
 
     @functools.cache
@@ -91,6 +98,7 @@ def line_noise(backend: BackendV2, line: Sequence[int]) -> Noise:
         error=error,
         readout=readout,
         native=native,
+        identity={"name": backend.name, "qubits": [*map(int, line)]},
         links=sorted({(min(q), max(q)) for q in target.qargs if len(q) == 2}),
     )
 
@@ -110,7 +118,7 @@ def best_line(backend: BackendV2, width: int) -> tuple[int, ...]:
     """
     target = backend.target
     links: dict[int, dict[int, float]] = {qubit: {} for qubit in range(target.num_qubits)}
-    for (a, b), error in _working_links(target).items():
+    for (a, b), error in working_links(target).items():
         links[a][b] = links[b][a] = -math.log1p(-error)
 
     readout = [getattr(target["measure"].get((qubit,)), "error", 0) or 0.0 for qubit in links]
@@ -137,7 +145,7 @@ def best_line(backend: BackendV2, width: int) -> tuple[int, ...]:
 
 def best_patch(backend: BackendV2, width: int) -> tuple[int, ...]:
     """The connected qubits with the most links among them, and then the least error on those."""
-    links = _working_links(backend.target)
+    links = working_links(backend.target)
 
     def merit(patch: frozenset[int]) -> tuple[int, float, list[int]]:
         inside = [error for pair, error in links.items() if pair <= patch]
@@ -150,7 +158,7 @@ def best_patch(backend: BackendV2, width: int) -> tuple[int, ...]:
     return tuple(sorted(patches[0]))
 
 
-def _working_links(target: Target) -> dict[frozenset[int], float]:
+def working_links(target: Target) -> dict[frozenset[int], float]:
     """Each coupled pair's worst error. A calibration marks a broken gate with an error of 1."""
     worst: dict[frozenset[int], float] = {}
     for name in _gate_names(target):
@@ -171,7 +179,7 @@ def _gate_names(target: Target) -> list[str]:
 def _restrict(target: Target, line: Sequence[int]) -> Target:
     place = {qubit: i for i, qubit in enumerate(line)}
     properties = target.qubit_properties and [target.qubit_properties[qubit] for qubit in line]
-    working = _working_links(target)
+    working = working_links(target)
     restricted = Target(num_qubits=len(line), qubit_properties=properties)
     for name in [*_gate_names(target), "measure"]:
         kept = {

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -31,11 +32,13 @@ def named_noise(name: str | Path | NoiseModel | Noise, qubits: int | Sequence[in
     if name in ("incoherent", "mixed"):
         return noise.incoherent(len(line), readout=0.038 * (name == "mixed"))
     if name == "noiseless":
-        return Noise(error=lambda name, qubits: None, readout=np.zeros((len(line), 2)))
+        perfect = np.zeros((len(line), 2))
+        return Noise(error=lambda name, qubits: None, readout=perfect, identity={"name": name})
     if name == "coherent":
         excess = coherent_unitary_error(CRXGate(0.02 * np.pi).to_matrix())
         lima = named_noise("lima", qubits)
-        return noise.altered(lima, lambda e: excess.compose(e) if e.num_qubits == 2 else e)
+        turned = noise.altered(lima, lambda e: excess.compose(e) if e.num_qubits == 2 else e)
+        return replace(turned, identity={"name": name})
     if name.startswith("twirled-"):
         return noise.altered(named_noise(name.removeprefix("twirled-"), qubits), noise.twirled)
 

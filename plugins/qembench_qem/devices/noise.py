@@ -2,8 +2,9 @@
 
 import functools
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,12 +25,14 @@ class Noise:
         native: The native gates that run a gate on coupled qubits. Gates are translated one by
             one, so nothing ever cancels between them.
         links: The coupled pairs, lower qubit first; or None if all are coupled.
+        identity: What a fitted model calls the device.
     """
 
     error: Callable[[str, tuple[int, ...]], QuantumError | None]
     readout: NDArray[np.float64]
     native: Callable[[Gate], Sequence[Gate]] = lambda gate: [gate]
     links: Sequence[tuple[int, int]] | None = None
+    identity: Mapping[str, Any] | None = None
 
     @property
     def width(self) -> int:
@@ -87,7 +90,8 @@ def incoherent(width: int, *, readout: float = 0.0, scale: float = 1.0) -> Noise
     one = depolarizing_error(0.0016 * scale, 1).compose(flip)
     two = depolarizing_error(0.0062 * scale, 2).compose(flip.tensor(flip))
     # Twirling changes nothing here but merges equal terms. Aer drops any below 1e-10.
-    return _uniform(width, twirled(one), twirled(two), readout)
+    name = ("mixed" if readout else "incoherent") + f" ×{scale:g}" * (scale != 1)
+    return _uniform(name, width, twirled(one), twirled(two), readout)
 
 
 def twirled_damping(width: int, t1: float) -> Noise:
@@ -98,12 +102,15 @@ def twirled_damping(width: int, t1: float) -> Noise:
         z = -np.expm1(-duration / (t1 * 15.6 / 23.2357)) / 2 - x
         return pauli_error([("X", x), ("Y", x), ("Z", z), ("I", 1 - 2 * x - z)])
 
-    return _uniform(width, idle(0.018), idle(0.048).tensor(idle(0.048)), 0.0)
+    return _uniform(
+        f"damping, T1 {t1:g} µs", width, idle(0.018), idle(0.048).tensor(idle(0.048)), 0.0
+    )
 
 
-def _uniform(width: int, one: QuantumError, two: QuantumError, readout: float) -> Noise:
+def _uniform(title: str, width: int, one: QuantumError, two: QuantumError, readout: float) -> Noise:
     """Every gate is native, all qubits are coupled, and all are equally bad."""
     return Noise(
         error=lambda name, qubits: None if is_delay(name) else (one, two)[len(qubits) - 1],
         readout=np.full((width, 2), readout),
+        identity={"name": title},
     )

@@ -65,7 +65,8 @@ def own_noise(model: NoiseModel | Path, line: Sequence[int]) -> Noise:
         _misread(find(errors, "measure", (qubit,)), find(misreads, "measure", (qubit,)))
         for qubit in range(len(line))
     ]
-    return Noise(error=error, readout=np.array(readout), native=native)
+    identity = {"name": "an Aer noise model" if errors or misreads else "noiseless"}
+    return Noise(error=error, readout=np.array(readout), native=native, identity=identity)
 
 
 def _errors(

@@ -49,6 +49,7 @@ class StaleCalibration:
 class Republished:
     """The device that `make` gives, with another calibration."""
 
-    def __init__(self, make: Any, calibration: Calibration | None, **options: object) -> None:
-        backend = make(**options)
+    def __init__(self, make: Any, calibration: Calibration | None) -> None:
+        backend = make()
         self.measure, self.native, self.calibration = backend.measure, backend.native, calibration
+        self.identity = backend.identity

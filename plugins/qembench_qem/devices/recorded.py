@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,6 +27,7 @@ class Record(NamedTuple):
 class RecordedBackend:
     records: Mapping[int, Record]
     calibration: None = None
+    identity: ClassVar = {"name": "recorded data"}
 
     def replay(self, samples: Sequence[Sample]) -> list[Mapping[float, float]]:
         self._require_circuits(samples)

@@ -60,7 +60,7 @@ class SimulatedBackend:
         self, channels: Channels, engine: Engine, mixed_engine: Callable[[Mixture], Engine]
     ) -> None:
         self.calibration = NoiseCalibration(channels)
-        self.native = self.calibration.native
+        self.native, self.identity = self.calibration.native, channels.noise.identity
         self._noise, self._engine = channels.noise, engine
         self._mixed_engine = functools.lru_cache(2)(mixed_engine)
         self._streams = Streams()

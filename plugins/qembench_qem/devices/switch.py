@@ -18,6 +18,7 @@ class SwitchedBackend:
         self._backends, self._choice = [make() for make in backends], choice
         self.calibration = self._backends[0].calibration
         self.native = getattr(self._backends[0], "native", None)
+        self.identity = getattr(self._backends[0], "identity", None)
 
     def measure(self, requests: Sequence[Request]) -> list[NDArray[np.float64]]:
         runs = itertools.groupby(requests, lambda request: self._choice.get(request.id, 0))

@@ -26,7 +26,7 @@ class WideBackend:
 
     def __init__(self, channels: Channels, matrix: Callable[[Gate], Matrix]) -> None:
         self.calibration = NoiseCalibration(channels)
-        self.native = self.calibration.native
+        self.native, self.identity = self.calibration.native, channels.noise.identity
         self._channels, self._noise, self._matrix = channels, channels.noise, matrix
         self._mixed = functools.lru_cache(1)(self._mixed_matrices)
         self._streams = Streams()

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,37 @@ from qembench.mitigation import Device, Problem, Sample
 from qembench_qem.methods.shared.features import Vocabulary
 
 
+class Trees(NamedTuple):
+    """A forest's nodes as plain arrays, which a model file can hold. A leaf leads to itself."""
+
+    roots: NDArray[np.int64]
+    children: NDArray[np.int32]
+    features: NDArray[np.int32]
+    thresholds: NDArray[np.float64]
+    values: NDArray[np.float64]
+
+    @classmethod
+    def of(cls, forest: RandomForestRegressor) -> Self:
+        trees = [each.tree_ for each in forest.estimators_]
+        sizes = [tree.node_count for tree in trees]
+        roots = np.cumsum([0, *sizes[:-1]])
+        left, right, features, thresholds, values = (
+            np.concatenate([getattr(tree, name).ravel() for tree in trees])
+            for name in ("children_left", "children_right", "feature", "threshold", "value")
+        )
+        children = np.add([left, right], np.repeat(roots, sizes))
+        children = np.where(left < 0, np.arange(len(left)), children).astype(np.int32)
+        return cls(roots, children, features.clip(0).astype(np.int32), thresholds, values)
+
+    def __call__(self, features: NDArray[np.float64]) -> NDArray[np.float64]:
+        rounded, rows = features.astype(np.float32), np.arange(len(features))[:, None]  # as in fit
+        nodes, before = np.tile(self.roots, (len(features), 1)), self.roots[:0]
+        while not np.array_equal(nodes, before):
+            right = rounded[rows, self.features[nodes]] > self.thresholds[nodes]
+            nodes, before = self.children[right.astype(int), nodes], nodes
+        return self.values[nodes].mean(axis=1)
+
+
 @dataclass
 class Forest:
     trees: int = param(300, smoke=30, low=1, high=100_000)
@@ -19,13 +51,14 @@ class Forest:
 
     def fit(self, problem: Problem) -> None:
         self._vocabulary = Vocabulary.of(problem.train.samples)
-        self._model = RandomForestRegressor(
+        forest = RandomForestRegressor(
             self.trees, min_samples_leaf=self.leaf, random_state=problem.seed
         )
-        self._model.fit(self._features(problem.train.samples, problem.device), problem.train.ideal)
+        forest.fit(self._features(problem.train.samples, problem.device), problem.train.ideal)
+        self._trees = Trees.of(forest)
 
     def predict(self, samples: Sequence[Sample], device: Device) -> NDArray[np.float64]:
-        return self._model.predict(self._features(samples, device))
+        return self._trees(self._features(samples, device))
 
     def _features(self, samples: Sequence[Sample], device: Device) -> NDArray[np.float64]:
         return self._vocabulary.noisy_features(samples, device)

@@ -23,6 +23,7 @@ class Odr:
 
     def prepare(self, samples: Sequence[Sample], problem: Problem) -> None:
         """Recorded data has only the references that its labelled rows offer."""
+        self._decays: dict[Hashable, float] = {}
         if not problem.device.recorded:
             return
         labelled = [*problem.train.samples, *problem.validation.samples]

@@ -18,8 +18,9 @@ class Ols:
         self._vocabulary = Vocabulary.of(problem.train.samples)
         features = self._vocabulary.noisy_features(problem.train.samples, problem.device)
         self._scale = Scaler.of(features)
-        self._model = LinearRegression().fit(self._scale(features), problem.train.ideal)
+        line = LinearRegression().fit(self._scale(features), problem.train.ideal)
+        self._weights, self._offset = line.coef_, line.intercept_
 
     def predict(self, samples: Sequence[Sample], device: Device) -> NDArray[np.float64]:
         features = self._vocabulary.noisy_features(samples, device)
-        return clip(self._model.predict(self._scale(features)), samples)
+        return clip(self._scale(features) @ self._weights + self._offset, samples)

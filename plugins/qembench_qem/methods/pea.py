@@ -27,12 +27,12 @@ class Pea(Extrapolation, Modelled):
         parts = [replace(sample, shots=self.shots_per_scale(sample)) for sample in measured]
         values = [
             device.expectations(parts, mixture=mixture(model, scale - 1) if scale > 1 else None)
-            for scale in self.scale_factors
+            for scale in self.scales
         ]
         count("fallbacks", 0)
         centres = observables.centres(parts)
         estimates = [
-            self.extrapolate(self.scale_factors, own, centre)
+            self.extrapolate(self.scales, own, centre)
             for own, centre in zip(np.transpose(values), centres, strict=True)
         ]
         return observables.clip(estimates, samples)

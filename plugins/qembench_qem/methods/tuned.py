@@ -49,10 +49,10 @@ class _Tuned:
 class ZneTuned(_Tuned):
     method = Zne
     candidates = (
-        {"scale_factors": (1, 2), "factory": "exp"},
+        {"factory": "exp"},
         {"scale_factors": (1, 3), "factory": "exp"},
         {"scale_factors": (1, 5), "factory": "exp"},
-        {"scale_factors": (1, 2), "factory": "linear"},
+        {"factory": "linear"},
     )
 
 

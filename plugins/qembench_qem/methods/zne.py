@@ -12,7 +12,7 @@ from qembench_qem import gates, observables
 from qembench_qem.devices.recorded import NOT_RECORDED
 from qembench_qem.gates import Gate
 from qembench_qem.methods.readout import corrected
-from qembench_qem.methods.shared.extrapolation import SCALES, Extrapolation
+from qembench_qem.methods.shared.extrapolation import Extrapolation
 from qembench_qem.methods.shared.folding import Folding, fold_noise, noise_of
 from qembench_qem.methods.shared.variants import Plan, carry_out
 
@@ -33,10 +33,7 @@ class Zne(Extrapolation):
         circuit, rng = gates.read(sample.circuit), np.random.default_rng(sample.id)
         measured = observables.support(sample.observable)
         folded, scales = zip(
-            *(
-                fold_noise(circuit, s, self.folding, rng, noise, measured)
-                for s in self.scale_factors
-            ),
+            *(fold_noise(circuit, s, self.folding, rng, noise, measured) for s in self.scales),
             strict=True,
         )
         width, centre = sample.circuit.num_qubits, observables.centre(sample.observable)
@@ -55,7 +52,7 @@ class Zne(Extrapolation):
             samples, device.expectations(samples), amplified, strict=True
         ):
             found = {1.0: value, **more}
-            scales = sorted(found) if self.scale_factors == SCALES else list(self.scale_factors)
+            scales = list(self.scale_factors or sorted(found))
             if not found.keys() >= set(scales):
                 raise Skip(f"needs other noise factors than the recorded {sorted(found)}")
             values = np.array([found[scale] for scale in scales])

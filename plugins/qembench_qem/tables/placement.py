@@ -78,6 +78,17 @@ def on_chip(uses: Sequence[Use], chip: BackendV2) -> Placement:
     return in_place(uses, {p: dict(zip(active[p], line, strict=False)) for p in others})
 
 
+def renumbered(placed: Placement, line: Sequence[int]) -> Placement:
+    """The same physical qubits, counted along a line that holds them all."""
+    assert not isinstance(placed.qubits, int)
+    move = {place: line.index(qubit) for place, qubit in enumerate(placed.qubits)}
+    circuits = gates.per_circuit(
+        lambda own: gates.build(gates.moved(own, move), len(line)), (c for c, _ in placed.pairs)
+    )
+    moved = (observables.moved(observable, move, len(line)) for _, observable in placed.pairs)
+    return Placement(list(zip(circuits, moved, strict=True)), line)
+
+
 def _active(uses: Sequence[Use]) -> dict[Program, list[int]]:
     """The qubits that a gate or an observable touches."""
     active = {program: gates.active(program.gates) for program in dict(uses)}

@@ -23,15 +23,23 @@ def check_destination(out: Path, inputs: Iterable[Path]) -> None:
 
 
 def write_predictions(
-    sheet: Sheet, rows: Sequence[Estimate], out: Path, values: NDArray[np.float64]
+    sheet: Sheet,
+    rows: Sequence[Estimate],
+    out: Path,
+    values: NDArray[np.float64],
+    **ends: NDArray[np.float64],
 ) -> None:
-    """Keeps every column, and adds `row`, the place in the input, and `mitigated`."""
+    """Keeps every column, and adds `row`, the place in the input, and `mitigated`.
+
+    The `ends` of intervals become `mitigated_low` and `mitigated_high`.
+    """
     import pandas as pd
 
     frame = pd.DataFrame([_cells(row, sheet) for row in rows])
     frame = frame.fillna({name: "" for name in frame if name != "noisy"})
-    frame = frame.rename(columns={name: f"{name}_input" for name in ("row", "mitigated")})
-    frame = frame.assign(row=[row.line.number for row in rows], mitigated=values)
+    new = {"row": [row.line.number for row in rows], "mitigated": values}
+    new |= {f"mitigated_{name}": end for name, end in ends.items()}
+    frame = frame.rename(columns={name: f"{name}_input" for name in new}).assign(**new)
     try:
         out.parent.mkdir(parents=True, exist_ok=True)
         if separator := _SEPARATORS.get(out.suffix.lower()):

@@ -38,6 +38,13 @@ class Frame(Tabular):
     def load(self, seed: int) -> Dataset:
         return self.dataset(self.sheet, seed)
 
+    def for_fitting(self, seed: int) -> Dataset:
+        return self.training_set(self.sheet, seed)
+
+    @property
+    def subject(self) -> str:
+        return self.data
+
 
 @dataclass(frozen=True)
 class Given:
@@ -82,7 +89,8 @@ def dataset_task(data: Dataset) -> Given:
         [(s.id, s.shots, _content(s.circuit), _content(s.observable)) for s in split.samples]
         for split in (data.train, data.validation, data.test)
     ]
-    task = Given(_name(parts, data.test.ideal.tolist(), _content(data.backend)))
+    labels = [split.ideal.tolist() for split in (data.train, data.validation, data.test)]
+    task = Given(_name(parts, labels, _content(data.backend)))
     object.__setattr__(task, "dataset", data)
     return task
 

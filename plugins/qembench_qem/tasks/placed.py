@@ -29,9 +29,7 @@ class Placed:
     ) -> Callable[[], Backend]:
         """`noise` is a `Noise`, or what names one; `change` alters it."""
         if self.device:
-            from qembench_qem.devices.runtime import connect
-
-            return connect(self.device.removeprefix("ibm:"), qubits)
+            return self._account().connect(qubits)
         from qembench_qem.devices.models import named_noise
         from qembench_qem.devices.simulated import simulator
 
@@ -40,16 +38,25 @@ class Placed:
     def chip(self, noise: Any) -> Any:
         """The Qiskit backend whose qubits the circuits will run on, or None if all are alike."""
         if self.device:
-            from qembench_qem.devices.runtime.service import Service
-
-            return Service(self.device.removeprefix("ibm:")).backend
+            return self._account().chip
         from qembench_qem.devices.models import chip_of
 
         return chip_of(noise) if isinstance(noise, str) else None
 
+    @property
+    def subject(self) -> str:
+        """With the seed, it tells apart the experiments that keep a calibration each."""
+        return ""
+
     def consent(self, rehearse: Callable[[object], None]) -> str | None:
         if not self.device:
             return None
-        from qembench_qem.devices.runtime.rehearsal import state_cost
+        from qembench_qem.devices.runtime.account import quote
 
-        return state_cost(self, self.device.removeprefix("ibm:"), rehearse)
+        return quote(self, self.device.removeprefix("ibm:"), rehearse)
+
+    def _account(self) -> Any:
+        """Only a quote gives a task one."""
+        if not hasattr(self, "account"):
+            raise InputError("only `run` and `fit` take device=ibm:NAME, and ask before spending")
+        return self.account

@@ -6,9 +6,6 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-from numpy.typing import NDArray
-
 from qembench import InputError, param
 from qembench.mitigation import Dataset
 from qembench_qem.tables import counts, predictions, splitting
@@ -43,17 +40,32 @@ class Table(Tabular, _File):
     def load(self, seed: int) -> Dataset:
         return self.dataset(read_sheet(self.path), seed)
 
-    def unlabelled(
-        self, seed: int, out: Path
-    ) -> tuple[Dataset, Callable[[NDArray[np.float64]], None]]:
+    @property
+    def subject(self) -> str:
+        return self.path.name
+
+    def for_fitting(self, seed: int) -> Dataset:
+        return self.training_set(read_sheet(self.path), seed)
+
+    def unlabelled(self, seed: int, out: Path) -> tuple[Dataset, Callable[..., None]]:
         """The data set whose test rows are those without `ideal`, and how to write their values."""
+        return self._to_predict(seed, out, fitted=False)
+
+    def for_model(self, seed: int, out: Path) -> tuple[Dataset, Callable[..., None]]:
+        """The same; but where every row has an `ideal`, all of them."""
+        return self._to_predict(seed, out, fitted=True)
+
+    def _to_predict(
+        self, seed: int, out: Path, fitted: bool
+    ) -> tuple[Dataset, Callable[..., None]]:
         predictions.check_destination(out, self.inputs())
         contents = self.contents(sheet := read_sheet(self.path), seed)
         labels = {row: ideal for row in contents.samples if (ideal := row.ideal) is not None}
         rest = [row for row in contents.samples if row not in labels]
-        if not rest:
+        if not (rest or fitted):
             raise InputError(f"every row of {self.path} has an ideal value; blank those to predict")
-        parts = {**splitting.for_fitting(list(labels), seed), "test": rest}
+        rest = rest or list(labels)
+        parts = {**splitting.for_fitting([] if fitted else list(labels), seed), "test": rest}
         write = functools.partial(predictions.write_predictions, sheet, rest, out)
         return contents.dataset(parts, labels), write
 

@@ -70,6 +70,19 @@ class Tabular(Placed):
         }
         return contents.dataset(parts, labels, recorded=recorded)
 
+    def training_set(self, sheet: Sheet, seed: int) -> Dataset:
+        """All the labelled rows, but for those that are marked as test rows."""
+        contents = self.contents(sheet, seed)
+        rows = [r for r in contents.samples if not r.line["split"] or cells.split(r.line) != "test"]
+        if "ideal" in sheet.columns or self._replays(sheet):
+            labels = {row: ideal for row in rows if (ideal := row.ideal) is not None}
+        else:
+            labels = self._labels(sheet, rows)
+        if len(labels) < len(contents.samples):
+            note(f"Left out: {len(contents.samples) - len(labels)} test rows, or unlabelled ones.")
+        parts = splitting.for_fitting(list(labels), seed)
+        return contents.dataset({**parts, "test": [] if labels else list(contents.samples)}, labels)
+
     def references(self, sheet: Sheet) -> list[str]:
         names = [name for name in sheet.columns if name.startswith("reference_")]
         return [name.removeprefix("reference_") for name in names if self._replays(sheet)]

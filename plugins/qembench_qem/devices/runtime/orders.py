@@ -1,7 +1,7 @@
 """Turns requests into circuits for a chip's physical qubits."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +18,7 @@ from qembench_qem.gates import Gate
 
 MAX_DRAWN_CIRCUITS = 100_000
 
+Counts = Mapping[str, int]
 Paulis = tuple[tuple[int, int], ...]
 
 _TO_Z = {1: ["h"], 2: ["sx"], 3: []}
@@ -42,8 +43,8 @@ class Order:
 
 
 class OrderBook:
-    def __init__(self, noise: Noise, line: Sequence[int], max_shots: int) -> None:
-        self._noise, self._line, self._max_shots = noise, line, max_shots
+    def __init__(self, noise: Noise, line: Sequence[int], width: int, max_shots: int) -> None:
+        self._noise, self.line, self._width, self._max_shots = noise, line, width, max_shots
         self._streams = Streams()
 
     def orders(self, requests: Sequence[Request]) -> list[list[Order]]:
@@ -60,7 +61,7 @@ class OrderBook:
             )
         return list(map(self._orders, requests, circuits))
 
-    def circuit(self, order: Order, chip_width: int) -> QuantumCircuit:
+    def circuit(self, order: Order) -> QuantumCircuit:
         after = dict(order.paulis)
         steps = []
         for place, gate in enumerate(order.gates):
@@ -68,10 +69,10 @@ class OrderBook:
             paulis = [Gate(p, (q,)) for p, q in zip(letters, gate.qubits, strict=True) if p != "i"]
             steps += [gate, *self._native(paulis)]
         steps += self._native([Gate(g, (q,)) for q, letter in order.basis for g in _TO_Z[letter]])
-        placed = (gate._replace(qubits=tuple(self._line[q] for q in gate.qubits)) for gate in steps)
-        circuit = gates.build(placed, chip_width)
+        placed = (gate._replace(qubits=tuple(self.line[q] for q in gate.qubits)) for gate in steps)
+        circuit = gates.build(placed, self._width)
         circuit.add_register(bits := ClassicalRegister(len(order.basis), "bits"))
-        circuit.measure([self._line[qubit] for qubit, _ in order.basis], bits)
+        circuit.measure([self.line[qubit] for qubit, _ in order.basis], bits)
         return circuit
 
     def _native(self, circuit: Sequence[Gate]) -> list[Gate]:
@@ -79,7 +80,7 @@ class OrderBook:
 
     def _orders(self, request: Request, circuit: list[Gate]) -> list[Order]:
         basis = basis_of(request.paulis)
-        key = self._streams.key(request, gates.digest(circuit, tuple(self._line)), basis)
+        key = self._streams.key(request, gates.digest(circuit, tuple(self.line)), basis)
         variants: list[tuple[Paulis, int, float]] = [((), request.shots, 1.0)]
         if request.mixture:
             variants = _draw(circuit, basis, request.mixture, request.shots, int.from_bytes(key))

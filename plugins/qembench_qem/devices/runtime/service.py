@@ -1,60 +1,102 @@
 """All contact with qiskit-ibm-runtime."""
 
+import functools
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, Self
 
 from qiskit import QuantumCircuit
-from qiskit_ibm_runtime import QiskitRuntimeService, SamplerV2
+from qiskit.providers import BackendV2
+from qiskit_ibm_runtime import Batch, QiskitRuntimeService, SamplerV2
+from qiskit_ibm_runtime.exceptions import RuntimeJobNotFound
 
 from qembench import InputError
 from qembench_qem.devices.chip import fake_backend
+from qembench_qem.devices.runtime.local import simulator_of
+from qembench_qem.devices.runtime.orders import Counts
+from qembench_qem.devices.runtime.snapshot import Snapshot
 
-Counts = dict[str, int]
+Submit = Callable[[Sequence[QuantumCircuit], int, int], Any]
+"""Sends circuits, with the shots of each and a simulator's seed, and returns their job."""
 
-_SHOTS_PER_JOB = 5_000_000
-_CIRCUITS_PER_JOB = 300
 _SHOTS_PER_CIRCUIT = 100_000
 
 
 class Service:
-    def __init__(self, name: str) -> None:
-        self._account = None
-        if name.lower().startswith("fake"):
-            self.backend = fake_backend(name)
-        else:
-            with _discreet(InputError, f"cannot open {name} with your saved Runtime account"):
-                self._account = QiskitRuntimeService()
-                self.backend = self._account.backend(name)
-        limits = self.backend.configuration()
-        self.max_shots = getattr(limits, "max_shots", None) or _SHOTS_PER_CIRCUIT
-        self.max_circuits = getattr(limits, "max_experiments", None) or _CIRCUITS_PER_JOB
-        self.max_job_shots = _SHOTS_PER_JOB
+    """Without an `account`, jobs run in Runtime's local mode."""
 
-    def submit(self, circuits: Sequence[tuple[QuantumCircuit, int]], seed: int) -> Any:
+    def __init__(self, backend: BackendV2, account: Any = None) -> None:
+        self.backend, self._account = backend, account
+        limits = backend.configuration() if hasattr(backend, "configuration") else None
+        self.max_shots = getattr(limits, "max_shots", None) or _SHOTS_PER_CIRCUIT
+        self.simulator = functools.cache(lambda line: simulator_of(self.today, line))
+
+    @classmethod
+    def named(cls, name: str) -> Self:
+        if name.lower().startswith("fake"):
+            return cls(fake_backend(name))
+        with _discreet(InputError, f"cannot open {name} with your saved Runtime account"):
+            account = QiskitRuntimeService()
+            return cls(account.backend(name), account)
+
+    @property
+    def is_local(self) -> bool:
+        return self._account is None
+
+    @functools.cached_property
+    def today(self) -> Snapshot:
+        with _discreet(InputError, f"cannot read the calibration of {self.backend.name}"):
+            return Snapshot.of(self.backend)
+
+    @contextmanager
+    def batch(self, line: Sequence[int]) -> Iterator[Submit]:
+        """Jobs that are sent inside it queue once, together. They run on after it is closed."""
+        with _discreet(RuntimeError, "Runtime refused a batch"):
+            batch = Batch(self.simulator(tuple(line)) if self.is_local else self.backend)
+        try:
+            yield functools.partial(self.submit, batch)
+        finally:
+            with _discreet(RuntimeError, "Runtime did not close a batch"):
+                batch.close()
+
+    def submit(
+        self, batch: Batch, circuits: Sequence[QuantumCircuit], shots: int, seed: int
+    ) -> Any:
         """The sampler applies no mitigation of its own, and its error suppression is off."""
-        sampler = SamplerV2(mode=self.backend)
-        if self._account:
+        sampler = SamplerV2(mode=batch)
+        if self.is_local:
+            sampler.options.simulator.seed_simulator = seed
+        else:
             sampler.options.dynamical_decoupling.enable = False
             sampler.options.twirling.enable_gates = sampler.options.twirling.enable_measure = False
-        else:
-            sampler.options.simulator.seed_simulator = seed
         with _discreet(RuntimeError, "Runtime refused a job"):
-            return sampler.run([(circuit, None, shots) for circuit, shots in circuits])
+            return sampler.run([(circuit, None, shots) for circuit in circuits])
 
-    def counts(self, job: Any) -> list[Counts]:
-        with _discreet(RuntimeError, "a Runtime job gave no result"):
-            return [result.data.bits.get_counts() for result in job.result()]
-
-    def recover(self, job_id: str) -> list[Counts] | None:
-        """The result of an earlier run's job, or None if it ended without one."""
-        if not self._account:  # a local job dies with its process
+    def find(self, job_id: str | None) -> Any | None:
+        """An earlier job; None if it is no longer known. A local job dies with its process."""
+        if self.is_local or job_id is None:
             return None
         with _discreet(RuntimeError, "cannot look up an earlier Runtime job"):
-            job = self._account.job(job_id)
-            job.wait_for_final_state()
-        return self.counts(job) if job.done() else None
+            try:
+                return self._account.job(job_id)
+            except RuntimeJobNotFound:
+                return None
+
+    def has_ended(self, job: Any) -> bool:
+        with _discreet(RuntimeError, "cannot look up an earlier Runtime job"):
+            return job.in_final_state()
+
+    def counts(self, job: Any) -> list[Counts] | None:
+        """Waits for them. None if the job failed or was cancelled."""
+        with _discreet(RuntimeError, "cannot fetch a Runtime job's result"):
+            try:
+                return [result.data.bits.get_counts() for result in job.result()]
+            except Exception as error:
+                if job.done() or not job.in_final_state():
+                    raise
+                print(f"Runtime says: {error}", file=sys.stderr)
+                return None
 
 
 @contextmanager

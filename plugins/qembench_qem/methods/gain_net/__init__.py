@@ -11,12 +11,7 @@ from numpy.typing import NDArray
 from qembench import InputError, count, param
 from qembench.mitigation import Device, Estimates, Problem, Sample, Split
 from qembench_qem.methods.gain_net import probing
-from qembench_qem.methods.gain_net.correction import (
-    Correction,
-    Guess,
-    of_circuit,
-    of_observable,
-)
+from qembench_qem.methods.gain_net.correction import Correction, Guess
 from qembench_qem.methods.gain_net.evidence import Misfit, weigh
 from qembench_qem.methods.gain_net.fitting import far_misfit, fit_law
 from qembench_qem.methods.gain_net.prior import LoosePrior, Prior
@@ -86,10 +81,10 @@ class GainNet:
                 hidden=self.hidden,
                 seed=problem.seed,
             )
-            self._near = correction(of_circuit, steps=self.steps)
+            self._near = correction(any_depth=False, steps=self.steps)
             self._near.choose_share(validation, held, (0, 0.5, 1))
             # No held-out sample is a far one, so this never gets more than half the say.
-            self._far = correction(of_observable, steps=-(-self.steps // 4))
+            self._far = correction(any_depth=True, steps=-(-self.steps // 4))
             self._far.choose_share(validation, held, (0, 0.5))
         answers = self._near(validation.data.facts, held) if self._near else np.array(held[:2])
         self._width = _width(answers, validation.ideal)

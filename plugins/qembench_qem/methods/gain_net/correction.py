@@ -1,6 +1,6 @@
 """Trains an ensemble on the law's errors, and finds how far to believe it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -27,18 +27,15 @@ class Guess(NamedTuple):
     high: NDArray[np.float64]
 
 
-Features = Callable[[Facts, Guess], NDArray[np.float64]]
-
-
-def of_observable(facts: Facts, guess: Guess) -> NDArray[np.float64]:
+def _of_observable(facts: Facts, guess: Guess) -> NDArray[np.float64]:
     """The features that mean the same at any depth."""
     clarity = np.tanh(guess.value / guess.spread / 3)
     return np.column_stack([guess.value, abs(guess.value), clarity, clarity**2, facts.observable])
 
 
-def of_circuit(facts: Facts, guess: Guess) -> NDArray[np.float64]:
+def _of_circuit(facts: Facts, guess: Guess) -> NDArray[np.float64]:
     own = np.log(guess.spread), facts.losses, facts.sizes, facts.circuit
-    return np.column_stack([of_observable(facts, guess), *own])
+    return np.column_stack([_of_observable(facts, guess), *own])
 
 
 class Correction:
@@ -48,16 +45,16 @@ class Correction:
         self,
         lessons: Lessons,
         guess: Guess,
-        features: Features,
         *,
+        any_depth: bool,
         members: int,
         hidden: int,
         steps: int,
         seed: int,
     ) -> None:
         facts, ideal, groups = lessons.data.facts, lessons.ideal, lessons.groups
-        self._features, self._members = features, members
-        self._scale = Scaler.of(features(facts, guess))
+        self._any_depth, self._members = any_depth, members
+        self._scale = Scaler.of(self._features(facts, guess))
         inputs, labels = self._inputs(facts, guess), tensor(ideal)
         self._model = model = Ensemble(members, inputs.shape[1] - 3, hidden).to(inputs.device)
 
@@ -104,6 +101,9 @@ class Correction:
     @torch.no_grad()
     def _by_member(self, inputs: Tensor) -> NDArray[np.float64]:
         return torch.stack(self._model(inputs.expand(self._members, -1, -1))).cpu().double().numpy()
+
+    def _features(self, facts: Facts, guess: Guess) -> NDArray[np.float64]:
+        return (_of_observable if self._any_depth else _of_circuit)(facts, guess)
 
     def _inputs(self, facts: Facts, guess: Guess) -> Tensor:
         features = self._scale(self._features(facts, guess))[:, self._scale.inverse_spread > 0]

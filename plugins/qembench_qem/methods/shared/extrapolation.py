@@ -13,30 +13,34 @@ from qembench import InputError, Skip, param
 from qembench.mitigation import Sample
 from qembench_qem.methods.shared.variants import fell_back
 
-SCALES = (1.0, 2.0)
-
 
 @dataclass
 class Extrapolation:
-    scale_factors: tuple[float, ...] = param(SCALES, low=1, high=100)
+    scale_factors: tuple[float, ...] | None = param(
+        None, low=1, high=100, help="If none, 1 and 2; on recorded data, all that it has."
+    )
     factory: Literal["exp", "linear", "richardson", "poly"] = param("exp", help="The fit.")
     order: int = param(2, low=1, help="The degree of the poly fit.")
     asymptote: bool = param(True, help="The exp fit tends to the fully mixed state's value.")
     readout: bool = param(True, help="Also invert readout error, which is not scaled.")
 
     def __post_init__(self) -> None:
-        if len(set(self.scale_factors)) < self._needed:
+        if len(set(self.scales)) < self._needed:
             raise InputError(
                 f"this {self.factory} fit needs {self._needed} different scale_factors"
             )
+
+    @property
+    def scales(self) -> tuple[float, ...]:
+        return self.scale_factors or (1.0, 2.0)
 
     @property
     def _needed(self) -> int:
         return {"poly": self.order + 1, "exp": 2 if self.asymptote else 3}.get(self.factory, 2)
 
     def shots_per_scale(self, sample: Sample) -> int:
-        if not (shots := sample.shots // len(self.scale_factors)):
-            raise Skip(f"needs a shot for each of {len(self.scale_factors)} scale factors")
+        if not (shots := sample.shots // len(self.scales)):
+            raise Skip(f"needs a shot for each of {len(self.scales)} scale factors")
         return shots
 
     def extrapolate(
