@@ -11,7 +11,7 @@ from qembench_qec.published import BENCHMARK, PLANAR
 if TYPE_CHECKING:
     import sinter
 
-__all__ = ["recurrent_decoder"]
+__all__ = ["recurrent_decoder", "sinter_decoder"]
 
 _STIM = "Stim: a fast stabilizer circuit simulator"
 _BLOSSOM = (
@@ -28,6 +28,17 @@ _NETWORKS = {
     "multignn": ("multignn:MultiGNN", "One layer over several powers of the adjacency matrix."),
     "graph-transformer": ("transformer:GraphTransformer", "Attention between all nodes."),
 }
+
+
+def _baseline(name: str, target: str, summary: str, citation: str, *libraries: str) -> Spec:
+    return Spec(
+        name=name,
+        kind="decoding",
+        target=f"qembench_qec.methods.{target}",
+        summary=summary,
+        citation=citation,
+        libraries=libraries,
+    )
 
 
 @hookimpl
@@ -49,7 +60,30 @@ def qembench_tasks() -> list[Spec]:
             target="qembench_qec.tasks.surface_memory:SurfaceMemory",
             summary="Rotated surface code memory under circuit-level noise.",
             citation=_STIM,
-            libraries=("stim",),
+            libraries=("stim", "stimflow"),
+        ),
+        Spec(
+            name="color-memory",
+            kind="decoding",
+            target="qembench_qec.tasks.color_memory:ColorMemory",
+            summary="Triangular colour code memory, with the superdense cycle and SI1000 noise.",
+            citation="New circuits and an open source decoder for the color code",
+            libraries=("stim", "stimflow"),
+        ),
+        Spec(
+            name="bicycle-memory",
+            kind="decoding",
+            target="qembench_qec.tasks.bicycle_memory:BicycleMemory",
+            summary="Bivariate bicycle code memory of 72, 90 or 144 qubits.",
+            citation="High-threshold and low-overhead fault-tolerant quantum memory",
+            libraries=("stim", "stimflow"),
+        ),
+        Spec(
+            name="matrix-file",
+            kind="decoding",
+            target="qembench_qec.tasks.matrix_file:MatrixFile",
+            summary="Your own check matrices, as alist, Matrix Market or npz, with perfect checks.",
+            libraries=("stim", "scipy"),
         ),
         Spec(
             name="stim-file",
@@ -66,7 +100,7 @@ def qembench_tasks() -> list[Spec]:
             summary="A folder of Google's Sycamore or Willow memory experiments.",
             citation="Google Quantum AI: Suppressing quantum errors by scaling a surface code "
             "logical qubit; Quantum error correction below the surface code threshold",
-            libraries=("stim", "scipy"),
+            libraries=("stim", "scipy", "numba"),
             claims=folders.google_experiments,
         ),
     ]
@@ -102,8 +136,44 @@ def qembench_methods() -> list[Spec]:
             name="optimal",
             kind="decoding",
             target="qembench_qec.methods.optimal:Optimal",
-            summary="Exact maximum likelihood on planar: the limit for any decoder.",
-            libraries=("pymatching",),
+            summary="Exact maximum likelihood of a small model: the limit for any decoder.",
+            libraries=("pymatching", "numba"),
+        ),
+        Spec(
+            name="trellis",
+            kind="decoding",
+            target="qembench_qec.methods.trellis:Trellis",
+            summary="Maximum likelihood for any error model, with a bounded list of states.",
+            libraries=("numba", "scipy"),
+        ),
+        _baseline(
+            "chromobius",
+            "chromobius:Chromobius",
+            "Matching on the Möbius graph of a colour code.",
+            "New circuits and an open source decoder for the color code",
+            "chromobius",
+        ),
+        _baseline(
+            "bplsd",
+            "bplsd:BPLSD",
+            "Belief propagation with localised statistics decoding.",
+            "Localized statistics decoding for quantum low-density parity-check codes",
+            "ldpc",
+        ),
+        _baseline(
+            "mwpf",
+            "mwpf:MWPF",
+            "Minimum-weight parity factor: matching's analogue on hypergraphs.",
+            "Minimum-Weight Parity Factor Decoder for Quantum Error Correction",
+            "mwpf",
+            "frozendict",
+        ),
+        _baseline(
+            "relay-bp",
+            "relay:Relay",
+            "A relay of belief propagations, each with disordered memory.",
+            "Improved belief propagation is sufficient for real-time decoding of quantum memory",
+            "relay-bp",
         ),
         Spec(
             name="sinter",
@@ -155,10 +225,23 @@ def qembench_methods() -> list[Spec]:
             name="recurrent",
             kind="decoding",
             target="qembench_qec.methods.recurrent:Recurrent",
-            summary="A recurrent state per stabilizer, which corrects belief matching.",
+            summary="A recurrent state per stabilizer, which corrects the trellis.",
+            version="2",
             libraries=("torch", "numba", "safetensors"),
         ),
     ]
+
+
+def sinter_decoder(model: object) -> "sinter.Decoder":
+    """A decoder as one of sinter's `custom_decoders`.
+
+    Args:
+        model: A `qembench.Model` or its file, for circuits with the detectors that it was fitted
+            on; or a selector or a decoder object, which is fitted on each circuit's error model.
+    """
+    from qembench_qec.for_sinter import Adapter
+
+    return Adapter(model)
 
 
 def recurrent_decoder(weights: str | os.PathLike[str]) -> "sinter.Decoder":

@@ -1,5 +1,7 @@
 """An error model as a list of independent errors, in the form that decoders need."""
 
+import functools
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -17,27 +19,30 @@ class Symptom(NamedTuple):
 
 
 class Error(NamedTuple):
-    """One `error` line. `parts` are its pieces between `^` signs, and `whole` is their sum."""
+    """One `error` line. `parts` are its pieces between `^` signs, and `whole` is their sum.
+
+    Attributes:
+        tag: As it is written, with its brackets.
+        tidy: Whether no part names a target twice.
+    """
 
     probability: float
     whole: Symptom
     parts: tuple[Symptom, ...]
+    tag: str = ""
+    tidy: bool = True
+
+
+_ERROR = re.compile(r"^error(\[[^\]\n]*\])?\(([^)]*)\) ?(.*)", re.MULTILINE)
 
 
 def errors_of(model: stim.DetectorErrorModel) -> list[Error]:
     """The errors that can happen. Reads the model's text, which is faster than its objects."""
-    symptoms: dict[str, Symptom] = {}
-    errors = []
-    for line in str(model.without_tags().flattened()).splitlines():
-        if line.startswith("error("):
-            probability, _, targets = line.removeprefix("error(").partition(")")
-            texts = [text.strip() for text in targets.split("^")]
-            for text in texts:
-                if text not in symptoms:
-                    symptoms[text] = _symptom(text)
-            parts = tuple(symptoms[text] for text in texts)
-            if float(probability) > 0:
-                errors.append(Error(float(probability), _sum(parts), parts))
+    symptoms, errors = functools.cache(_symptom), []
+    for tag, probability, targets in _ERROR.findall(str(model.flattened())):
+        parts, tidy = zip(*map(symptoms, targets.split(" ^ ")), strict=True)
+        if chance := float(probability):
+            errors.append(Error(chance, summed(parts), parts, tag, all(tidy)))
     return errors
 
 
@@ -50,7 +55,9 @@ def below_one_half(errors: Sequence[Error]) -> tuple[list[Error], Symptom]:
     folded = (
         e._replace(probability=1 - e.probability) if e.probability > 0.5 else e for e in errors
     )
-    return [e for e in folded if e.probability > 0], _sum([_symptom(""), *likely])
+    return [e for e in folded if e.probability > 0], summed(
+        [Symptom(frozenset(), frozenset()), *likely]
+    )
 
 
 def settled(errors: Sequence[Error]) -> list[Error]:
@@ -59,7 +66,8 @@ def settled(errors: Sequence[Error]) -> list[Error]:
     Of errors that fire the same detectors but flip other observables, decoding libraries keep the
     first or the last. Here all of them get the symptom of the likeliest.
     """
-    best = _likeliest((error.whole, error.probability) for error in errors)
+    if not (best := _likeliest((error.whole, error.probability) for error in errors)):
+        return [error for error in errors if error.whole.detectors]
     twins = {e.whole.detectors: e for e in errors if best.get(e.whole.detectors) == e.whole}
     return [
         error
@@ -110,11 +118,15 @@ def incidence(columns: Sequence[frozenset[int]], rows: int) -> csc_array:
 def with_errors(model: stim.DetectorErrorModel, errors: Iterable[Error]) -> stim.DetectorErrorModel:
     """The detectors and observables of `model`, with other errors."""
     lines = [
-        f"error({error.probability}) {' ^ '.join(filter(None, map(_text, error.parts)))}"
+        f"error{error.tag}({error.probability}) {' ^ '.join(filter(None, map(_text, error.parts)))}"
         for error in errors
     ]
-    for k, place in model.get_detector_coordinates().items():
-        lines.append(f"detector({','.join(map(str, place))}) D{k}" if place else f"detector D{k}")
+    declared = [
+        line for line in str(model.flattened()).splitlines() if not line.startswith("error")
+    ]
+    lines += declared
+    if not any(line.endswith(f" D{model.num_detectors - 1}") for line in declared):
+        lines += [f"detector D{model.num_detectors - 1}"] * bool(model.num_detectors)
     lines.append(f"logical_observable L{model.num_observables - 1}")
     return stim.DetectorErrorModel("\n".join(lines))
 
@@ -124,6 +136,8 @@ def _likeliest(weighted: Iterable[tuple[Symptom, float]]) -> dict[frozenset[int]
     total: dict[Symptom, float] = defaultdict(float)
     for symptom, probability in weighted:
         total[symptom] += probability
+    if len({symptom.detectors for symptom in total}) == len(total):
+        return {}
     rivals = defaultdict(list)
     for symptom in total:
         rivals[symptom.detectors].append(symptom)
@@ -140,17 +154,18 @@ def _without_silent_parts(error: Error) -> Error:
     if not silent:
         return error
     edges = [part for part in error.parts if part.detectors]
-    return error._replace(parts=(_sum([edges[0], *silent]), *edges[1:]))
+    return error._replace(parts=(summed([edges[0], *silent]), *edges[1:]))
 
 
-def _symptom(text: str) -> Symptom:
+def _symptom(text: str) -> tuple[Symptom, bool]:
     flipped: dict[str, set[int]] = {"D": set(), "L": set()}
     for target in text.split():
         flipped[target[0]] ^= {int(target[1:])}
-    return Symptom(frozenset(flipped["D"]), frozenset(flipped["L"]))
+    symptom = Symptom(frozenset(flipped["D"]), frozenset(flipped["L"]))
+    return symptom, sum(map(len, symptom)) == len(text.split())
 
 
-def _sum(parts: Sequence[Symptom]) -> Symptom:
+def summed(parts: Sequence[Symptom]) -> Symptom:
     total = parts[0]
     for part in parts[1:]:
         total = Symptom(total.detectors ^ part.detectors, total.observables ^ part.observables)

@@ -1,53 +1,86 @@
-"""Matching beside sinter, and graph networks beside torch-geometric's own batches."""
+"""Matching beside sinter, trellis beside Tesseract, and graph networks beside torch-geometric."""
 
 import copy
 import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 import sinter
 import torch
 from torch_geometric.data import Batch, Data
 
+import qembench
 from qembench.decoding import Problem, unpack
 from qembench.decoding._data import Meter
 from qembench_qec.methods.networks.gcn import GCN
 from qembench_qec.methods.networks.gcnii import GCNII
 from qembench_qec.methods.networks.multignn import MultiGNN
 from qembench_qec.tasks.planar import Planar
+from qembench_qec.tasks.stim_file import StimFile
 from qembench_qec.tasks.surface_memory import SurfaceMemory
 
 SHOTS = {5: 1_000_000, 11: 50_000}
+SLOW_SHOTS = 2000
 
 
 @pytest.mark.parametrize("side", ["qembench", "sinter"])
+@pytest.mark.parametrize("workers", [1, 2])
 @pytest.mark.parametrize("d", SHOTS)
-def test_mwpm(benchmark, cli, tmp_path, d, side):
-    """Whole commands with one worker: start-up, sampling, decoding and storing."""
-    benchmark.group = f"MWPM on {SHOTS[d]:,} shots of surface-memory, d={d}"
+def test_mwpm(benchmark, cli, cores, tmp_path, d, workers, side):
+    """Whole commands: start-up, sampling, decoding and storing."""
+    benchmark.group = f"MWPM on {SHOTS[d]:,} shots of surface-memory, d={d}, {workers} workers"
     SurfaceMemory(d=d).load(0).circuit.to_file(tmp_path / "memory.stim")
+    cores(workers)
 
     def ours():
-        task = f"surface-memory[d={d},shots={SHOTS[d]}]"
-        done = cli("run", "--task", task, "--method", "mwpm", "--jobs", 1, "--force", "--json")
+        job = "--task", f"surface-memory[d={d},shots={SHOTS[d]}]", "--method", "mwpm"
+        done = cli("run", *job, "--jobs", workers, "--force", "--json")
         return done.rows["mwpm"]["counts"]["shots"]
 
     def theirs():
         (out := tmp_path / "stats.csv").unlink(missing_ok=True)
-        command = [
-            Path(sys.executable).with_name("sinter"),
-            "collect",
-            "--processes",
-            "1",
-            "--quiet",
-        ]
-        command += ["--circuits", "memory.stim", "--decoders", "pymatching"]
-        command += ["--max_shots", str(SHOTS[d]), "--save_resume_filepath", out]
-        subprocess.run(command, cwd=tmp_path, check=True)
+        command = [Path(sys.executable).with_name("sinter"), "collect", "--quiet"]
+        command += ["--processes", str(workers), "--circuits", "memory.stim"]
+        command += ["--decoders", "pymatching", "--max_shots", str(SHOTS[d])]
+        subprocess.run([*command, "--save_resume_filepath", out], cwd=tmp_path, check=True)
         return sinter.read_stats_from_csv_files(out)[0].shots
 
     assert benchmark.pedantic(ours if side == "qembench" else theirs, rounds=2) == SHOTS[d]
+
+
+@pytest.mark.benchmark(group="a slow decoder: bposd on surface-memory, d=5")
+@pytest.mark.parametrize("case", ["one worker", "two workers", "a tenth more"])
+def test_a_slow_decoder(benchmark, cli, cores, case):
+    def run(shots, workers):
+        job = "--task", f"surface-memory[d=5,shots={shots}]", "--method", "bposd"
+        return cli("run", *job, "--jobs", workers, "--json").rows["bposd"]["counts"]["shots"]
+
+    cores(workers := 2 if case == "two workers" else 1)
+    if more := case == "a tenth more":
+        run(SLOW_SHOTS, workers)
+    shots = SLOW_SHOTS + more * SLOW_SHOTS // 10
+    assert benchmark.pedantic(run, (shots, workers)) == shots
+
+
+@pytest.mark.parametrize("decoder", ["trellis", "tesseract"])
+@pytest.mark.parametrize(("code", "shots"), [("surface", 10_000), ("superdense_color", 2000)])
+def test_trellis(benchmark, capsys, third_party_data, code, shots, decoder):
+    benchmark.group = f"{shots:,} shots of Tesseract's {code} circuit, d=5, p=0.002"
+    (file,) = third_party_data.glob(f"tesseract/r=5,d=5,p=0.002,*c={code}_code_X,*")
+    data, method = StimFile(file, shots=shots).load(0), qembench.build_method(decoder)[0]
+    method.fit(Problem(data, 0, Meter()))
+    chunks = list(data.stream())
+    method.predict(chunks[0].detections[:40])
+    answers = benchmark.pedantic(lambda: [method.predict(each.detections) for each in chunks])
+    errors = sum(
+        np.count_nonzero(np.asarray(answer) != chunk.observables)
+        for answer, chunk in zip(answers, chunks, strict=True)
+    )
+    with capsys.disabled():
+        print(f"\n{benchmark.name}: {errors} errors")
+    assert errors < shots / 50
 
 
 class Ordinary(torch.nn.Module):

@@ -1,7 +1,8 @@
 import pytest
 import stim
 
-from qembench._planning.registry import discover
+from qembench import Skip
+from qembench._planning.registry import discover, require_libraries
 from qembench._planning.selection import select_methods, select_tasks
 from qembench.decoding import Dataset, Decoding
 
@@ -26,8 +27,10 @@ def score(load):
     def score(task, method, profile="standard"):
         data = task if isinstance(task, Dataset) else load(task, profile)
         (choice,) = select_methods(registry, method, profile)
-        for library in set(choice.spec.libraries) & {"ldpc", "beliefmatching", "tesseract-decoder"}:
-            pytest.importorskip(library.replace("-", "_"), reason="needs the extra `decoders`")
+        try:
+            require_libraries(choice.spec)
+        except Skip as skip:
+            pytest.skip(str(skip))
         return Decoding().evaluate(data, choice.build(profile), 1)
 
     return score

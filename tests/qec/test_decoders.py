@@ -1,6 +1,7 @@
 """The decoders that work from the error model, against their libraries used directly."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import qembench
-from qembench.decoding import Decoding, unpack
+from qembench.decoding import Decoding, Sampler, unpack
 from qembench_qec import mechanisms
 
 
@@ -67,7 +68,42 @@ def test_bposd_is_ldpcs(load, score):
     assert score(data, "bposd").counts["errors"] == expected > 20
 
 
-@pytest.mark.parametrize("method", ["mwpm-correlated", "belief-matching", "bposd", "tesseract"])
+@pytest.mark.parametrize(
+    ("method", "through_sinter"),
+    [
+        ("chromobius", "chromobius:sinter_decoders"),
+        ("mwpf", "mwpf:SinterMWPFDecoder,cluster_node_limit=50"),
+        ("bplsd", "ldpc.sinter_decoders:SinterLsdDecoder,max_iter=30,bp_method=minimum_sum"),
+    ],
+)
+def test_baselines_on_a_colour_code_are_their_packages_own(score, method, through_sinter):
+    task = "color-memory[p=0.004,shots=300]"
+    ours, theirs = score(task, method), score(task, f"sinter[decoder={through_sinter}]")
+    assert 10 < ours.counts["errors"] < 0.6 * score(task, "trivial").counts["errors"]
+    assert np.array_equal(ours.samples["failed"], theirs.samples["failed"])
+
+
+def test_relay_decodes_a_bicycle_code_in_any_order_alike(load, score):
+    data = load("bicycle-memory[rounds=2,p=0.006,detectors=basis,shots=100]")
+    shots = Sampler(data.model, seed=0).sample(100)
+    ahead, back = (
+        score(replace(data, test=shots[::step]), "relay-bp[num_sets=5]").samples["failed"]
+        for step in (1, -1)
+    )
+    ahead, back = (unpack(each[None], 100)[0] for each in (ahead, back))
+    assert np.array_equal(ahead, back[::-1])
+    assert 0 < ahead.sum() < 30
+
+
+def test_tesseracts_low_confidence_shots_are_counted(score):
+    task = "surface-memory[d=5,p=0.01,shots=50]"
+    assert score(task, "tesseract[beam=0,orders=1,queue=20]").counts["low_confidence"] > 5
+    assert "low_confidence" not in score("surface-memory[shots=50]", "tesseract").counts
+
+
+@pytest.mark.parametrize(
+    "method", ["mwpm-correlated", "belief-matching", "bposd", "bplsd", "tesseract"]
+)
 def test_model_decoders_give_corrections_on_planar(score, method):
     metrics = score("planar[d=5,p=0.05,shots=1000]", method).metrics
     assert metrics["uncleared"].value == 0

@@ -97,7 +97,7 @@ def test_optimal_equals_brute_force(p, exact):
     syndromes = np.array(list(itertools.product((0, 1), repeat=12)))
     decoder = Optimal()
     Decoding().evaluate(Dataset(model=code.model(), code=code, test=1), decoder, 0)
-    corrections = unpack(decoder.predict(pack(syndromes)).errors, 26)
+    corrections = unpack(decoder.predict(pack(syndromes)).flips.errors, 26)
     assert np.array_equal(corrections @ code.checks.T % 2, syndromes)
 
     # joint[s, c]: the probability of syndrome s with logical class c, from every X and Z error.
@@ -121,9 +121,9 @@ def test_optimal_is_at_least_as_good_as_matching(score, d):
     assert optimal.metrics["logical_error_rate"].low < matching.metrics["logical_error_rate"].value
 
 
-@pytest.mark.parametrize(("task", "reason"), [("planar[d=9]", "d=7"), ("surface-memory", "planar")])
-def test_optimal_says_what_it_cannot_do(score, task, reason):
-    with pytest.raises(qembench.Skip, match=reason):
+@pytest.mark.parametrize("task", ["planar[d=15]", "surface-memory[d=5]"])
+def test_optimal_says_what_it_cannot_do(score, task):
+    with pytest.raises(qembench.Skip, match="trellis is the same sum, pruned"):
         score(task, "optimal")
 
 

@@ -1,5 +1,6 @@
 import itertools
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pymatching
@@ -14,19 +15,18 @@ from qembench_qec.methods.mwpm import MWPM
 from qembench_qec.methods.recurrent import Recurrent
 from qembench_qec.methods.recurrent.beliefs import Beliefs
 from qembench_qec.methods.recurrent.matching import Matching
-from qembench_qec.methods.recurrent.teacher import Teacher
+from qembench_qec.methods.trellis import Trellis
 from qembench_qec.tasks.surface_memory import SurfaceMemory
 
 
 def posteriors(errors, fired):
-    """Each error's chance, and that of a flip of L0, by trying every set of errors."""
+    """Each error's chance, by trying every set of errors."""
     sets = np.array(list(itertools.product([0, 1], repeat=len(errors))))
     chances = np.array([error.probability for error in errors])
     checks = mechanisms.incidence([error.whole.detectors for error in errors], len(fired))
     weights = np.where(sets, chances, 1 - chances).prod(axis=1)
     weights *= (checks @ sets.T % 2 == fired[:, None]).all(axis=0)
-    flips = sets @ [0 in error.whole.observables for error in errors] % 2
-    return weights @ sets / weights.sum(), weights @ flips / weights.sum()
+    return weights @ sets / weights.sum()
 
 
 def test_beliefs_on_a_tree_are_near_the_exact_ones():
@@ -34,21 +34,8 @@ def test_beliefs_on_a_tree_are_near_the_exact_ones():
     errors = mechanisms.errors_of(stim.DetectorErrorModel(text))
     shots = np.array(list(itertools.product([False, True], repeat=3)))
     found = Beliefs(errors, [error.whole for error in errors], 3)(shots.T)
-    exact = [posteriors(errors, shot)[0] for shot in shots]
+    exact = [posteriors(errors, shot) for shot in shots]
     np.testing.assert_allclose(found.T, exact, atol=0.1)  # one of the ten iterations is off
-
-
-@pytest.mark.parametrize("seed", range(3))
-def test_the_teacher_equals_brute_force(seed):
-    rng = np.random.default_rng(seed)
-    lines = [f"error(0.1) D{k}" for k in range(6)] + ["error(0.02) L0"]
-    for first in (0, 0, 0, 2, 2, 2, 2):
-        targets = [f"D{first + k}" for k in rng.choice(4, rng.integers(1, 5), replace=False)]
-        lines.append(f"error({rng.uniform(0, 0.3)}) {' '.join(targets)}{' L0' * rng.integers(2)}")
-    errors = mechanisms.errors_of(stim.DetectorErrorModel("\n".join(lines)))
-    shots = rng.random((10, 6)) < 0.5
-    found = Teacher.of(errors, np.arange(6) // 2, 1)(shots)
-    np.testing.assert_allclose(found[:, 0], [posteriors(errors, s)[1] for s in shots], atol=1e-4)
 
 
 def test_matching_finds_pymatchings_weight_for_each_outcome():
@@ -89,19 +76,38 @@ def errors_of(data, method):
 
 
 def test_it_beats_matching(data):
-    assert errors_of(data, Recurrent(steps=40, width=8)) < errors_of(data, MWPM())
+    assert errors_of(data, Recurrent(base="matching", steps=40, width=8)) < errors_of(data, MWPM())
+
+
+def test_without_recorded_shots_it_is_the_trellis(data):
+    assert errors_of(data, Recurrent()) == errors_of(data, Trellis())
+
+
+def test_weights_of_its_first_version_decode_as_they_did():
+    saved = Path(__file__).with_name("recurrent-1.safetensors")
+    data, method = SurfaceMemory(d=3, rounds=2, p=0.02).load(0), Recurrent(load=saved)
+    method.fit(Problem(data, 0, Meter()))
+    shots = np.random.default_rng(0).random((6, data.model.num_detectors)) < 0.2
+    assert method._model.chances(pack(shots))[:, 0].tolist() == pytest.approx(
+        [0.1948, 0.9657, 0.085, 0.3038, 0.3051, 0.0277], abs=1e-4
+    )
 
 
 def test_beliefs_stay_sound_where_errors_are_rare():
     quiet = SurfaceMemory(d=5, p=0.001, shots=500).load(0)
-    assert errors_of(quiet, Recurrent(steps=0, width=2)) <= 1
+    assert errors_of(quiet, Recurrent(base="matching", steps=0, width=2)) <= 1
 
 
 def test_without_hints_it_learns_a_parity_over_stabilizers_and_rounds():
     lines = [f"detector({2 * (k % 2)}, 0, {k // 2}) D{k}\nerror(0.2) D{k} L0" for k in range(4)]
     data = Dataset(model=stim.DetectorErrorModel("\n".join(lines)), test=500)
-    assert errors_of(data, Recurrent(steps=0, hints="none")) > 150
-    assert errors_of(data, Recurrent(steps=80, width=8, hints="none", learning_rate=0.05)) < 25
+    assert errors_of(data, Recurrent(base="matching", steps=0, hints="none")) > 150
+    assert (
+        errors_of(
+            data, Recurrent(base="matching", steps=80, width=8, hints="none", learning_rate=0.05)
+        )
+        < 25
+    )
 
 
 def test_fine_tuning_learns_what_the_model_lacks():
@@ -119,7 +125,7 @@ def test_fine_tuning_learns_what_the_model_lacks():
 
 def test_saved_weights_decode_alike_here_and_for_sinter(data, tmp_path):
     path, events = tmp_path / "weights.safetensors", next(data.stream()).detections
-    trained, loaded = Recurrent(steps=10, width=4, save=path), Recurrent(load=path)
+    trained, loaded = Recurrent(base="matching", steps=10, width=4, save=path), Recurrent(load=path)
     for method in (trained, loaded):
         method.fit(Problem(data, 0, Meter()))
     assert loaded._model.chances(events).equal(trained._model.chances(events))

@@ -41,6 +41,12 @@ def label(path: Path) -> str:
     return willow[1] if willow else path.name
 
 
+def named_values(path: Path) -> dict[str, str]:
+    """What a name in sinter's style says, such as d=3,p=0.001,r=9.stim."""
+    stem = path.stem if path.suffix.lower() in _PARAMETERS else path.name
+    return dict(re.findall(r"(?:^|,)\s*(\w+)=((?:\[[^=]*\]|[^,])*)", stem))
+
+
 def _files(path: Path) -> list[Path]:
     """Leaves out hidden files, such as the "._" twins that macOS puts into archives."""
     if not path.is_dir():

@@ -37,16 +37,20 @@ def read_model(path: Path) -> stim.DetectorErrorModel:
     return model
 
 
-def model_of(circuit: stim.Circuit, name: str) -> stim.DetectorErrorModel:
+def model_of(circuit: stim.Circuit, name: str, *, gauge: bool = False) -> stim.DetectorErrorModel:
     """The circuit's error model, decomposed into edges if that can be done."""
-    analyse = functools.partial(circuit.detector_error_model, approximate_disjoint_errors=True)
+    analyse = functools.partial(
+        circuit.detector_error_model, approximate_disjoint_errors=True, allow_gauge_detectors=gauge
+    )
     try:
         model = analyse(decompose_errors=True)
     except (ValueError, IndexError):
         try:
             model = analyse()
         except (ValueError, IndexError) as error:
-            raise InputError(f"{name} has no error model: {_first_line(error)}") from None
+            remedy = " If they are gauge detectors, say stim-file[circuit=...,gauge=true]."
+            remedy *= "non-deterministic detectors" in str(error) and not gauge
+            raise InputError(f"{name} has no error model: {_first_line(error)}{remedy}") from None
     check_size(model, f"the error model of {name}")
     return model
 

@@ -1,4 +1,4 @@
-"""Reads recorded shots in stim's formats."""
+"""Reads recorded shots in stim's formats, and NumPy's."""
 
 import tempfile
 from pathlib import Path
@@ -9,18 +9,29 @@ import stim
 from numpy.typing import NDArray
 
 from qembench import InputError, read_text
+from qembench.decoding import Shots
+from qembench_qec.files.arrays import BIT_ORDER, MAX_BYTES, Role, array_shots
 
-Format = Literal["01", "b8", "r8", "ptb64", "hits", "dets"]
-
-MAX_BYTES = 2**32
+Format = Literal["01", "b8", "r8", "ptb64", "hits", "dets", "npy", "npz"]
 
 
 def read_shots(
-    path: Path, *, detectors: int = 0, observables: int = 0, format: Format | None = None
+    path: Path,
+    *,
+    detectors: int = 0,
+    observables: int = 0,
+    format: Format | None = None,
+    role: Role = "detections",
 ) -> tuple[NDArray[np.uint8], NDArray[np.uint8]]:
-    """The bit-packed detection events and observable flips of a file that holds either or both."""
-    format = format or _format_of(path)
-    record = _Record(path, format, detectors, observables)
+    """The bit-packed detection events and observable flips of a file that holds either or both.
+
+    With another `role`, `detectors` counts the bits of that.
+    """
+    if (format := format or _format_of(path)) in ("npy", "npz"):
+        if detectors:
+            return array_shots(path, role, detectors, observables)
+        return array_shots(path, "observables", observables, 0)[::-1]
+    record = _Record(path, format, detectors, observables, role)
     try:
         _check_memory(path, path.stat().st_size)
         if format in ("01", "hits", "dets"):
@@ -45,17 +56,41 @@ def read_flips(
     return flips
 
 
+def read_measurements(
+    path: Path, circuit: stim.Circuit, sweep: Path | None, format: Format | None
+) -> Shots:
+    """The sweep bits are in the same format, unless their file's suffix names one."""
+    if not circuit.num_measurements or (sweep and not circuit.num_sweep_bits):
+        raise InputError(f"the circuit has no {'sweep bits' if sweep else 'measurements'}")
+    records = read_shots(
+        path, detectors=circuit.num_measurements, format=format, role="measurements"
+    )[0]
+    bits = None
+    if sweep:
+        own = None if sweep.suffix.lower()[1:] in get_args(Format) else format
+        bits = read_shots(sweep, detectors=circuit.num_sweep_bits, format=own, role="sweep")[0]
+        if len(bits) != len(records):
+            raise InputError(f"{path} holds {len(records)} shots, but {sweep} holds {len(bits)}")
+    convert = circuit.compile_m2d_converter().convert
+    return Shots(
+        *convert(measurements=records, sweep_bits=bits, separate_observables=True, bit_packed=True)
+    )
+
+
 class _Record:
     """The layout of one shot in one file."""
 
-    def __init__(self, path: Path, format: Format, detectors: int, observables: int) -> None:
+    def __init__(
+        self, path: Path, format: Format, detectors: int, observables: int, role: Role
+    ) -> None:
         self.path, self.format = path, format
+        self.unit = {"measurements": "measurement", "sweep": "sweep bit"}.get(role, "detector")
         self.detectors, self.observables = detectors, observables
         self.bits = detectors + observables
         self.width = -(-self.bits // 8)
 
     def __str__(self) -> str:
-        parts = {"detector": self.detectors, "observable": self.observables}
+        parts = {self.unit: self.detectors, "observable": self.observables}
         return " and ".join(f"{n} {what}{'s' * (n > 1)}" for what, n in parts.items() if n)
 
     def read(self, source: Path) -> tuple[NDArray[np.uint8], NDArray[np.uint8]]:
@@ -63,7 +98,8 @@ class _Record:
             detections, observables = stim.read_shot_data_file(
                 path=str(source),
                 format=self.format,
-                num_detectors=self.detectors,
+                num_detectors=self.detectors * (self.unit == "detector"),
+                num_measurements=self.detectors * (self.unit != "detector"),
                 num_observables=self.observables,
                 bit_packed=True,
                 separate_observables=True,
@@ -91,7 +127,8 @@ class _Record:
             if spare.any():
                 raise InputError(
                     f"{self.path}, shot {np.flatnonzero(spare)[0] + 1}: bits are set past the "
-                    f"{self} of a shot, so the file holds something more or something else"
+                    f"{self} of a shot, so the file holds something more or something else; "
+                    + BIT_ORDER
                 )
 
     def read_lines(self) -> tuple[NDArray[np.uint8], NDArray[np.uint8]]:

@@ -1,47 +1,35 @@
 """BP-OSD, from the ldpc package."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
 import ldpc
 import numpy as np
-import stim
 from numpy.typing import NDArray
 from scipy.sparse import csc_matrix
 
 from qembench import param
-from qembench_qec import mechanisms
-from qembench_qec.methods.model_decoder import Decode, ModelDecoder
-from qembench_qec.methods.sinter_adapter import ShotByShot, adapted
+from qembench_qec.methods.matrix_decoder import MatrixDecoder, Solve
 
 
 @dataclass
-class BPOSD(ModelDecoder):
+class BPOSD(MatrixDecoder):
     iterations: int = param(30, help="The most iterations of belief propagation.", low=1)
     update: Literal["product_sum", "minimum_sum"] = param(
         "product_sum", help="The rule for its messages."
     )
     order: int = param(10, help="Of the combination sweep; 0 is OSD-0.", low=0, smoke=0)
+    scaling: float = param(0.625, help="Of minimum_sum's messages.", low=0, high=1)
 
-    def compile(self, model: stim.DetectorErrorModel) -> Decode:
-        return adapted(ShotByShot(self._prepare), model)
-
-    def _prepare(
-        self, model: stim.DetectorErrorModel
-    ) -> Callable[[NDArray[np.uint8]], NDArray[np.uint8]]:
-        errors = mechanisms.merged(mechanisms.errors_of(model))
-        checks = mechanisms.incidence([s.detectors for s in errors], model.num_detectors)
-        logicals = mechanisms.incidence([s.observables for s in errors], model.num_observables)
+    def solver(self, checks: csc_matrix, priors: NDArray[np.float64]) -> Solve:
         # ldpc writes out of bounds if the order is above the number of columns that OSD-0 leaves.
-        order = min(self.order, max(len(errors) - model.num_detectors, 0))
-        decoder = ldpc.BpOsdDecoder(
-            csc_matrix(checks),
-            error_channel=list(errors.values()),
+        order = min(self.order, max(checks.shape[1] - checks.shape[0], 0))
+        return ldpc.BpOsdDecoder(
+            checks,
+            error_channel=priors.tolist(),
             max_iter=self.iterations,
             bp_method=self.update,
-            ms_scaling_factor=0.625,
+            ms_scaling_factor=self.scaling,
             osd_method="osd_cs" if order else "osd_0",
             osd_order=order,
-        )
-        return lambda shot: logicals @ decoder.decode(shot) & 1
+        ).decode

@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import stim
 import tesseract_decoder
+from numpy.typing import NDArray
 
 from qembench import param
+from qembench.decoding import Prediction
 from qembench_qec.methods.model_decoder import Decode, ModelDecoder
-from qembench_qec.methods.sinter_adapter import adapted
 
 
 @dataclass
@@ -24,4 +26,14 @@ class Tesseract(ModelDecoder):
         decoder = tesseract_decoder.TesseractSinterDecoder(
             det_beam=self.beam, beam_climbing=True, num_det_orders=self.orders, pqlimit=self.queue
         )
-        return adapted(decoder, model)
+        compiled = decoder.compile_decoder_for_dem(dem=model)
+
+        def decode(detections: NDArray[np.uint8]) -> Prediction:
+            """Shot by shot, since it keeps only the last one's flag."""
+            flips, low = [], 0
+            for shot in detections[:, None]:
+                flips.append(compiled.decode_shots_bit_packed(bit_packed_detection_event_data=shot))
+                low += compiled.decoder.low_confidence_flag
+            return Prediction(np.concatenate(flips), counts={"low_confidence": low})
+
+        return decode

@@ -10,6 +10,8 @@ from qembench.decoding import Correction, Problem
 
 @dataclass
 class Trivial:
+    learns_nothing = True
+
     def fit(self, problem: Problem) -> None:
         self._per_qubit = problem.code is not None
         bits = 2 * problem.code.qubits if problem.code else problem.model.num_observables

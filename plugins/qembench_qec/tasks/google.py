@@ -10,11 +10,14 @@ import stim
 
 from qembench import InputError, note, param, read_text
 from qembench.decoding import Dataset, Shots, Sweep
-from qembench_qec import prior
+from qembench_qec import mechanisms, prior
+from qembench_qec.files.fitness import check_shots
 from qembench_qec.files.folders import google_experiments, label
 from qembench_qec.files.models import model_of, read_circuit, read_model
 from qembench_qec.files.shots import read_flips, read_shots
-from qembench_qec.tasks.recorded import training_on
+from qembench_qec.tasks.basis import Detectors, kept
+from qembench_qec.tasks.memory import detectors_param
+from qembench_qec.tasks.recorded import likeliest, training_on
 
 _DETECTIONS = ("detection_events.b8",)
 _ACTUAL = ("obs_flips_actual.01", "obs_flips_actual.b8")
@@ -36,10 +39,14 @@ class GoogleQEC:
     """Trains on the even shots, counted from 0, and tests on the odd ones."""
 
     path: Path = param(help="One experiment's folder.", label=label)
-    prior: Literal["circuit", "fitted"] = param(
-        "circuit", help="The error model: the noisy circuit's, or one fitted to the even shots."
+    prior: Literal["circuit", "fitted", "likelihood"] = param(
+        "circuit",
+        help="The circuit's model, or a fit to the even shots' pairs or likelihood.",
     )
-    shots: int | None = param(None, help="Test on this many of the odd shots; if none, all.", low=1)
+    shots: int | None = param(
+        None, help="Test on this many of the odd shots; if none, all.", low=1, extent=True
+    )
+    detectors: Detectors = detectors_param()
 
     def __post_init__(self) -> None:
         if not self.path.is_dir():
@@ -72,8 +79,9 @@ class GoogleQEC:
 
         facts = self._facts()
         note("Experiment and recorded predictions: Google Quantum AI.")
-        return Dataset(
-            model=self._fitted(model, train) if self.prior == "fitted" else model,
+        check_shots(train, mechanisms.errors_of(model), model, circuit, events.name, refuse=False)
+        data = Dataset(
+            model=self._prior(model, train),
             circuit=circuit,
             rounds=facts.get("rounds"),
             test=test,
@@ -84,6 +92,12 @@ class GoogleQEC:
             },
             sweep=self._sweep(facts),
         )
+        return kept(data, self.detectors)
+
+    def _prior(self, model: stim.DetectorErrorModel, train: Shots) -> stim.DetectorErrorModel:
+        if self.prior == "likelihood":  # Google's fit has left some of the circuit's errors out
+            return likeliest(prior.fitted(model, train.detections), train)
+        return self._fitted(model, train) if self.prior == "fitted" else model
 
     def _fitted(self, model: stim.DetectorErrorModel, train: Shots) -> stim.DetectorErrorModel:
         if not (path := self._find(_FITTED_ON_EVEN)):

@@ -9,6 +9,7 @@ import numpy as np
 from qembench import param
 from qembench.decoding import Code, Dataset, Sampler, Shots, Sweep
 from qembench_qec.mechanisms import incidence
+from qembench_qec.tasks.memory import max_errors_param, shots_param
 
 _VALIDATION_SHOTS = 20_000
 
@@ -25,8 +26,8 @@ class Planar:
     train_shots: int = param(
         1_000_000, help="Shots drawn for training.", low=1, high=10**8, smoke=10_000
     )
-    shots: int = param(100_000, help="Test shots.", low=1, smoke=1000, paper=1_000_000)
-    max_errors: int | None = param(None, help="Stop a decoder after this many errors.", low=1)
+    shots: int = shots_param(100_000)
+    max_errors: int | None = max_errors_param()
 
     def load(self, seed: int) -> Dataset:
         code = planar_code(self.d, self.p)

@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 
 from qembench import param
-from qembench.decoding import Problem
-from qembench_qec.methods.networks.decoder import Body, NetworkDecoder, steps_param
+from qembench_qec.methods.networks.decoder import Blueprint, Body, NetworkDecoder, steps_param
 from qembench_qec.methods.networks.gcnii import InitialResidual
 
 
@@ -15,7 +14,7 @@ class APPNP(NetworkDecoder):
     width: int = param(24, help="Features per node.", low=1, high=4096, paper=16)
     alpha: float = param(0.5, help="The teleport probability.", low=0, high=1)
 
-    def body(self, problem: Problem) -> Body:
+    def body(self, problem: Blueprint) -> Body:
         # The paper's equation has weights and a ReLU in every step, which makes it equation 18
         # with β = 1. The original APPNP propagates linearly.
         return InitialResidual(problem, self.width, self.depth, self.alpha, theta=None)

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from torch import nn
 
 from qembench import param
-from qembench.decoding import Problem
-from qembench_qec.methods.networks.decoder import Body, NetworkDecoder, steps_param
+from qembench_qec.methods.networks.decoder import Blueprint, Body, NetworkDecoder, steps_param
 from qembench_qec.methods.networks.grid import GridBody, convolution
 
 
@@ -16,6 +15,6 @@ class CNN(NetworkDecoder):
     depth: int = param(4, help="Convolutions. The paper has one.", low=1, high=256, paper=1)
     width: int = param(32, help="Channels.", low=1, high=4096)
 
-    def body(self, problem: Problem) -> Body:
+    def body(self, problem: Blueprint) -> Body:
         layers = (convolution(self.width, self.width) for _ in range(self.depth - 1))
         return GridBody(problem, self.width, nn.Sequential(*layers))

@@ -3,17 +3,18 @@
 import copy
 import itertools
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import ClassVar, Literal
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
+import stim
 import torch
 from numpy.typing import NDArray
 from torch import Tensor, nn
 
 from qembench import Skip, param
-from qembench.decoding import Correction, Problem, Shots, pack, unpack
+from qembench.decoding import Code, Correction, Problem, Shots, pack, unpack
 from qembench.training import accelerator, minibatches, train
 from qembench_qec.methods.mwpm import MWPM
 from qembench_qec.methods.networks.heads import ObservableHead, QubitHead
@@ -30,6 +31,13 @@ _FINE_TUNING_SHARE = 0.1
 def steps_param(standard: int) -> int:
     """The paper's 1,000 epochs are about 600,000 steps at d=5, p=0.05."""
     return param(standard, help="Training steps.", low=1, smoke=standard // 80, paper=600_000)
+
+
+class Blueprint(NamedTuple):
+    """All of a problem that a network's shape depends on."""
+
+    model: stim.DetectorErrorModel
+    code: Code | None
 
 
 class Body(nn.Module):
@@ -62,17 +70,26 @@ class NetworkDecoder(ABC):
     )
 
     @abstractmethod
-    def body(self, problem: Problem) -> Body:
+    def body(self, problem: Blueprint) -> Body:
         """The untrained network, without its head."""
 
-    def fit(self, problem: Problem) -> None:
-        code = self._code = problem.code
+    def state(self) -> dict[str, Any]:
+        code, weights = self._code and dict(vars(self._code)), dict(self._network.state_dict())
+        return {"model": str(self._model), "code": code, "weights": weights}
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        code = state["code"] and Code(**state["code"])
+        self._build(Blueprint(stim.DetectorErrorModel(state["model"]), code))
+        self._network.load_state_dict(state["weights"])
+        self._network.eval()
+
+    def _build(self, problem: Blueprint) -> None:
+        self._model, self._code = _, code = problem
         if self.cleanup and not code:
             raise Skip("cleanup needs a task with per-qubit labels, such as planar")
         if self.cleanup and code:
             self._match = MWPM().decoder_for(code.model(per_qubit=True))
 
-        torch.manual_seed(problem.seed)
         self._device, self._detectors = accelerator(), problem.model.num_detectors
         body = self.body(problem)
         self._head = (
@@ -82,7 +99,11 @@ class NetworkDecoder(ABC):
         )
         self._network = nn.Sequential(body, self._head).to(self._device)
         self._sites = body.sites
-        batch = self.batch or max(self._batch_sites // body.sites, _SMALLEST_BATCH)
+
+    def fit(self, problem: Problem) -> None:
+        torch.manual_seed(problem.seed)
+        self._build(Blueprint(problem.model, code := problem.code))
+        batch = self.batch or max(self._batch_sites // self._sites, _SMALLEST_BATCH)
 
         shots, held_out = problem.train, problem.validation
         if shots is None or held_out is None:

@@ -6,8 +6,7 @@ from torch import Tensor, nn
 from torch_geometric.nn import GCNConv
 
 from qembench import param
-from qembench.decoding import Problem
-from qembench_qec.methods.networks.decoder import Body, NetworkDecoder, steps_param
+from qembench_qec.methods.networks.decoder import Blueprint, Body, NetworkDecoder, steps_param
 from qembench_qec.methods.networks.graph import GraphBody, SharedGraph
 
 
@@ -17,7 +16,7 @@ class GCN(NetworkDecoder):
     depth: int = param(6, help="Graph convolutions.", low=1, high=256)
     width: int = param(24, help="Features per node.", low=1, high=4096, paper=16)
 
-    def body(self, problem: Problem) -> Body:
+    def body(self, problem: Blueprint) -> Body:
         return _Body(problem, self.width, self.depth)
 
 
@@ -26,7 +25,7 @@ class _Convolution(SharedGraph, GCNConv):
 
 
 class _Body(GraphBody):
-    def __init__(self, problem: Problem, width: int, depth: int) -> None:
+    def __init__(self, problem: Blueprint, width: int, depth: int) -> None:
         super().__init__(problem, width)
         self.layers = nn.ModuleList(
             _Convolution(width, width, normalize=False, bias=False) for _ in range(depth)

@@ -6,8 +6,7 @@ from torch import Tensor, nn
 from torch_geometric.nn import GCN2Conv
 
 from qembench import param
-from qembench.decoding import Problem
-from qembench_qec.methods.networks.decoder import Body, NetworkDecoder, steps_param
+from qembench_qec.methods.networks.decoder import Blueprint, Body, NetworkDecoder, steps_param
 from qembench_qec.methods.networks.graph import GraphBody, SharedGraph
 
 
@@ -19,7 +18,7 @@ class GCNII(NetworkDecoder):
     alpha: float = param(0.1, help="The share of the initial residual.", low=0, high=1)
     theta: float = param(2.0, help="Layer l has β = ln(1 + θ / l).", low=0, paper=0.5)
 
-    def body(self, problem: Problem) -> Body:
+    def body(self, problem: Blueprint) -> Body:
         return InitialResidual(problem, self.width, self.depth, self.alpha, self.theta)
 
 
@@ -31,7 +30,7 @@ class InitialResidual(GraphBody):
     """Without `theta`, every β is 1."""
 
     def __init__(
-        self, problem: Problem, width: int, depth: int, alpha: float, theta: float | None
+        self, problem: Blueprint, width: int, depth: int, alpha: float, theta: float | None
     ) -> None:
         super().__init__(problem, width)
         self.layers = nn.ModuleList(

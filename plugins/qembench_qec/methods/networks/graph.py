@@ -10,10 +10,9 @@ import torch
 from scipy import sparse
 from torch import Tensor, nn
 
-from qembench.decoding import Problem
+from qembench_qec.coordinates import positions, ranks
 from qembench_qec.mechanisms import errors_of
-from qembench_qec.methods.networks.coordinates import positions, ranks
-from qembench_qec.methods.networks.decoder import Body
+from qembench_qec.methods.networks.decoder import Blueprint, Body
 
 
 class GraphBody(Body):
@@ -30,7 +29,7 @@ class GraphBody(Body):
     kinds: Tensor
     adjacency: Tensor
 
-    def __init__(self, problem: Problem, width: int) -> None:
+    def __init__(self, problem: Blueprint, width: int) -> None:
         links, detectors = _links(problem), problem.model.num_detectors
         nodes = links.shape[0]
         super().__init__(nodes, width, np.arange(detectors, nodes))
@@ -82,7 +81,7 @@ def _product(adjacency: Tensor, features: Tensor) -> Tensor:
     return result
 
 
-def _links(problem: Problem) -> sparse.csr_array:
+def _links(problem: Blueprint) -> sparse.csr_array:
     if code := problem.code:
         touches = code.checks[:, : code.qubits].maximum(code.checks[:, code.qubits :])
         return sparse.block_array([[None, touches], [touches.T, None]], format="csr", dtype=float)

@@ -7,9 +7,8 @@ import torch
 from torch import Tensor, nn
 
 from qembench import Skip
-from qembench.decoding import Problem
-from qembench_qec.methods.networks.coordinates import positions, ranks
-from qembench_qec.methods.networks.decoder import Body
+from qembench_qec.coordinates import positions, ranks
+from qembench_qec.methods.networks.decoder import Blueprint, Body
 
 _MAX_CELLS_PER_DETECTOR = 64
 
@@ -22,7 +21,7 @@ class GridBody(Body):
 
     slots: Tensor
 
-    def __init__(self, problem: Problem, width: int, layers: nn.Module) -> None:
+    def __init__(self, problem: Blueprint, width: int, layers: nn.Module) -> None:
         places = positions(problem.model)
         if lacking := int(np.isnan(places[:, 0]).sum()):
             raise Skip(

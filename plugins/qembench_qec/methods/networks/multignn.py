@@ -6,8 +6,7 @@ from torch import Tensor, nn
 from torch_geometric.nn import TAGConv
 
 from qembench import param
-from qembench.decoding import Problem
-from qembench_qec.methods.networks.decoder import Body, NetworkDecoder, steps_param
+from qembench_qec.methods.networks.decoder import Blueprint, Body, NetworkDecoder, steps_param
 from qembench_qec.methods.networks.graph import GraphBody, SharedGraph
 
 
@@ -17,7 +16,7 @@ class MultiGNN(NetworkDecoder):
     depth: int = param(7, help="The highest power of the adjacency.", low=1, high=256)
     width: int = param(32, help="Features per node.", low=1, high=4096, paper=16)
 
-    def body(self, problem: Problem) -> Body:
+    def body(self, problem: Blueprint) -> Body:
         return _Body(problem, self.width, self.depth)
 
 
@@ -26,7 +25,7 @@ class _Powers(SharedGraph, TAGConv):
 
 
 class _Body(GraphBody):
-    def __init__(self, problem: Problem, width: int, depth: int) -> None:
+    def __init__(self, problem: Blueprint, width: int, depth: int) -> None:
         super().__init__(problem, width)
         self.powers = _Powers(width, width, K=depth, bias=False, normalize=False)
         self.norm = nn.BatchNorm1d(width)

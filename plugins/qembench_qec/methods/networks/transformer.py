@@ -9,8 +9,7 @@ from torch import Tensor, nn
 from torch.nn.functional import scaled_dot_product_attention
 
 from qembench import InputError, Skip, param
-from qembench.decoding import Problem
-from qembench_qec.methods.networks.decoder import Body, NetworkDecoder, steps_param
+from qembench_qec.methods.networks.decoder import Blueprint, Body, NetworkDecoder, steps_param
 from qembench_qec.methods.networks.graph import GraphBody
 
 _FARTHEST = 8
@@ -31,7 +30,7 @@ class GraphTransformer(NetworkDecoder):
         if self.width % self.heads:
             raise InputError(f"width ({self.width}) must be a multiple of heads ({self.heads})")
 
-    def body(self, problem: Problem) -> Body:
+    def body(self, problem: Blueprint) -> Body:
         nodes = problem.model.num_detectors + (problem.code.qubits if problem.code else 0)
         if nodes > self.max_nodes:
             raise Skip(f"the graph has {nodes:,} nodes, and max_nodes is {self.max_nodes:,}")
@@ -41,7 +40,7 @@ class GraphTransformer(NetworkDecoder):
 class _Body(GraphBody):
     hops: Tensor
 
-    def __init__(self, problem: Problem, width: int, depth: int, heads: int) -> None:
+    def __init__(self, problem: Blueprint, width: int, depth: int, heads: int) -> None:
         super().__init__(problem, width)
         hops = np.minimum(shortest_path(self.links, unweighted=True), _FARTHEST)
         self.register_buffer("hops", torch.from_numpy(hops).long(), persistent=False)

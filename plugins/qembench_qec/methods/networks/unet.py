@@ -7,8 +7,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from qembench import param
-from qembench.decoding import Problem
-from qembench_qec.methods.networks.decoder import Body, NetworkDecoder, steps_param
+from qembench_qec.methods.networks.decoder import Blueprint, Body, NetworkDecoder, steps_param
 from qembench_qec.methods.networks.grid import GridBody, convolution
 
 
@@ -18,7 +17,7 @@ class UNet(NetworkDecoder):
     depth: int = param(2, help="Resolutions, each half of the last.", low=1, high=6)
     width: int = param(20, help="Channels at full resolution.", low=1, high=1024)
 
-    def body(self, problem: Problem) -> Body:
+    def body(self, problem: Blueprint) -> Body:
         return GridBody(problem, self.width, _Level(self.width, self.depth - 1))
 
 

@@ -3,9 +3,11 @@
 import copy
 import itertools
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
@@ -13,25 +15,26 @@ from numpy.typing import NDArray
 from torch.nn.functional import binary_cross_entropy
 
 from qembench import InputError, Skip, note, param
-from qembench.decoding import Problem, Shots, unpack
+from qembench.decoding import Prediction, Problem, Shots, unpack
 from qembench.training import minibatches, train
-from qembench_qec.mechanisms import errors_of
 from qembench_qec.methods.recurrent.evidence import Hints
-from qembench_qec.methods.recurrent.model import Design, Model
-from qembench_qec.methods.recurrent.teacher import Teacher
+from qembench_qec.methods.recurrent.model import Base, Design, Model
+from qembench_qec.trellis.exact import Exact
+from qembench_qec.trellis.sums import Sums
 
 _SMALLEST_BATCH = 32
 _BATCHES_PER_DRAW = 32
 _VALIDATION_BATCHES = 64
 _FINE_TUNING_RATE = 0.2  # as a share of the learning rate
 
-Labelled = tuple[NDArray[np.uint8], NDArray[np.float32]]
-"""Bit-packed detection events, and the chance that each observable flipped."""
+Labelled = tuple[NDArray[np.uint8], NDArray[np.float32], NDArray[np.float32]]
+"""Bit-packed detection events, the model's `prior`, and the chance that each observable flipped."""
 
 
 @dataclass(kw_only=True)
 class Recurrent:
-    steps: int = param(3000, smoke=30, paper=100_000, low=0, help="Pre-training steps.")
+    base: Base = param("trellis", help="Whose answer the network corrects.")
+    steps: int = param(3000, smoke=30, paper=100_000, low=0, help="Of pre-training, on matching.")
     epochs: int = param(3, smoke=0, low=0, help="Passes over recorded training shots.")
     learning_rate: float = param(0.01, low=0, high=1, help="At its peak.")
     width: int = param(24, paper=48, low=1, high=1024, help="Of each stabilizer's state.")
@@ -60,48 +63,66 @@ class Recurrent:
             self._model = Model.load(self.load, problem.model)
         else:
             torch.manual_seed(problem.seed)
-            design = Design(self.width, self.depth, self.hints, self.mixing)
+            design = Design(self.width, self.depth, self.hints, self.mixing, self.base)
             self._model = Model(problem.model, design)
             self._batch = max(int(self._model.full_batch), _SMALLEST_BATCH)
-            self._pretrain(problem)
-            self._fine_tune(problem)
+            if self.base == "matching":  # samples of the model could teach the trellis nothing
+                self._pretrain(problem)
+            if not self._fine_tune(problem) and self.base == "trellis":
+                note("is the trellis alone: no recorded shots showed its network to add anything")
+                self._model.design = replace(design, trained=False)
         if self.save:
             self._model.save(self.save)
 
-    def predict(self, detections: NDArray[np.uint8]) -> NDArray[np.bool_]:
-        return self._model.chances(detections).numpy() > 0.5
+    def predict(self, detections: NDArray[np.uint8]) -> Prediction:
+        chances = self._model.chances(detections).numpy()
+        return Prediction(chances > 0.5, confidence=np.maximum(chances, 1 - chances).prod(axis=1))
+
+    def state(self) -> dict[str, Any]:
+        return self._model.state()
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        self._model = Model.restored(state)
 
     def _pretrain(self, problem: Problem) -> None:
-        model, size = problem.model, self._batch
-        rounds, teacher = self._model.examiner.rounds, None
-        if self.teacher:
-            teacher = Teacher.of(errors_of(model), rounds, model.num_observables)
+        size, teacher = self._batch, None
+        with suppress(Skip):
+            teacher = Sums(problem.model, Exact) if self.teacher and self.steps else None
 
         def batches() -> Iterator[Labelled]:
             while True:
                 draw = problem.sample(size * _BATCHES_PER_DRAW)
                 for start in range(0, len(draw), size):
-                    events, flips = _labelled(draw[start : start + size], problem)
-                    yield events, teacher(unpack(events, len(rounds))) if teacher else flips
+                    events, prior, flips = self._labelled(draw[start : start + size], problem)
+                    yield (
+                        events,
+                        prior,
+                        teacher.marginals(events).astype("f4") if teacher else flips,
+                    )
 
         if steps := self._affordable(self.steps):
             held_out = itertools.islice(batches(), min(_VALIDATION_BATCHES, steps))
-            events, flips = map(np.concatenate, zip(*held_out, strict=True))
-            self._improve(batches(), (events, flips), steps, self.learning_rate)
+            events, prior, flips = map(np.concatenate, zip(*held_out, strict=True))
+            self._improve(batches(), (events, prior, flips), steps, self.learning_rate)
 
-    def _fine_tune(self, problem: Problem) -> None:
+    def _fine_tune(self, problem: Problem) -> bool:
         if not self.epochs or problem.train is None or problem.validation is None:
-            return
-        shots, size = problem.train, self._batch
-        rows = minibatches(len(shots), size, seed=problem.seed)
-        self._improve(
-            (_labelled(shots[each], problem) for each in rows),
-            _labelled(problem.validation, problem),
-            min(
-                self.epochs * math.ceil(len(shots) / size), self._affordable(max(self.steps, 1000))
+            return False
+        (events, prior, flips), size = self._labelled(problem.train, problem), self._batch
+        steps = self.epochs * math.ceil(len(events) / size)
+        return self._improve(
+            (
+                (events[i], prior[i], flips[i])
+                for i in minibatches(len(events), size, seed=problem.seed)
             ),
+            self._labelled(problem.validation, problem),
+            min(steps, self._affordable(max(self.steps, 1000))),
             _FINE_TUNING_RATE * self.learning_rate,
         )
+
+    def _labelled(self, shots: Shots, problem: Problem) -> Labelled:
+        flips = unpack(shots.observables, problem.model.num_observables)
+        return shots.detections, self._model.prior(shots.detections), flips.astype(np.float32)
 
     def _affordable(self, steps: int) -> int:
         """Fewer steps for a code so large that even the smallest batch is more than full."""
@@ -109,7 +130,7 @@ class Recurrent:
 
     def _improve(
         self, batches: Iterator[Labelled], validation: Labelled, steps: int, rate: float
-    ) -> None:
+    ) -> bool:
         """Trains, but goes back to the weights from before if they did better on `validation`."""
         model, network = self._model, self._model.network
 
@@ -117,22 +138,18 @@ class Recurrent:
             return binary_cross_entropy(chances, torch.from_numpy(flips).to(chances.device))
 
         def score() -> float:
-            return float(loss(model.chances(validation[0]), validation[1]))
+            return float(loss(model.chances(*validation[:2]), validation[2]))
 
         weights, before = copy.deepcopy(network.state_dict()), score()
         train(
             network,
             batches=batches,
-            loss=lambda batch: loss(model(batch[0]), batch[1]),
+            loss=lambda batch: loss(model(*batch[:2]), batch[2]),
             validate=None,
             steps=steps,
             learning_rate=rate,
             weight_decay=0.01,
         )
-        if not score() <= before:
+        if not (better := score() <= before):
             network.load_state_dict(weights)
-
-
-def _labelled(shots: Shots, problem: Problem) -> Labelled:
-    flips = unpack(shots.observables, problem.model.num_observables)
-    return shots.detections, flips.astype(np.float32)
+        return better

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from qembench import Skip, note
 from qembench.decoding import unpack
 from qembench_qec import mechanisms
-from qembench_qec.methods.networks.coordinates import positions, ranks
+from qembench_qec.coordinates import positions, ranks
 from qembench_qec.methods.recurrent.beliefs import Beliefs
 from qembench_qec.methods.recurrent.matching import Matching
 

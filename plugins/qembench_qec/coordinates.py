@@ -4,11 +4,24 @@ import numpy as np
 import stim
 from numpy.typing import NDArray
 
+from qembench import InputError
+
 
 def positions(model: stim.DetectorErrorModel) -> NDArray[np.float64]:
     """x, y and t of each detector, shape (detectors, 3). A detector without any gets NaN."""
     coordinates = model.get_detector_coordinates()
     return np.array([_position(coordinates[k]) for k in range(model.num_detectors)])
+
+
+def require_alike(own: stim.DetectorErrorModel, other: stim.DetectorErrorModel, name: str) -> None:
+    """Raises `InputError` unless what was trained on `own` can read the shots of `other`."""
+    sizes = [(each.num_detectors, each.num_observables) for each in (own, other)]
+    if sizes[0] != sizes[1]:
+        raise InputError(
+            f"{name} was trained on {sizes[0]} detectors and observables, not {sizes[1]}"
+        )
+    if (np.abs(positions(own) - positions(other)) > 0).any():
+        raise InputError(f"{name} was trained on detectors with other coordinates")
 
 
 def ranks(values: NDArray[np.float64]) -> NDArray[np.intp]:

@@ -1,0 +1,1 @@
+"""Memory experiments as stim circuits."""

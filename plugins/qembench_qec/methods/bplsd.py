@@ -1,0 +1,30 @@
+"""Belief propagation with localised statistics decoding, from the ldpc package."""
+
+from dataclasses import dataclass
+
+import ldpc
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csc_matrix
+
+from qembench import param
+from qembench_qec.methods.matrix_decoder import MatrixDecoder, Solve
+
+
+@dataclass
+class BPLSD(MatrixDecoder):
+    iterations: int = param(30, help="The most iterations of min-sum propagation.", low=1)
+    order: int = param(0, help="Of the combination sweep; 0 is LSD-0.", low=0, high=60)
+    scaling: float = param(0.625, help="Of the messages.", low=0, high=1)
+
+    def solver(self, checks: csc_matrix, priors: NDArray[np.float64]) -> Solve:
+        return ldpc.BpLsdDecoder(
+            checks,
+            error_channel=priors.tolist(),
+            max_iter=self.iterations,
+            bp_method="minimum_sum",
+            ms_scaling_factor=self.scaling,
+            schedule="parallel",
+            lsd_method="lsd_cs" if self.order else "lsd_0",
+            lsd_order=self.order,
+        ).decode

@@ -1,0 +1,38 @@
+"""A memory experiment on the triangular colour code."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from qembench import InputError, param
+from qembench.decoding import Dataset, Sweep
+from qembench_qec.circuits.si1000 import with_si1000
+from qembench_qec.circuits.superdense import superdense_memory
+from qembench_qec.tasks.basis import Detectors
+from qembench_qec.tasks.memory import detectors_param, max_errors_param, memory, shots_param
+
+
+@dataclass(frozen=True, kw_only=True)
+class ColorMemory:
+    d: int = param(3, help="Code distance, which is odd.", low=3, high=41, label=True)
+    rounds: int | None = param(None, help="Rounds of checks; d if none.", low=1, high=1000)
+    p: float = param(0.002, help="The strength of the SI1000 noise.", low=0, high=0.1, label=True)
+    basis: Literal["X", "Z"] = param("X", help="The basis of the stored qubit.")
+    detectors: Detectors = detectors_param()
+    shots: int = shots_param(20_000)
+    max_errors: int | None = max_errors_param()
+
+    def __post_init__(self) -> None:
+        if self.d % 2 == 0:
+            raise InputError(f"d must be odd, not {self.d}")
+
+    def load(self, seed: int) -> Dataset:
+        rounds = self.rounds or self.d
+        return memory(
+            with_si1000(superdense_memory(self.d, rounds, self.basis), self.p),
+            Sweep(series=f"color-memory[basis={self.basis}]", distance=self.d, p=self.p),
+            rounds=rounds,
+            detectors=self.detectors,
+            test=self.shots,
+            seed=seed,
+            max_errors=self.max_errors,
+        )
