@@ -9,6 +9,7 @@ from typing import TypeVar
 import numpy as np
 import torch
 from numpy.typing import NDArray
+from torch.optim.adamw import adamw
 
 from qembench._contract import journal
 
@@ -51,25 +52,14 @@ def train(
         checks: How many times to validate, at even intervals.
         patience: Stop after this many checks in a row without a better score.
     """
-    optimizer = torch.optim.AdamW(
-        model.parameters(), lr=learning_rate, weight_decay=weight_decay, fused=True
-    )
-    schedule = torch.optim.lr_scheduler.LambdaLR(
-        optimizer,
-        lambda step: min(
-            (step + 1) / (_WARM_UP * steps), 0.5 + math.cos(math.pi * step / steps) / 2, 1
-        ),
-    )
+    optimizer = _AdamW(model, weight_decay, max_grad_norm)
     check_steps = {math.ceil(steps * (check + 1) / checks) for check in range(checks)}
     best_score, best_state, waited = math.inf, None, 0
 
+    model.train()
     for step, batch in enumerate(itertools.islice(batches, steps), 1):
-        model.train()
-        optimizer.zero_grad()
-        loss(batch).backward()
-        torch.nn.utils.clip_grad_norm_(model.parameters(), max_grad_norm, foreach=True)
-        optimizer.step()
-        schedule.step()
+        share = min(step / (_WARM_UP * steps), 0.5 + math.cos(math.pi * (step - 1) / steps) / 2, 1)
+        optimizer.step(loss(batch), learning_rate * share)
         if step % max(steps // 100, 1) == 0:
             journal.progress(step / steps)
         if validate is None or step not in check_steps:
@@ -77,6 +67,7 @@ def train(
         model.eval()
         with torch.no_grad():
             score = float(validate())
+        model.train()
         if score < best_score:
             best_score, best_state, waited = score, copy.deepcopy(model.state_dict()), 0
         elif (waited := waited + 1) == patience:
@@ -85,6 +76,41 @@ def train(
     if best_state is not None:
         model.load_state_dict(best_state)
     model.eval()
+
+
+class _AdamW:
+    """torch's update, without its classes: they cost as much as a small network's step does, and
+    their first use imports a compiler, which would be in the time of whichever method came first.
+    """
+
+    def __init__(self, model: torch.nn.Module, weight_decay: float, max_grad_norm: float) -> None:
+        model.zero_grad()
+        self._decay, self._limit = weight_decay, max_grad_norm
+        self._states = [
+            (p, torch.zeros_like(p), torch.zeros_like(p), torch.zeros((), device=p.device))
+            for p in model.parameters()
+        ]
+
+    def step(self, loss: torch.Tensor, rate: float) -> None:
+        loss.backward()
+        used = [(own[0].grad, *own) for own in self._states if own[0].grad is not None]
+        grads, weights, means, squares, counts = map(list, zip(*used, strict=True))
+        with torch.no_grad():
+            norm = torch.linalg.vector_norm(torch.cat([grad.reshape(-1) for grad in grads]))
+            adamw(
+                *(weights, grads, means, squares, [], counts),
+                fused=True,
+                grad_scale=((norm.float() + 1e-6) / self._limit).clamp_(min=1),
+                amsgrad=False,
+                beta1=0.9,
+                beta2=0.999,
+                lr=rate,
+                weight_decay=self._decay,
+                eps=1e-8,
+                maximize=False,
+            )
+        for weight in weights:
+            weight.grad = None
 
 
 def minibatches(

@@ -4,6 +4,8 @@ import functools
 import hashlib
 import itertools
 import marshal
+import struct
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, TypeVar
 
@@ -23,6 +25,12 @@ NOMINAL_ERRORS = {1: 0.001, 2: 0.01}
 """By gate size, for a device without a calibration."""
 
 _T = TypeVar("_T")
+_NUMBERS = {
+    name: int(gate._standard_gate)
+    for name, gate in STANDARD.items()
+    if getattr(gate, "_standard_gate", None) is not None and 0 < gate.num_qubits < 3
+}
+_FORMS = {name: (STANDARD[name].num_qubits, len(STANDARD[name].params)) for name in _NUMBERS}
 _IGNORED = frozenset({"barrier", "global_phase"})
 
 
@@ -44,14 +52,72 @@ class Gate(NamedTuple):
         return self.operation().to_matrix()
 
 
+_gate = functools.partial(tuple.__new__, Gate)  # skips the Python frame of Gate()
+
+
+class Indexed(Sequence[Gate]):
+    """Gates as a list of the different ones, and each step's place in it.
+
+    Circuits repeat their gates, so what is done once for each of `kinds` is done much sooner.
+    """
+
+    def __init__(self, kinds: Sequence[Gate], order: NDArray[np.int64]) -> None:
+        self.kinds, self.order = kinds, order
+
+    @staticmethod
+    def of(gates: Iterable[Gate]) -> "Indexed":
+        if isinstance(gates, Indexed):
+            return gates
+        places: dict[Gate, int] = defaultdict(itertools.count().__next__)
+        order = np.fromiter(map(places.__getitem__, gates), np.int64)
+        return Indexed(list(places), order)
+
+    @staticmethod
+    def joined(runs: Sequence[Sequence[Gate]], order: NDArray[np.int64]) -> "Indexed":
+        """These runs of gates, in that order."""
+        every, sizes = Indexed.of(itertools.chain(*runs)), np.array([*map(len, runs)], np.int64)
+        own = sizes[order]
+        shifts = (sizes.cumsum() - sizes)[order] - (own.cumsum() - own)
+        return every[shifts.repeat(own) + np.arange(own.sum())]
+
+    def __len__(self) -> int:
+        return len(self.order)
+
+    def __iter__(self) -> Iterator[Gate]:
+        return map(self.kinds.__getitem__, self.order.tolist())
+
+    def __getitem__(self, index: Any) -> Any:
+        """A slice or an array gives gates again."""
+        if not (own := self.order[index]).ndim:
+            return self.kinds[own]
+        used = np.bincount(own, minlength=len(self.kinds)) > 0
+        return Indexed([*itertools.compress(self.kinds, used)], (used.cumsum() - 1)[own])
+
+    def extends(self, other: "Indexed") -> bool:
+        """Whether it has all of the other's gates and then more. Both must number them alike."""
+        return (
+            len(other) < len(self)
+            and self.kinds[: len(other.kinds)] == other.kinds
+            and np.array_equal(self.order[: len(other)], other.order)
+        )
+
+    def each(self, describe: Callable[[Gate], Any], dtype: type = np.float64) -> NDArray[Any]:
+        """What `describe` says of each step."""
+        return np.array([describe(gate) for gate in self.kinds], dtype)[self.order]
+
+
 def read(circuit: QuantumCircuit, limit: int = 10**8) -> list[Gate]:
+    return list(indexed(circuit, limit))
+
+
+def indexed(circuit: QuantumCircuit, limit: int = 10**8) -> Indexed:
     """The circuit's gates in order. Custom and wider gates are replaced by their definitions.
 
     Raises:
         ValueError: An instruction is not unitary, a parameter is unbound, or `limit` is passed.
     """
     require_bound(circuit)
-    gates = read_plain(circuit) or list(
+    gates = read_plain(circuit) or Indexed.of(
         itertools.islice(_expand(circuit, range(circuit.num_qubits)), limit + 1)
     )
     if len(gates) > limit:
@@ -66,32 +132,19 @@ def require_bound(circuit: QuantumCircuit) -> None:
         raise ValueError(f"{first} has an unbound parameter; assign {names}")
 
 
-def per_circuit(
-    work: Callable[[list[Gate]], _T], circuits: Iterable[QuantumCircuit]
-) -> Iterator[_T]:
+def per_circuit(work: Callable[[Indexed], _T], circuits: Iterable[QuantumCircuit]) -> Iterator[_T]:
     """`work` on the gates of each. Neighbours that are one object share it, as rows may."""
     for _, run in itertools.groupby(circuits, id):
         alike = list(run)
-        yield from itertools.repeat(work(read(alike[0])), len(alike))
+        yield from itertools.repeat(work(indexed(alike[0])), len(alike))
 
 
-def read_plain(circuit: QuantumCircuit) -> list[Gate] | None:
-    """The quick way, for standard one- and two-qubit gates alone. Equal gates are one object."""
-    steps = circuit.data[:]
-    if not all(map(CircuitInstruction.is_standard_gate, steps)):
-        return None
-    known = _Known(circuit)
-    gates = [known[step.name, step.qubits, *step.params] for step in steps]
-    return gates if all(0 < len(gate.qubits) < 3 for gate in known.values()) else None
+def read_plain(circuit: QuantumCircuit) -> Indexed | None:
+    """The quick way, for standard one- and two-qubit gates alone."""
+    from qembench_qem import capi
 
-
-class _Known(dict[tuple[Any, ...], Gate]):
-    def __init__(self, circuit: QuantumCircuit) -> None:
-        self._wire = dict(zip(circuit.qubits, itertools.count())).__getitem__
-
-    def __missing__(self, key: tuple[Any, ...]) -> Gate:
-        self[key] = gate = Gate(key[0], tuple(map(self._wire, key[1])), tuple(map(float, key[2:])))
-        return gate
+    found = capi.read(circuit)
+    return Indexed([*map(_gate, found[0])], found[1]) if found else None
 
 
 def _expand(circuit: QuantumCircuit, wires: Sequence[int]) -> Iterator[Gate]:
@@ -109,6 +162,11 @@ def _expand(circuit: QuantumCircuit, wires: Sequence[int]) -> Iterator[Gate]:
                     "a circuit may hold only gates and final measurements"
                 )
             yield from _expand(definition, qubits)
+
+
+def size(circuit: QuantumCircuit) -> int:
+    """Qiskit's, without making an object for each gate."""
+    return len(circuit.data) - circuit.count_ops().get("barrier", 0)
 
 
 def example(name: str, qubits: tuple[int, ...]) -> Gate:
@@ -156,23 +214,34 @@ def moved(gates: Sequence[Gate], place: Mapping[int, int]) -> list[Gate]:
 
 
 def build(gates: Iterable[Gate], width: int) -> QuantumCircuit:
-    circuit = QuantumCircuit(width)
-    qubits = circuit.qubits
-    steps: dict[Gate, CircuitInstruction] = {}
-    for gate in gates:
-        if gate not in steps:
-            steps[gate] = CircuitInstruction(gate.operation(), [qubits[q] for q in gate.qubits])
-        circuit._append(steps[gate])  # Qiskit's documented path for input that needs no checks
+    from qembench_qem import capi
+
+    circuit, own = QuantumCircuit(width), Indexed.of(gates)
+    if all(_FORMS.get(name) == (len(set(q)), len(p)) for name, q, p in own.kinds):
+        table = np.array([(_NUMBERS[name], q[0], q[-1]) for name, q, _ in own.kinds], np.uint32)
+        if len(own) and table[:, 1:].max() < width:
+            angles = [(*gate.params, 0, 0, 0, 0)[: capi.MOST_PARAMETERS] for gate in own.kinds]
+            capi.append(circuit, table, np.array(angles, np.float64), own.order)
+            return circuit
+    wires = circuit.qubits
+    steps = [CircuitInstruction(g.operation(), [wires[q] for q in g.qubits]) for g in own.kinds]
+    for index in own.order.tolist():
+        circuit._append(steps[index])  # Qiskit's documented path for input that needs no checks
     return circuit
 
 
 def digest(gates: Iterable[Gate], context: Any) -> bytes:
     """Equal for equal gates and context, in any process. Version 2 of marshal shares no objects.
 
-    Parameters must be Python's own floats, as `read` gives them.
+    Parameters must be Python's own floats, as `read` gives them. Paid jobs are kept by this name.
     """
-    plain: Any = [(name, qubits) + params for name, qubits, params in gates]  # noqa: RUF005
-    return hashlib.sha256(marshal.dumps((plain, context), 2)).digest()
+    body, count = b"", 0
+    if gates:  # as marshal writes a list, but each distinct gate once
+        own = Indexed.of(gates)
+        kinds = [marshal.dumps((name, qubits) + params, 2) for name, qubits, params in own.kinds]  # noqa: RUF005
+        body, count = b"".join(map(kinds.__getitem__, own.order.tolist())), len(own)
+    head = struct.pack("<cici", b"(", 2, b"[", count)
+    return hashlib.sha256(head + body + marshal.dumps(context, 2)).digest()
 
 
 def invert(gates: Sequence[Gate]) -> list[Gate]:
@@ -198,12 +267,16 @@ def _inverse(gate: Gate) -> list[Gate]:
 def light_cone(gates: Sequence[Gate], qubits: Iterable[int]) -> list[bool]:
     """Which gates can affect a measurement of `qubits`."""
     reached, inside = set(qubits), []
-    for gate in reversed(gates):
+    every = {q for gate in gates.kinds for q in gate.qubits} if isinstance(gates, Indexed) else None
+    for gate in reversed(list(gates)):
+        if every and reached >= every:
+            break
         inside.append(touched := not reached.isdisjoint(gate.qubits))
         if touched:
             reached.update(gate.qubits)
-    return inside[::-1]
+    return [True] * (len(gates) - len(inside)) + inside[::-1]
 
 
-def in_light_cone(gates: Sequence[Gate], qubits: Iterable[int]) -> list[Gate]:
-    return list(itertools.compress(gates, light_cone(gates, qubits)))
+def in_light_cone(gates: Sequence[Gate], qubits: Iterable[int]) -> Indexed:
+    inside = light_cone(own := Indexed.of(gates), qubits)
+    return own if all(inside) else own[np.array(inside)]

@@ -14,13 +14,14 @@ from typing import NamedTuple
 
 import numba
 import numpy as np
+from numba import uint64
 from numpy.typing import NDArray
 from qiskit.quantum_info import SparsePauliOp
 
 from qembench.mitigation import Calibration, Sample
 from qembench_qem import gates, observables
 from qembench_qem.devices.channels import COMMUTATION, transfer_matrix
-from qembench_qem.gates import NOMINAL_ERRORS, Gate
+from qembench_qem.gates import NOMINAL_ERRORS, Gate, Indexed
 from qembench_qem.routing import Router
 
 _PATHS = 256
@@ -92,15 +93,14 @@ class Paths:
         return np.array([np.exp(-x.gates - readout * x.readout).mean() for x in self.of(samples)])
 
     def _route(self, circuit: Sequence[Gate]) -> _Route:
-        circuit = self._router(circuit)
-        distinct = {gate: index for index, gate in enumerate(dict.fromkeys(circuit))}
+        circuit = Indexed.of(self._router(circuit))
+        distinct = {gate: index for index, gate in enumerate(circuit.kinds)}
         sites: dict[tuple[int, ...], int] = {}
         table = [
             (i, g.qubits[0], g.qubits[-1], sites.setdefault(tuple(sorted(g.qubits)), len(sites)))
             for g, i in distinct.items()
         ]
-        order = np.array([distinct[gate] for gate in reversed(circuit)], np.int64)
-        steps = np.array(table, np.int64).reshape(-1, 4)[order]
+        steps = np.array(table, np.int64).reshape(-1, 4)[circuit.order[::-1]]
         inverses = np.array([distinct.get(gates.invert([g])[0], -1) for g in distinct], np.int64)
         branches = [_branches(g._replace(qubits=(0, 1)[: len(g.qubits)])) for g in distinct]
         return _Route(
@@ -116,11 +116,13 @@ class Paths:
         quantiles = (np.arange(_PATHS) + 0.5) / _PATHS * weights.sum()
         strings = strings[np.searchsorted(np.cumsum(weights), quantiles)]
         passed = max((site[-1] + 1 for site in route.sites), default=0)  # a route may go outside
-        strings = np.pad(strings, ((0, 0), (0, max(passed - strings.shape[1], 0))))
+        if passed > strings.shape[1]:
+            strings = np.pad(strings, ((0, 0), (0, passed - strings.shape[1])))
         by_readout = (strings[:, : len(self._readout)] > 0) @ self._readout[: strings.shape[1]]
         by_site, by_sort = np.zeros((len(route.sites), _PATHS)), np.zeros((2, _PATHS))
-        counts = _walk(strings, route.steps, route.branches, route.losses, by_site, by_sort)
-        ends = np.isin(strings, (1, 2)).sum(axis=1)
+        letters = np.ascontiguousarray(strings.T, np.uint8)
+        counts = _walk(letters, *route[:3], _draws(), by_site, by_sort)
+        ends = ((letters == 1) | (letters == 2)).sum(axis=0)
         return Losses(by_site.sum(axis=0), by_sort, by_readout, ends, by_site, route.sites, counts)
 
     def _gate_losses(self, name: str, qubits: tuple[int, ...]) -> NDArray[np.float64]:
@@ -159,37 +161,58 @@ def _undone(steps: NDArray[np.int64], inverses: NDArray[np.int64]) -> NDArray[np
     return undone
 
 
+@functools.cache
+def _draws() -> NDArray[np.float64]:
+    """A row for each step, in a cycle. Equal draws make the result smooth in the angles."""
+    return np.random.RandomState(0).random_sample((4093, _PATHS))
+
+
 @numba.njit(cache=True)
 def _walk(
-    strings: NDArray[np.int64],
+    letters: NDArray[np.uint8],
     steps: NDArray[np.int64],
     branches: NDArray[np.float64],
     losses: NDArray[np.float64],
+    draws: NDArray[np.float64],
     by_site: NDArray[np.float64],
     by_sort: NDArray[np.float64],
 ) -> NDArray[np.int64]:
-    """Moves `strings` to the start, fills the last two, and counts each site's gates."""
-    np.random.seed(0)  # numba's own generator; equal draws make the result smooth in the angles
-    reached, counts = strings.sum(axis=0) > 0, np.zeros(len(by_site), np.int64)
-    before = np.zeros((len(steps), len(strings)), np.uint8)
+    """Moves `letters`, a column a path, to the start, fills the last two, and counts the gates."""
+    reached, counts = np.zeros(len(letters), np.bool_), np.zeros(len(by_site), np.int64)
+    for qubit in range(len(letters)):
+        for path in range(_PATHS):
+            reached[qubit] |= letters[qubit, path] > 0
+    before, sources, drawn = np.empty((len(steps), _PATHS), np.uint8), np.empty(_PATHS, np.uint8), 0
     for step in range(len(steps)):
         gate, a, b, site, undone = steps[step]
         if not (reached[a] or reached[b]):
+            before[step] = 0
             continue
         reached[a] = reached[b] = True
         counts[site] += 1
-        for path in range(len(strings)):
-            pauli = before[step, path] = strings[path, a] + 4 * strings[path, b] * (a != b)
-            by_site[site, path] += losses[gate, pauli]
-            by_sort[0, path] += losses[gate, pauli] * _SORTS[0, pauli] * (1 + (a == b))
-            by_sort[1, path] += losses[gate, pauli] * _SORTS[1, pauli]
-            if undone >= 0:
-                source = int(before[undone, path])
-                first, second = steps[undone, 1], steps[undone, 2]
-            else:
-                draw, source, first, second = np.random.random(), 0, a, b
-                while branches[gate, pauli, source] <= draw:
-                    source += 1
-            strings[path, second] = source >> 2
-            strings[path, first] = source & 3
+        for path in range(_PATHS):
+            before[step, path] = letters[a, path] + 4 * letters[b, path] * (a != b)
+        for path in range(_PATHS):
+            pauli = before[step, path]
+            loss = losses[gate, pauli]
+            by_site[site, path] += loss
+            by_sort[0, path] += loss * _SORTS[0, pauli] * (1 + (a == b))
+            by_sort[1, path] += loss * _SORTS[1, pauli]
+        if undone >= 0:
+            a, b = steps[undone, 1], steps[undone, 2]
+            for path in range(_PATHS):
+                sources[path] = before[undone, path]
+        else:
+            row, drawn = drawn % len(draws), drawn + 1
+            for path in range(_PATHS):  # by bisection, which needs no jump
+                pauli, draw, source = before[step, path], draws[row, path], 0
+                if a != b:
+                    source += 8 * (branches[gate, pauli, 7] <= draw)
+                    source += 4 * (branches[gate, pauli, uint64(source + 3)] <= draw)
+                source += 2 * (branches[gate, pauli, uint64(source + 1)] <= draw)
+                sources[path] = source + (branches[gate, pauli, uint64(source)] <= draw)
+        for path in range(_PATHS):
+            letters[b, path] = sources[path] >> 2
+        for path in range(_PATHS):
+            letters[a, path] = sources[path] & 3
     return counts

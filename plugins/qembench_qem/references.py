@@ -13,7 +13,7 @@ from qembench import Skip
 from qembench.mitigation import Sample
 from qembench_qem import observables
 from qembench_qem.devices.channels import transfer_matrix
-from qembench_qem.gates import HALF_TURN_GATES, Gate, build, invert, read
+from qembench_qem.gates import HALF_TURN_GATES, Gate, Indexed, build, invert, read
 
 AXES = np.vstack([[0, 0, 1], np.eye(3)])
 """The Bloch vector of the +1 eigenstate of I, X, Y and Z."""
@@ -57,17 +57,19 @@ def known_to_be_one(
 
 def ends_in_mirror(gates: Sequence[Gate]) -> bool:
     """Whether it is one-qubit gates, and then a circuit and its inverse."""
-    left: list[Gate] = []
-    for gate in gates:
-        if left and (invert([gate]) == left[-1:] or invert(left[-1:]) == [gate]):
+    own, left = Indexed.of(gates), list[int]()
+    places = {(gate,): place for place, gate in enumerate(own.kinds)}
+    inverses = [places.get((*invert([gate]),)) for gate in own.kinds]  # type: ignore[arg-type]
+    for kind in own.order.tolist():
+        if left and (inverses[kind] == left[-1] or inverses[left[-1]] == kind):
             left.pop()
         else:
-            left.append(gate)
-    return len(left) < len(gates) and all(len(gate.qubits) == 1 for gate in left)
+            left.append(kind)
+    return len(left) < len(own) and all(len(own.kinds[kind].qubits) == 1 for kind in left)
 
 
 def is_clifford(gates: Sequence[Gate]) -> bool:
-    distinct = list(set(gates))
+    distinct = Indexed.of(gates).kinds
     pairs = zip(distinct, clifford(distinct), strict=True)
     return all(a.name == b.name and math.dist(a.params, b.params) < 1e-9 for a, b in pairs)
 

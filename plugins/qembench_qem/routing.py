@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import rustworkx
 
-from qembench_qem.gates import Gate
+from qembench_qem.gates import Gate, Indexed
 
 
 class Router:
@@ -14,14 +14,17 @@ class Router:
 
     def __init__(self, links: Sequence[tuple[int, int]]) -> None:
         self._links = links
-        self._coupled = {*links, *(pair[::-1] for pair in links)}
+        self._coupled: set[tuple[int, ...]] = {*links, *(pair[::-1] for pair in links)}
 
-    def __call__(self, gates: Sequence[Gate]) -> list[Gate]:
-        """A gate that no route serves stays as it is."""
+    def __call__(self, gates: Sequence[Gate]) -> Sequence[Gate]:
+        """A gate that no route serves stays as it is. If all do, it gives `gates` itself."""
+        sites = {gate.qubits for gate in Indexed.of(gates).kinds if len(gate.qubits) > 1}
+        paths = {pair: self._paths.get(pair) for pair in sites if pair not in self._coupled}
+        if not any(paths.values()):
+            return gates
         routed = []
         for gate in gates:
-            near = len(gate.qubits) == 1 or gate.qubits in self._coupled
-            if near or not (path := self._paths.get(gate.qubits)):
+            if not (path := paths.get(gate.qubits)):
                 routed.append(gate)
                 continue
             swaps = [Gate("swap", pair) for pair in itertools.pairwise(path[:-1])]

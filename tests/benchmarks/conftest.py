@@ -1,5 +1,7 @@
 import os
+import time
 
+import numpy as np
 import pytest
 
 
@@ -21,3 +23,24 @@ def cores():
     hold(1)
     yield hold
     os.sched_setaffinity(0, every)
+
+
+@pytest.fixture
+def side_by_side(benchmark, capsys):
+    """Times two jobs in turns, since a machine's speed drifts, and prints their ratio."""
+
+    def side_by_side(ours, theirs, rounds, clock=time.perf_counter):
+        times = []
+
+        def turn():
+            start, _, middle = clock(), ours(), clock()
+            theirs()
+            times.append((middle - start, clock() - middle))
+
+        benchmark.group = "both sides together; the ratios are printed above"
+        benchmark.pedantic(turn, rounds=rounds)
+        own, peer = np.median(times, axis=0)
+        with capsys.disabled():
+            print(f"\n{benchmark.name}: {own:.4g} s against {peer:.4g} s, {peer / own:.3g}×")
+
+    return side_by_side

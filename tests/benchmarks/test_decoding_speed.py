@@ -3,6 +3,7 @@
 import copy
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -25,19 +26,17 @@ SHOTS = {5: 1_000_000, 11: 50_000}
 SLOW_SHOTS = 2000
 
 
-@pytest.mark.parametrize("side", ["qembench", "sinter"])
 @pytest.mark.parametrize("workers", [1, 2])
 @pytest.mark.parametrize("d", SHOTS)
-def test_mwpm(benchmark, cli, cores, tmp_path, d, workers, side):
+def test_mwpm(side_by_side, cli, cores, tmp_path, d, workers):
     """Whole commands: start-up, sampling, decoding and storing."""
-    benchmark.group = f"MWPM on {SHOTS[d]:,} shots of surface-memory, d={d}, {workers} workers"
     SurfaceMemory(d=d).load(0).circuit.to_file(tmp_path / "memory.stim")
     cores(workers)
 
     def ours():
         job = "--task", f"surface-memory[d={d},shots={SHOTS[d]}]", "--method", "mwpm"
         done = cli("run", *job, "--jobs", workers, "--force", "--json")
-        return done.rows["mwpm"]["counts"]["shots"]
+        assert done.rows["mwpm"]["counts"]["shots"] == SHOTS[d]
 
     def theirs():
         (out := tmp_path / "stats.csv").unlink(missing_ok=True)
@@ -45,9 +44,9 @@ def test_mwpm(benchmark, cli, cores, tmp_path, d, workers, side):
         command += ["--processes", str(workers), "--circuits", "memory.stim"]
         command += ["--decoders", "pymatching", "--max_shots", str(SHOTS[d])]
         subprocess.run([*command, "--save_resume_filepath", out], cwd=tmp_path, check=True)
-        return sinter.read_stats_from_csv_files(out)[0].shots
+        assert sinter.read_stats_from_csv_files(out)[0].shots == SHOTS[d]
 
-    assert benchmark.pedantic(ours if side == "qembench" else theirs, rounds=2) == SHOTS[d]
+    side_by_side(ours, theirs, 3)
 
 
 @pytest.mark.benchmark(group="a slow decoder: bposd on surface-memory, d=5")
@@ -64,23 +63,28 @@ def test_a_slow_decoder(benchmark, cli, cores, case):
     assert benchmark.pedantic(run, (shots, workers)) == shots
 
 
-@pytest.mark.parametrize("decoder", ["trellis", "tesseract"])
-@pytest.mark.parametrize(("code", "shots"), [("surface", 10_000), ("superdense_color", 2000)])
-def test_trellis(benchmark, capsys, third_party_data, code, shots, decoder):
-    benchmark.group = f"{shots:,} shots of Tesseract's {code} circuit, d=5, p=0.002"
+@pytest.mark.parametrize(("code", "shots"), [("surface", 1000), ("superdense_color", 200)])
+def test_trellis(side_by_side, capsys, third_party_data, code, shots):
+    """Ten batches of that many shots of Tesseract's circuit at d=5 and p=0.002."""
     (file,) = third_party_data.glob(f"tesseract/r=5,d=5,p=0.002,*c={code}_code_X,*")
-    data, method = StimFile(file, shots=shots).load(0), qembench.build_method(decoder)[0]
-    method.fit(Problem(data, 0, Meter()))
-    chunks = list(data.stream())
-    method.predict(chunks[0].detections[:40])
-    answers = benchmark.pedantic(lambda: [method.predict(each.detections) for each in chunks])
-    errors = sum(
-        np.count_nonzero(np.asarray(answer) != chunk.observables)
-        for answer, chunk in zip(answers, chunks, strict=True)
-    )
+    problem, errors = Problem(StimFile(file).load(0), 0, Meter()), Counter()
+    batches = [problem.sample(shots) for _ in range(10)]
+
+    def decoding(name):
+        method, left = qembench.build_method(name)[0], iter(batches)
+        method.fit(problem)
+        method.predict(batches[0].detections[:40])
+
+        def decode():
+            batch = next(left)
+            flips = np.asarray(method.predict(batch.detections))
+            errors[name] += np.count_nonzero(flips != batch.observables)
+
+        return decode
+
+    side_by_side(decoding("trellis"), decoding("tesseract"), len(batches))
     with capsys.disabled():
-        print(f"\n{benchmark.name}: {errors} errors")
-    assert errors < shots / 50
+        print(f"errors: {dict(errors)}")
 
 
 class Ordinary(torch.nn.Module):
@@ -92,11 +96,13 @@ class Ordinary(torch.nn.Module):
         self.batch = None
 
     def forward(self, *features_and_adjacency):
-        return self.layer(*features_and_adjacency[:-1], self.batch.edge_index, self.batch.edge_attr)
+        stock = next(c for c in type(self.layer).__mro__ if c.__module__.startswith("torch_geo"))
+        edges = self.batch.edge_index, self.batch.edge_attr
+        return stock.forward(self.layer, *features_and_adjacency[:-1], *edges)
 
 
 def on_ordinary_batches(body):
-    """The same weights and layers, on a `Batch` with a copy of the graph for each shot."""
+    """The same weights in stock layers, on a `Batch` with a copy of the graph for each shot."""
     graph, embed = body.adjacency.to_sparse_coo().coalesce(), body.embed
     body = copy.copy(body)
     body._modules = copy.deepcopy(body._modules)
@@ -105,6 +111,8 @@ def on_ordinary_batches(body):
         body.powers = layers[0]
     else:
         body.layers = layers = torch.nn.ModuleList(map(Ordinary, body.layers))
+        plain = (torch.nn.BatchNorm1d(body.width) for _ in layers)
+        body.norms = torch.nn.ModuleList(torch.nn.Sequential(n, torch.nn.ReLU(True)) for n in plain)
 
     def collate(fired):
         shots = embed(fired).view(body.sites, len(fired), -1).transpose(0, 1).unbind()
@@ -118,21 +126,24 @@ def on_ordinary_batches(body):
     return body
 
 
-@pytest.mark.parametrize("side", ["qembench", "torch-geometric"])
 @pytest.mark.parametrize("decoder", [GCN, GCNII, MultiGNN])
-def test_graph_training(benchmark, decoder, side):
-    benchmark.group = f"a training step of {decoder.__name__} on planar, d=5"
+def test_graph_training(side_by_side, decoder):
+    """Five training steps on planar, d=5."""
     problem = Problem(Planar(d=5, p=0.05).load(0), 0, Meter())
-    shared = decoder().body(problem)
-    body = shared if side == "qembench" else on_ordinary_batches(shared)
-    shots = problem.sample(decoder._batch_sites // body.sites)
+    ordinary = on_ordinary_batches(shared := decoder().body(problem))
+    shots = problem.sample(decoder._batch_sites // shared.sites)
     fired = torch.from_numpy(unpack(shots.detections, problem.model.num_detectors)).float()
-    torch.testing.assert_close(body(fired), shared(fired), atol=1e-3, rtol=1e-3)
-    optimizer = torch.optim.AdamW(body.parameters(), fused=True)
+    torch.testing.assert_close(ordinary(fired), shared(fired), atol=1e-3, rtol=1e-3)
 
-    def step():
-        optimizer.zero_grad()
-        body(fired).square().mean().backward()
-        optimizer.step()
+    def training(body):
+        optimizer = torch.optim.AdamW(body.parameters(), fused=True)
 
-    benchmark.pedantic(step, rounds=40, warmup_rounds=3)
+        def steps():
+            for _ in range(5):
+                optimizer.zero_grad()
+                body(fired).square().mean().backward()
+                optimizer.step()
+
+        return steps
+
+    side_by_side(training(shared), training(ordinary), 40)

@@ -63,16 +63,16 @@ def measure(benchmark, work, side):
     return benchmark.pedantic(work, rounds=20 if side == "qembench" else 2, warmup_rounds=1)
 
 
-@pytest.mark.benchmark(group="noisy values of 100 trotter6 circuits")
-@pytest.mark.parametrize("side", ["qembench", "aer"])
-def test_noisy_values(benchmark, side):
+def test_noisy_values(side_by_side):
+    """Of 100 trotter6 circuits. Nothing is remembered from one turn to the next."""
     data = Trotter6(train=1, validation=1, test=100).load(0)
     samples = data.test.samples
-    work = {
-        "qembench": lambda: Device(data.backend()).expectations(samples),
-        "aer": lambda: aer_values([sample.circuit for sample in samples]),
-    }
-    np.testing.assert_allclose(measure(benchmark, work[side], side), work["qembench"](), atol=0.05)
+    sides = (
+        lambda: Device(data.backend()).expectations(samples),
+        lambda: aer_values([sample.circuit for sample in samples]),
+    )
+    np.testing.assert_allclose(*(side() for side in sides), atol=0.05)
+    side_by_side(*sides, 11)
 
 
 @pytest.mark.benchmark(group="ZNE of one circuit, at scales 1, 2 and 3")

@@ -7,7 +7,9 @@ from torch_geometric.nn import GCN2Conv, GCNConv, TAGConv
 import qembench
 from qembench.decoding import Dataset, Decoding, Sampler, Shots
 from qembench_qec.methods.networks.gcn import GCN
+from qembench_qec.methods.networks.gcnii import GCNII
 from qembench_qec.methods.networks.graph import GraphBody, SharedGraph
+from qembench_qec.methods.networks.norm import NormRelu
 from qembench_qec.methods.networks.unet import UNet
 from qembench_qec.tasks.recorded import training_on
 
@@ -75,6 +77,14 @@ def test_a_shared_graph_gives_what_torch_geometric_gives_shot_by_shot(load, laye
     torch.testing.assert_close(*gradients)
 
 
+@pytest.mark.parametrize("alpha", [0, 0.1, 1])
+def test_gcniis_layer_is_torch_geometrics(load, alpha):
+    body = GCNII(alpha=alpha).body(load("surface-memory"))
+    layer, (x, initial) = body.layers[2], torch.randn(2, 3 * body.sites, body.width)
+    stock = GCN2Conv.forward(layer, x, initial[: len(x)], body.adjacency)
+    torch.testing.assert_close(layer(x, initial, body.adjacency), stock)
+
+
 def test_depth_sets_how_far_a_graph_network_sees(load):
     data = load("planar[d=5]")
     for depth, farthest in ((1, 1), (3, 3)):
@@ -116,3 +126,20 @@ def test_the_fewest_recorded_shots_still_train(score):
 def test_the_transformer_skips_a_large_graph(score):
     with pytest.raises(qembench.Skip, match=r"1,089 nodes.*max_nodes"):
         score("planar[d=17]", "graph-transformer")
+
+
+@pytest.mark.parametrize("rows", [2, 17, 4050])
+def test_the_fused_normalisation_is_torchs(rows):
+    torch.manual_seed(0)
+    x, outer = 3 + torch.randn(rows, 24), torch.randn(rows, 24)
+    ours, theirs, found = NormRelu(24), torch.nn.BatchNorm1d(24), []
+    for parameter in ours.parameters():
+        torch.nn.init.normal_(parameter)
+    theirs.load_state_dict(ours.state_dict())
+    plain = torch.nn.functional.batch_norm(x, None, None, ours.weight, ours.bias, training=True)
+    outer *= plain.abs() > 1e-3  # rounding decides on which side of the ReLU's kink the rest lie
+    for norm, last in ((ours, torch.clone), (theirs, torch.relu)):
+        out = last(norm(own := x.clone().requires_grad_()))
+        out.backward(outer)
+        found.append([out, own.grad, norm.weight.grad, norm.bias.grad, dict(norm.state_dict())])
+    torch.testing.assert_close(*found, atol=5e-3, rtol=1e-3)

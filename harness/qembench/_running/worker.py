@@ -1,6 +1,7 @@
 """A worker process: reads orders from its parent, and answers with progress and results."""
 
 import ctypes
+import gc
 import os
 import pickle
 import queue
@@ -37,6 +38,7 @@ def main() -> None:
     from qembench._contract.errors import InputError
     from qembench._running.execute import Executor
 
+    gc.set_threshold(50_000)  # the libraries alone hold a million objects to walk through
     executor = Executor(reply)
     while True:
         new, order = pickle.loads(inbox.get())

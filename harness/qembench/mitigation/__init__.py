@@ -10,6 +10,7 @@ from qembench.mitigation._backend import (
     Compiles,
     Identified,
     Mixture,
+    Remembers,
     Replays,
     Request,
 )
@@ -35,6 +36,7 @@ __all__ = [
     "OverBudget",
     "Prepares",
     "Problem",
+    "Remembers",
     "Replays",
     "Request",
     "Sample",

@@ -72,6 +72,13 @@ class Identified(Protocol):
         """JSON values: its "name" and, where they differ from each other, its "qubits"."""
 
 
+class Remembers(Protocol):
+    """A backend that reuses work from other cells, which must not make a later one look faster."""
+
+    def spared_seconds(self) -> float:
+        """A running total of what that work first took. It is added to the device's time."""
+
+
 class Replays(Protocol):
     """A backend whose values were recorded, so that it can run nothing new."""
 

@@ -17,6 +17,7 @@ from qembench.mitigation._backend import (
     Compiles,
     Identified,
     Mixture,
+    Remembers,
     Replays,
     Request,
 )
@@ -137,7 +138,9 @@ class Device:
                 wanted[sample.id] += shots
 
         self._meter.authorise(wanted)
-        measured = self._backend.measure(requests)
+        spared = self._backend.spared_seconds if has(self._backend, Remembers) else float
+        before, measured = spared(), self._backend.measure(requests)
+        self._meter.spared += spared() - before
         self._meter.spent.update(wanted)
         self._meter.circuits += wanted.total() if mixture else len(requests)
         for (row, terms), result in zip(places, measured, strict=True):

@@ -6,13 +6,14 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
 
 from qembench import Skip
 from qembench.abilities import has
-from qembench.mitigation._backend import Backend, Compiles
+from qembench.mitigation._backend import Backend, Compiles, Remembers
 from qembench.mitigation._data import Dataset, Split, groups_of
 from qembench.mitigation._device import Device
 from qembench.mitigation._meter import Meter, OverBudget
@@ -22,6 +23,7 @@ from qembench.mitigation._sample import Sample
 _T = TypeVar("_T")
 
 _CIRCUIT_OVERHEAD = 1000  # in shots: the execution time Nc·(1000 + Ns) of the NNAS paper
+_unmitigated: WeakKeyDictionary[Dataset, NDArray[np.float64]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -111,7 +113,7 @@ def _drive(data: Dataset, method: Any, seed: int) -> Attempt:
         seconds={
             "fit": fit_seconds,
             "predict": predict_seconds,
-            "device": fitting.seconds + testing.seconds,
+            "device": sum(meter.seconds + meter.spared for meter in (fitting, testing)),
         },
     )
 
@@ -129,11 +131,15 @@ class _Drifted:
     def __init__(self, now: Backend, before: Backend) -> None:
         self.measure, self.calibration = now.measure, before.calibration
         self.native = before.native if has(before, Compiles) else None
+        self.spared_seconds = now.spared_seconds if has(now, Remembers) else None
 
 
 def unmitigated(data: Dataset) -> NDArray[np.float64]:
     """The test values that a method gets if it spends its whole budget on them."""
-    return Device((data.drifted or data.backend)()).expectations(data.test.samples)
+    if data not in _unmitigated:
+        device = Device((data.drifted or data.backend)())
+        _unmitigated[data] = device.expectations(data.test.samples)
+    return _unmitigated[data]
 
 
 def _timed(call: Callable[[], _T], meter: Meter) -> tuple[_T, float]:

@@ -18,6 +18,7 @@ class Meter:
     Attributes:
         purse: The most that all samples together may spend.
         granted: Shots that came with the data, and count against no budget.
+        spared: Seconds that the backend would have taken, had it remembered nothing.
     """
 
     budgets: Mapping[int, int] | None = None
@@ -26,6 +27,7 @@ class Meter:
     granted: int = 0
     circuits: int = 0
     seconds: float = 0.0
+    spared: float = 0.0
     refusal: str | None = None
 
     @property

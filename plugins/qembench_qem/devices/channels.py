@@ -70,6 +70,7 @@ class NoiseCalibration:
     def __init__(self, channels: Channels) -> None:
         self._channels = channels
         self._known: dict[tuple[str, tuple[int, ...]], NDArray[np.float64]] = {}
+        self._errors: dict[Gate, float] = {}
 
     @property
     def readout(self) -> NDArray[np.float64]:
@@ -80,8 +81,10 @@ class NoiseCalibration:
         return self._channels.noise.coupling
 
     def gate_error(self, name: str, qubits: tuple[int, ...]) -> float:
-        route = self._channels.noise.route([Gate(name, tuple(qubits))])
-        return 1 - math.prod(self._twirled(gate.name, gate.qubits)[0] for gate in route)
+        if (gate := Gate(name, tuple(qubits))) not in self._errors:
+            route = self._channels.noise.route([gate])
+            self._errors[gate] = 1 - math.prod(self._twirled(*each[:2])[0] for each in route)
+        return self._errors[gate]
 
     def pauli_errors(self, name: str, qubits: tuple[int, ...]) -> NDArray[np.float64]:
         if len(self._channels.noise.route([Gate(name, tuple(qubits))])) > 1:

@@ -1,5 +1,6 @@
 """What the simulated device asks of an engine."""
 
+import time
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple, Protocol
 
@@ -38,7 +39,8 @@ class Remembering:
     """An engine that simulates nothing twice, until it holds about a gigabyte."""
 
     def __init__(self, engine: Engine) -> None:
-        self._engine, self._room = engine, 2**30
+        self._engine, self._room, self.spared_seconds = engine, 2**30, 0.0
+        self._seconds: dict[bytes, float] = {}
         self._known: dict[tuple[bytes, Basis], NDArray[np.float64]] = {}
 
     def distributions(self, jobs: Sequence[Job]) -> list[list[NDArray[np.float64]]]:
@@ -47,9 +49,12 @@ class Remembering:
     def _recall(self, job: Job) -> list[NDArray[np.float64]]:
         circuit = digest(job.gates, job.width)
         if all((circuit, basis) in self._known for basis in job.bases):
+            self.spared_seconds += self._seconds[circuit]
             return [self._known[circuit, basis] for basis in job.bases]
+        start = time.perf_counter()
         (chances,) = self._engine.distributions([job])
         if self._room > 0:
+            self._seconds[circuit] = time.perf_counter() - start
             self._room -= sum(chance.nbytes + 1000 for chance in chances)
             self._known |= {(circuit, b): c for b, c in zip(job.bases, chances, strict=True)}
         return chances

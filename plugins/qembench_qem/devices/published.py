@@ -52,4 +52,5 @@ class Republished:
     def __init__(self, make: Any, calibration: Calibration | None) -> None:
         backend = make()
         self.measure, self.native, self.calibration = backend.measure, backend.native, calibration
+        self.spared_seconds = getattr(backend, "spared_seconds", None)
         self.identity = backend.identity

@@ -24,4 +24,5 @@ class Streams:
         return digest([], (what, self._asked[what]))
 
     def rng(self, request: Request, circuit: bytes, basis: Basis) -> np.random.Generator:
-        return np.random.default_rng(int.from_bytes(self.key(request, circuit, basis)))
+        key = self.key(request, circuit, basis)
+        return np.random.Generator(np.random.PCG64(np.frombuffer(key[::-1], "<u4")))

@@ -5,6 +5,7 @@ import itertools
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple, Self
 
+import numba
 import numpy as np
 from numpy.typing import NDArray
 from qiskit.quantum_info import PauliList
@@ -77,18 +78,17 @@ class SimulatedBackend:
                     values.append(gamma * self._sample(request, circuit, basis, chance))
         return values
 
+    def spared_seconds(self) -> float:
+        return self._engine.spared_seconds if isinstance(self._engine, Remembering) else 0.0
+
     def _job(self, requests: Sequence[Request]) -> Job:
         circuit = requests[0].circuit
         if circuit.num_qubits > self._noise.width:
             raise Skip(f"needs {circuit.num_qubits} qubits, and the device has {self._noise.width}")
         bases = [self._setting(request.paulis).basis for request in requests]
-        routed = self._noise.route(own := gates.read(circuit))
+        routed = self._noise.route(own := gates.indexed(circuit))
         # A route may pass through qubits that the circuit has not got.
-        return Job(
-            routed,
-            circuit.num_qubits if routed is own or routed == own else self._noise.width,
-            bases,
-        )
+        return Job(routed, circuit.num_qubits if routed is own else self._noise.width, bases)
 
     def _distributions(
         self, jobs: Sequence[Job], mixture: Mixture | None
@@ -116,21 +116,27 @@ class SimulatedBackend:
     def _sample(
         self, request: Request, circuit: bytes, basis: Basis, chance: NDArray[np.float64]
     ) -> NDArray[np.float64]:
-        if confusion := self._setting(request.paulis).confusion:
-            chance = np.array([transform_bits(row, confusion) for row in chance])
-        # Rounding keeps the last bits of a sum, which differ between engines, out of the draw.
-        chance = (chance / chance.sum()).round(12)
-        chance[chance < 0] = 0
+        setting = self._setting(request.paulis)
+        if setting.confusion:
+            chance = np.array([transform_bits(row, setting.confusion) for row in chance])
         rng = self._streams.rng(request, circuit, basis)
-        counts = rng.multinomial(request.shots, chance.ravel() / chance.sum()).reshape(chance.shape)
-
+        counts = rng.multinomial(request.shots, _rounded(chance.ravel())).reshape(chance.shape)
         net = counts[0] - counts[1] if len(counts) > 1 else counts[0]
-        return self._setting(request.paulis).signs @ net / request.shots
+        return setting.signs @ net / request.shots
 
     def _setting(self, paulis: PauliList) -> _Setting:
         if id(paulis) not in self._settings:
             self._settings[id(paulis)] = _Setting.of(paulis, self._noise.readout)
         return self._settings[id(paulis)]
+
+
+@numba.njit(cache=True)
+def _rounded(weights: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Chances without the last bits of their sums, which differ between engines."""
+    chances, scale = np.empty(len(weights)), 1e12 / weights.sum()
+    for i in range(len(weights)):
+        chances[i] = max(np.rint(weights[i] * scale), 0.0)
+    return chances / chances.sum()
 
 
 def _batches(requests: Sequence[Request]) -> Iterator[tuple[list[list[Request]], Mixture | None]]:

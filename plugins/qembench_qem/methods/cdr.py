@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from qembench import Skip, param
 from qembench.mitigation import Device, Sample
 from qembench_qem import gates, observables
-from qembench_qem.devices.ideal import ideal_value
-from qembench_qem.gates import Gate
+from qembench_qem.devices.ideal import ideal_values
+from qembench_qem.gates import Indexed
 from qembench_qem.methods.readout import corrected
 from qembench_qem.methods.shared.folding import Folding, fold
 from qembench_qem.methods.shared.near_clifford import Replace, Select, near_clifford
@@ -41,7 +41,7 @@ class Cdr:
         return carry_out(lambda index: self._plan(samples[index], measured[index]), samples, device)
 
     def _plan(self, sample: Sample, measured: Sample) -> Plan:
-        circuit, rng = gates.read(sample.circuit), np.random.default_rng(sample.id)
+        circuit, rng = gates.indexed(sample.circuit), np.random.default_rng(sample.id)
         centre = observables.centre(sample.observable)
         training, ideal = self._training_set(circuit, sample, rng)
         if np.abs(ideal - centre).max(initial=0) < 1e-6:
@@ -72,15 +72,15 @@ class Cdr:
 
         return Plan(variants, regress)
 
-    def _folded(self, circuit: list[Gate], scale: float, sample: Sample) -> list[Gate]:
+    def _folded(self, circuit: Indexed, scale: float, sample: Sample) -> Indexed:
         """Each copy has the same gates folded."""
         return fold(circuit, scale, self.folding, np.random.default_rng(sample.id))
 
     def _training_set(
-        self, circuit: list[Gate], sample: Sample, rng: np.random.Generator
-    ) -> tuple[list[list[Gate]], NDArray[np.float64]]:
+        self, circuit: Indexed, sample: Sample, rng: np.random.Generator
+    ) -> tuple[list[Indexed], NDArray[np.float64]]:
         """Most near-Clifford circuits have a value near zero, which says nothing of the slope."""
-        drawn: list[list[Gate]] = []
+        drawn: list[Indexed] = []
         for how in self.method_replace:
             variants = near_clifford(
                 circuit,
@@ -91,7 +91,7 @@ class Cdr:
                 rng=rng,
             )
             drawn += itertools.islice(variants, self.num_training_circuits * self.oversample)
-        ideal = np.array([ideal_value(variant, sample.observable) for variant in drawn])
+        ideal = ideal_values(drawn, sample.observable)
         signal = np.abs(ideal - observables.centre(sample.observable)).round(9)
         kept = np.argsort(-signal, kind="stable")[: self.num_training_circuits]
         return [drawn[i] for i in kept], ideal[kept]

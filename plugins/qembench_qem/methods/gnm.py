@@ -14,7 +14,7 @@ from torch_geometric.nn import DenseGCNConv
 from qembench import note, param
 from qembench.mitigation import Calibration, Device, Problem, Sample
 from qembench_qem import gates
-from qembench_qem.gates import Gate
+from qembench_qem.gates import Indexed
 from qembench_qem.methods.shared import neural
 from qembench_qem.methods.shared.features import Scaler
 from qembench_qem.observables import clip
@@ -73,14 +73,15 @@ class Gnm(neural.Schedule):
         adjacency, counts = zip(*described, strict=True)
         return np.array(adjacency), np.column_stack([device.expectations(samples), counts])
 
-    def _describe(self, circuit: Sequence[Gate]) -> tuple[NDArray[np.float32], list[int]]:
-        matrix = np.zeros((self._width, self._width), np.float32)
-        pairs = [gate.qubits for gate in circuit if len(gate.qubits) == 2]
-        for pair in pairs:
-            if max(pair) < self._width:
-                matrix[pair] += 1
-        free = [a for g in circuit for a in g.params if abs(math.sin(2 * a)) > 1e-9]
-        return matrix, [len(pairs), len(circuit) - len(pairs), len(free)]
+    def _describe(self, circuit: Indexed) -> tuple[NDArray[np.float32], list[int]]:
+        matrix, pairs, free = np.zeros((self._width, self._width), np.float32), 0, 0
+        for gate, times in zip(circuit.kinds, np.bincount(circuit.order).tolist(), strict=True):
+            if len(gate.qubits) == 2:
+                pairs += times
+                if max(gate.qubits) < self._width:
+                    matrix[gate.qubits] += times
+            free += times * sum(abs(math.sin(2 * angle)) > 1e-9 for angle in gate.params)
+        return matrix, [pairs, len(circuit) - pairs, free]
 
     def _inputs(
         self, adjacency: NDArray[np.float64], features: NDArray[np.float64]

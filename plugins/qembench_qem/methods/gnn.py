@@ -1,25 +1,53 @@
 """ML-QEM's graph network: message passing on the circuit's DAG, then a perceptron."""
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import torch
 from numpy.typing import NDArray
 from torch import Tensor, nn
-from torch_geometric.data import Batch, Data
-from torch_geometric.nn import TransformerConv, global_mean_pool
+from torch_geometric.nn import TransformerConv
 
 from qembench import param
 from qembench.mitigation import Device, Problem, Sample
 from qembench_qem.methods.shared import neural
-from qembench_qem.methods.shared.dag import are_large, dags
+from qembench_qem.methods.shared.dag import are_large, dags, depth
 from qembench_qem.methods.shared.features import Scaler, Vocabulary
 from qembench_qem.observables import clip
 
 
+class Graphs(NamedTuple):
+    """`shares` has the part of its circuit's nodes that each node stands for."""
+
+    x: Tensor
+    edges: Tensor
+    shares: Tensor
+    owners: Tensor
+    overall: Tensor
+
+
+def merged(
+    x: NDArray[np.float32], edges: NDArray[np.int64], layers: int
+) -> tuple[NDArray[np.float32], NDArray[np.int64], NDArray[np.float64]]:
+    """One node for all that message passing cannot tell apart, as in a circuit's repeated steps."""
+    colours = x.view(np.uint32) @ _odd_numbers(x.shape[1])
+    for _ in range(layers):
+        colours = (colours ^ colours >> 29) * _odd_numbers(2)[0]
+        np.add.at(colours, edges[1], ((colours ^ colours >> 31) * _odd_numbers(2)[1])[edges[0]])
+    _, firsts, classes, counts = np.unique(colours, True, True, True)
+    return x[firsts], classes[edges[:, firsts[classes[edges[1]]] == edges[1]]], counts / len(x)
+
+
+@functools.cache
+def _odd_numbers(count: int) -> NDArray[np.uint64]:
+    return np.random.default_rng(0).integers(2**64, size=count, dtype=np.uint64) | np.uint64(1)
+
+
 class _Network(nn.Module):
-    def __init__(self, example: Data, hidden: int, layers: int) -> None:
+    def __init__(self, example: Graphs, hidden: int, layers: int) -> None:
         super().__init__()
         sizes = [example.x.shape[1]] + [hidden] * (layers - 1)
         self.convolutions = nn.ModuleList(TransformerConv(size, hidden) for size in sizes)
@@ -31,11 +59,12 @@ class _Network(nn.Module):
             nn.Linear(64, 1),
         )
 
-    def forward(self, graphs: Batch) -> Tensor:
+    def forward(self, graphs: Graphs) -> Tensor:
         x = graphs.x
         for convolution in self.convolutions:
-            x = convolution(x, graphs.edge_index).relu()
-        pooled = global_mean_pool(x, graphs.batch)
+            x = convolution(x, graphs.edges).relu()
+        pooled = x.new_zeros(len(graphs.overall), x.shape[1])
+        pooled = pooled.index_add(0, graphs.owners, x * graphs.shares[:, None])
         return self.head(torch.cat([pooled, graphs.overall], dim=1)).squeeze(1)
 
 
@@ -74,20 +103,30 @@ class Gnn(neural.Schedule):
     def _overall(self, samples: Sequence[Sample], device: Device) -> NDArray[np.float64]:
         """What joins the pooled nodes: the noisy value, the depth and the observable."""
         distinct = {id(sample.circuit): sample.circuit for sample in samples}
-        depth = {key: circuit.depth() for key, circuit in distinct.items()}
-        depths = [depth[id(sample.circuit)] for sample in samples]
+        known = {key: depth(circuit) for key, circuit in distinct.items()}
+        depths = [known[id(sample.circuit)] for sample in samples]
         measured = [self._vocabulary.observable_features(sample.observable) for sample in samples]
         return np.column_stack([device.expectations(samples), depths, measured])
 
     def _inputs(
         self, samples: Sequence[Sample], overall: NDArray[np.float64]
-    ) -> neural.Inputs[Batch]:
-        graphs = []
-        each = zip(samples, dags(samples, cropped=self._cropped), self._scale(overall), strict=True)
-        for sample, dag, row in each:
-            x = neural.tensor(dag.node_features(self._vocabulary, sample))
-            edges = neural.tensor(dag.edges(), torch.int64)
-            graphs.append(Data(x=x, edge_index=edges, overall=neural.tensor(row[None])))
-        return neural.Inputs(
-            [1] * len(graphs), lambda rows: Batch.from_data_list([graphs[i] for i in rows])
-        )
+    ) -> neural.Inputs[Graphs]:
+        graphs = [
+            merged(dag.node_features(self._vocabulary, sample), dag.edges(), self.layers)
+            for sample, dag in zip(samples, dags(samples, cropped=self._cropped), strict=True)
+        ]
+        scaled = neural.tensor(self._scale(overall))
+
+        def take(rows: NDArray[np.intp]) -> Graphs:
+            x, edges, shares = zip(*(graphs[row] for row in rows.tolist()), strict=True)
+            sizes = np.array(list(map(len, x)))
+            starts = np.repeat(sizes.cumsum() - sizes, [own.shape[1] for own in edges])
+            return Graphs(
+                neural.tensor(np.concatenate(x)),
+                neural.tensor(np.concatenate(edges, axis=1) + starts, torch.int64),
+                neural.tensor(np.concatenate(shares)),
+                neural.tensor(np.repeat(np.arange(len(rows)), sizes), torch.int64),
+                scaled[rows],
+            )
+
+        return neural.Inputs([1] * len(graphs), take)

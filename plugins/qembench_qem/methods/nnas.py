@@ -1,5 +1,6 @@
 """NNAS: a recurrent surrogate for the noise that accumulates layer by layer."""
 
+import functools
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,7 +14,7 @@ from torch import Tensor, nn
 from qembench import note, param
 from qembench.mitigation import Calibration, Device, Problem, Sample
 from qembench_qem import observables
-from qembench_qem.methods.shared import neural
+from qembench_qem.methods.shared import gru, neural
 from qembench_qem.methods.shared.features import Scaler, Vocabulary
 from qembench_qem.methods.shared.layers import layers_of, survival
 
@@ -44,7 +45,9 @@ class _Network(nn.Module):
 
     def forward(self, batch: _Batch) -> Tensor:
         x = torch.cat([self.embed(batch.layers[..., :-1]), batch.layers[..., -1:]], dim=2)
-        states = self.plain(x) if self.variant == "nna" else self.accumulator(x)[0]  # Eq. 5
+        states = (
+            self.plain(x) if self.variant == "nna" else gru.states(self.accumulator, x)
+        )  # Eq. 5
         h = states[torch.arange(len(x)), batch.last]
         if self.variant == "full":
             u, n = self.circuit(h)[..., None], self.noise(h)[..., None]  # Eq. 6
@@ -91,11 +94,11 @@ class Nnas(neural.Schedule):
         """For each sample: G, a row per layer; and ∏(1 − p) over all layers and the measurement."""
         if calibration is None:
             note("ran without calibration, so every p is 0 and r carries all of the damping")
-        described = []
+        described, features = [], functools.lru_cache(64)(self._vocabulary.gate_features)
         for _, run in itertools.groupby(samples, lambda s: (id(s.circuit), s.layers)):
             alike = list(run)
             layers = layers_of(alike[0])
-            of_gates = np.array(list(map(self._vocabulary.gate_features, layers)))
+            of_gates = np.array([features(tuple(layer)) for layer in layers])
             for sample in alike:
                 kept, readout = survival(layers, sample.observable, calibration)
                 measured = self._vocabulary.observable_features(sample.observable)
@@ -117,16 +120,12 @@ class Nnas(neural.Schedule):
         sequences = []
         for sample, (layers, _) in zip(samples, described, strict=True):
             seen = [series[_series(sample)].get(layer, 0.0) for layer in range(len(layers))]
-            sequences.append(neural.tensor(np.column_stack([self._scale(layers), seen])))
+            sequences.append(np.column_stack([self._scale(layers), seen]))
         sizes = np.array([len(sequence) for sequence in sequences])
         last, values = neural.tensor(sizes - 1, torch.int64), neural.tensor(noisy)
         kept = neural.tensor([max(share, 2 * _LEAST_DENOMINATOR) for _, share in described])
-        return neural.Inputs(
-            sizes.tolist(),
-            lambda rows: _Batch(
-                neural.padded([sequences[i] for i in rows]), last[rows], kept[rows], values[rows]
-            ),
-        )
+        fields = neural.Ragged(sequences), last, kept, values
+        return neural.Inputs(sizes.tolist(), lambda rows: _Batch(*(each[rows] for each in fields)))
 
 
 def _series(sample: Sample) -> int:

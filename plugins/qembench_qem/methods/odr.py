@@ -77,8 +77,8 @@ def _divided(sample: Sample, noisy: float, decay: float, shots: int | None = Non
 def _skeletons(samples: Sequence[Sample]) -> Iterator[tuple[Hashable, bool]]:
     """What a sample is without its angles, and whether they are all Clifford ones."""
 
-    def skeleton(circuit: list[Gate]) -> tuple[bytes, bool]:
-        bare = [Gate(gate.name, gate.qubits) for gate in circuit]
+    def skeleton(circuit: gates.Indexed) -> tuple[bytes, bool]:
+        bare = gates.Indexed([Gate(*gate[:2]) for gate in circuit.kinds], circuit.order)
         return gates.digest(bare, ""), references.is_clifford(circuit)
 
     circuits = gates.per_circuit(skeleton, (sample.circuit for sample in samples))

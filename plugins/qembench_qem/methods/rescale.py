@@ -42,6 +42,6 @@ class Rescale:
 def _counts(samples: Sequence[Sample]) -> NDArray[np.float64]:
     rows = []
     for inside in light_cones(samples):
-        sizes = [len(gate.qubits) for gate in inside]
-        rows.append([sizes.count(1), sizes.count(2), 1])
+        pairs = inside.each(lambda gate: len(gate.qubits) == 2).sum()
+        rows.append([len(inside) - pairs, pairs, 1])
     return np.array(rows, np.float64)

@@ -30,7 +30,7 @@ class Zne(Extrapolation):
 
     def _plan(self, sample: Sample, noise: Callable[[Gate], float]) -> Plan:
         shots = self.shots_per_scale(sample)
-        circuit, rng = gates.read(sample.circuit), np.random.default_rng(sample.id)
+        circuit, rng = gates.indexed(sample.circuit), np.random.default_rng(sample.id)
         measured = observables.support(sample.observable)
         folded, scales = zip(
             *(fold_noise(circuit, s, self.folding, rng, noise, measured) for s in self.scales),

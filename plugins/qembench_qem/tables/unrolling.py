@@ -37,7 +37,7 @@ def unroll(circuit: QuantumCircuit) -> tuple[list[Gate], dict[int, int]]:
     """
     walk = _Walk()
     if plain := gates.read_plain(circuit):
-        walk.gates = plain
+        walk.gates = list(plain)
     else:
         try:
             walk.through(circuit, range(circuit.num_qubits), range(circuit.num_clbits))

@@ -9,7 +9,7 @@ import numpy as np
 
 from qembench import param
 from qembench.mitigation import Dataset, Sample, Split
-from qembench_qem.gates import build
+from qembench_qem.gates import Indexed, build
 from qembench_qem.tasks.conditions import Conditions, Devices, Labels, relabel
 from qembench_qem.tasks.draws import Draw, Drawer
 from qembench_qem.tasks.placed import Placed
@@ -79,7 +79,7 @@ class Generated(Conditions, Placed):
         for number, group in enumerate(groups):
             ids = rng.integers(2**63, size=len(group)).tolist()
             for account, draw in zip(ids, group, strict=True):
-                gates, observable = draw.gates, draw.observable
+                gates, observable = Indexed.of(draw.gates), draw.observable
                 sample = Sample(
                     id=account,
                     circuit=build(gates, observable.num_qubits),

@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass
 
+import torch
 from torch import Tensor, nn
 from torch_geometric.nn import GCN2Conv
 
 from qembench import param
 from qembench_qec.methods.networks.decoder import Blueprint, Body, NetworkDecoder, steps_param
 from qembench_qec.methods.networks.graph import GraphBody, SharedGraph
+from qembench_qec.methods.networks.norm import NormRelu
 
 
 @dataclass
@@ -23,7 +25,12 @@ class GCNII(NetworkDecoder):
 
 
 class _Convolution(SharedGraph, GCN2Conv):
-    pass
+    def forward(self, x: Tensor, x_0: Tensor, adjacency: Tensor) -> Tensor:
+        """Its scalars go into the small matrix, which spares most passes over the features."""
+        identity = torch.eye(self.channels, device=x.device)
+        weight, own = torch.lerp(identity, self.weight1, self.beta), max(1 - self.alpha, 1e-9)
+        mixed = self.message_and_aggregate(adjacency, x).add_(x_0, alpha=self.alpha / own)
+        return mixed @ (own * weight)
 
 
 class InitialResidual(GraphBody):
@@ -37,10 +44,10 @@ class InitialResidual(GraphBody):
             _Convolution(width, alpha, theta, None if theta is None else layer, normalize=False)
             for layer in range(1, depth + 1)
         )
-        self.norms = nn.ModuleList(nn.BatchNorm1d(width) for _ in range(depth))
+        self.norms = nn.ModuleList(NormRelu(width) for _ in range(depth))
 
     def forward(self, fired: Tensor) -> Tensor:
         features = initial = self.embed(fired)
         for layer, norm in zip(self.layers, self.norms, strict=True):
-            features = norm(layer(features, initial, self.adjacency)).relu_()
+            features = norm(layer(features, initial, self.adjacency))
         return self.by_site(features)

@@ -73,7 +73,10 @@ class Correction:
 
         training.train(
             model,
-            batches=(np.array([rng.choice(rows, _BATCH) for rows in seen]) for _ in range(steps)),
+            batches=(
+                np.array([rows[rng.integers(len(rows), size=_BATCH)] for rows in seen])
+                for _ in range(steps)
+            ),
             loss=loss,
             validate=lambda: float(np.abs(held_out()[0] - ideal).mean()),
             steps=steps,

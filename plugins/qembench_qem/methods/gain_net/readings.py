@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from qembench.mitigation import Calibration, Device, Sample
 from qembench_qem import gates, observables, references
-from qembench_qem.gates import Gate
+from qembench_qem.gates import Indexed
 from qembench_qem.methods.shared.cones import circuits
 from qembench_qem.methods.shared.features import Vocabulary
 from qembench_qem.paths import Losses, Paths
@@ -73,7 +73,7 @@ class Surveyor:
         self._readout = readout
         self._vocabulary, self._paths = Vocabulary.of(samples), paths
         distinct = {id(circuit): circuit for circuit in circuits(samples)}.values()
-        sites = {tuple(sorted(gate.qubits)) for circuit in distinct for gate in set(circuit)}
+        sites = {tuple(sorted(gate.qubits)) for circuit in distinct for gate in circuit.kinds}
         self._sites = {site: index for index, site in enumerate(sorted(sites))}
 
     def facts(self, samples: Sequence[Sample], calibration: Calibration | None) -> Facts:
@@ -87,7 +87,7 @@ class Surveyor:
         return Facts(
             losses,
             sites,
-            np.column_stack([sizes, [sample.circuit.size() for sample in samples]]) / 100,
+            np.column_stack([sizes, [gates.size(sample.circuit) for sample in samples]]) / 100,
             measured / reach[:, None],
             np.column_stack([[sample.circuit.num_qubits for sample in samples], moments]),
             np.abs(squares - centres**2) / reach**2,
@@ -108,7 +108,7 @@ class Surveyor:
         losses = [by_site.sum(), spread, walk.readout.mean(), alone, *by_sort]
         return losses, sites[:-1], walk.sizes
 
-    def _describe(self, circuit: list[Gate]) -> tuple[NDArray[np.float64], bool]:
+    def _describe(self, circuit: Indexed) -> tuple[NDArray[np.float64], bool]:
         contrived = references.is_clifford(circuit) or references.ends_in_mirror(circuit)
         return self._vocabulary.gate_features(circuit, _WAVES), contrived
 

@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import torch
@@ -78,10 +79,27 @@ class GTranQem(neural.Schedule):
         noisy: NDArray[np.float64],
         bloch: Sequence[NDArray[np.float64]],
     ) -> neural.Inputs[Graphs]:
-        each = dags(samples, cropped=self._cropped)
-        graphs = list(map(self._graph, samples, each, self._scale(noisy), bloch))
-        sizes = [len(graph.nodes) for graph in graphs]
-        return neural.Inputs(sizes, lambda rows: Graphs.stack([graphs[i] for i in rows]))
+        each = map(self._graph, samples, dags(samples, cropped=self._cropped), bloch)
+        nodes, edges, kinds, weights, structures = zip(*each, strict=True)
+        fields = (
+            neural.Ragged(nodes),
+            neural.Ragged(edges),
+            neural.Ragged(kinds, torch.int64),
+            neural.Ragged(weights),
+        )
+        sizes, values = np.array([*map(len, nodes)]), neural.tensor(self._scale(noisy))
+
+        def take(rows: NDArray[np.intp]) -> Graphs:
+            size = max(len(structures[row]) for row in rows)
+            structure = np.zeros((len(rows), size, size), np.uint8)
+            for place, own in zip(structure, (structures[row] for row in rows), strict=True):
+                place[: len(own), : len(own)] = own
+            real = np.arange(sizes[rows].max()) < sizes[rows, None]
+            masks = neural.tensor(structure, torch.uint8), neural.tensor(real, torch.bool)
+            batch = [*(field[rows] for field in fields), *masks, values[rows]]
+            return Graphs(*batch)
+
+        return neural.Inputs(sizes.tolist(), take)
 
     def _measure(
         self, samples: Sequence[Sample], device: Device
@@ -109,7 +127,7 @@ class GTranQem(neural.Schedule):
                 ]
         return device.expectations(samples), bloch
 
-    def _graph(self, sample: Sample, dag: Dag, noisy: float, bloch: NDArray[np.float64]) -> Graphs:
+    def _graph(self, sample: Sample, dag: Dag, bloch: NDArray[np.float64]) -> tuple[Any, ...]:
         nodes: list[NDArray[np.floating]] = [dag.node_features(self._vocabulary, sample)]
         if self.positional:
             nodes.append(encoding.positional_encoding(dag, self._vocabulary.width))
@@ -122,15 +140,7 @@ class GTranQem(neural.Schedule):
             structure = encoding.structure_matrix(dag, self.max_distance)
         else:
             structure = encoding.adjacency_matrix(dag).toarray()
-        edges, weights = encoding.edge_features(dag, bloch)
-        return Graphs(
-            nodes=neural.tensor(np.hstack(nodes)),
-            edges=neural.tensor(edges),
-            edge_weights=neural.tensor(weights),
-            structure=neural.tensor(structure, torch.uint8),
-            real=neural.tensor(np.ones(len(dag)), torch.bool),
-            noisy=neural.tensor(noisy),
-        )
+        return np.hstack(nodes, dtype=np.float32), *encoding.edge_features(dag, bloch), structure
 
 
 @functools.cache

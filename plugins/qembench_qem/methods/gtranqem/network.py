@@ -21,22 +21,47 @@ class Layer(nn.Module):
         self.norms = nn.ModuleList(nn.LayerNorm(hidden) for _ in range(2))
 
     def forward(
-        self, x: Tensor, e: Tensor, weights: Tensor, m: Tensor, padding: Tensor, rows: slice
+        self, x: Tensor, e: Tensor, graphs: Graphs, m: Tensor, padding: Tensor, rows: slice
     ) -> tuple[Tensor, Tensor]:
         """The new features of the nodes in `rows`, and of all edges."""
         values = self.value(x)
         if self.edge:
             e = self.edge(e).relu()
-            values = values + (e * weights[..., None]).sum(dim=2)  # Eq. 3
+            own = e[torch.arange(len(e))[:, None, None], graphs.edge_kinds]
+            sums = (own * graphs.edge_weights[..., None]).sum(dim=2)  # Eq. 3
+            values = values + nn.functional.pad(sums, (0, 0, x.shape[1] - sums.shape[1], 0))
         q, k, v = (
             part.unflatten(2, (self.heads, -1)).transpose(1, 2)
             for part in (self.query(x[:, rows]), self.key(x), values)
         )
         bias = torch.addcmul(padding, self.beta, m)[:, None]
         alpha = ((q / q.shape[3] ** 0.5) @ k.transpose(2, 3) + bias).softmax(dim=3)  # Eq. 1 and 2
-        attended = self.output((alpha @ v).transpose(1, 2).flatten(2))  # Eq. 4
-        x = self.norms[0](x[:, rows] + attended)
-        return self.norms[1](x + self.feed_forward(x)), e
+        return self._updated(x[:, rows], (alpha @ v).transpose(1, 2).flatten(2)), e
+
+    def only_qcr(self, qcr: Tensor, embed: nn.Linear, graphs: Graphs) -> Tensor:
+        """The QCR node's row of `forward`, where this layer is the only one.
+
+        There is one query, and keys and values are linear in X. So X is averaged first.
+        """
+        heads = self.heads
+        query = self.query(qcr).view(heads, 1, -1) / (len(qcr) // heads) ** 0.5
+        toward = (query @ self.key.weight.view(heads, -1, len(qcr))).squeeze(1)
+        logits = (toward @ embed.weight).expand(len(graphs.nodes), -1, -1) @ graphs.nodes.mT + (
+            toward @ (embed.bias - qcr)
+        )[:, None]
+        logits = logits.masked_fill(~graphs.real[:, None], -torch.inf)
+        own, alpha = nn.functional.pad(logits, (1, 0)).softmax(dim=2).tensor_split([1], dim=2)
+        values = self.value(embed(alpha @ graphs.nodes) + own * (qcr - embed.bias))
+        if self.edge:
+            parts = (alpha[..., None] * graphs.edge_weights[:, None]).flatten(2)
+            kinds = graphs.edge_kinds.flatten(1)[:, None].expand_as(parts)
+            shares = parts.new_zeros(len(parts), heads, graphs.edges.shape[1])
+            values = values + shares.scatter_add(2, kinds, parts) @ self.edge(graphs.edges).relu()
+        return self._updated(qcr, values.unflatten(2, (heads, -1)).diagonal(0, 1, 2).mT.flatten(1))
+
+    def _updated(self, x: Tensor, attended: Tensor) -> Tensor:
+        x = self.norms[0](x + self.output(attended))  # Eq. 4
+        return self.norms[1](x + self.feed_forward(x))
 
 
 class Network(nn.Module):
@@ -61,19 +86,17 @@ class Network(nn.Module):
         self.mitigator = nn.Sequential(nn.Linear(hidden + 1, 128), nn.ReLU(), nn.Linear(128, 1))
 
     def forward(self, graphs: Graphs) -> Tensor:
-        x, e, weights, real = (
-            self.embed(graphs.nodes),
-            graphs.edges,
-            graphs.edge_weights,
-            graphs.real,
-        )
+        if self.qcr_bias and len(self.layers) == 1:
+            summary = self.layers[0].only_qcr(self.qcr, self.embed, graphs)  # type: ignore[operator]
+        else:
+            summary = self.summary(graphs)
+        return self.mitigator(torch.cat([summary, graphs.noisy[:, None]], dim=1)).squeeze(1)
+
+    def summary(self, graphs: Graphs) -> Tensor:
+        x, e, real = self.embed(graphs.nodes), graphs.edges, graphs.real
         m = graphs.structure.float()
         if self.qcr_bias:  # the QCR node goes first
             x = torch.cat([self.qcr.expand(len(x), 1, -1), x], dim=1)
-            e, weights = (
-                nn.functional.pad(e, (0, 0, 0, 0, 1, 0)),
-                nn.functional.pad(weights, (0, 0, 1, 0)),
-            )
             real = nn.functional.pad(real, (1, 0), value=True)
             m = nn.functional.pad(m, (1, 0, 1, 0))
             m[:, 1:, 0], m[:, 0, 1:] = self.qcr_bias
@@ -82,7 +105,5 @@ class Network(nn.Module):
         for layer in self.layers:
             # Of the last layer's output, only the QCR node's row is ever read.
             rows = slice(1) if self.qcr_bias and layer is self.layers[-1] else slice(None)
-            x, e = layer(x, e, weights, m[:, rows], padding, rows)
-
-        summary = x[:, 0] if self.qcr_bias else (x * real[..., None]).sum(1) / real.sum(1, True)
-        return self.mitigator(torch.cat([summary, graphs.noisy[:, None]], dim=1)).squeeze(1)
+            x, e = layer(x, e, graphs, m[:, rows], padding, rows)
+        return x[:, 0] if self.qcr_bias else (x * real[..., None]).sum(1) / real.sum(1, True)

@@ -4,13 +4,13 @@ from collections.abc import Iterator, Sequence
 
 from qembench.mitigation import Sample
 from qembench_qem import gates, observables
-from qembench_qem.gates import Gate
+from qembench_qem.gates import Indexed
 
 
-def circuits(samples: Sequence[Sample]) -> Iterator[list[Gate]]:
-    return gates.per_circuit(list, (sample.circuit for sample in samples))
+def circuits(samples: Sequence[Sample]) -> Iterator[Indexed]:
+    return gates.per_circuit(Indexed.of, (sample.circuit for sample in samples))
 
 
-def light_cones(samples: Sequence[Sample]) -> Iterator[list[Gate]]:
+def light_cones(samples: Sequence[Sample]) -> Iterator[Indexed]:
     for sample, circuit in zip(samples, circuits(samples), strict=True):
         yield gates.in_light_cone(circuit, observables.support(sample.observable))

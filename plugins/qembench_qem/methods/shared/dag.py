@@ -4,13 +4,15 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Self
 
+import numba
 import numpy as np
 from numpy.typing import NDArray
+from qiskit import QuantumCircuit
 
 from qembench import note
 from qembench.mitigation import Sample
 from qembench_qem import observables
-from qembench_qem.gates import Gate
+from qembench_qem.gates import Gate, Indexed, read_plain, size
 from qembench_qem.methods.shared.cones import circuits, light_cones
 from qembench_qem.methods.shared.features import Vocabulary, angles
 
@@ -35,19 +37,12 @@ class Dag:
 
     @classmethod
     def of(cls, circuit: Sequence[Gate], qubits: Sequence[int]) -> Self:
-        terminals, width = [(qubit,) for qubit in qubits], len(qubits)
-        wires = [*terminals, *(gate.qubits for gate in circuit), *terminals]
-        layers, successors = [0] * len(wires), [[-1, -1] for _ in wires]
-        last = {qubit: (node, 0) for node, qubit in enumerate(qubits)}
-        for node in range(width, len(wires)):
-            for slot, qubit in enumerate(wires[node]):
-                before, its_slot = last[qubit]
-                successors[before][its_slot] = node
-                layers[node] = max(layers[node], layers[before] + 1)
-                last[qubit] = node, slot
-        layers[-width:] = [max(layers)] * width
-        pairs = [(*wire, -1)[:2] for wire in wires]
-        return cls(width, circuit, np.array(layers), np.array(pairs), np.array(successors))
+        circuit, ends = Indexed.of(circuit), np.column_stack([qubits, np.full(len(qubits), -1)])
+        inner = circuit.each(lambda gate: (*gate.qubits, -1)[:2], np.int64).reshape(-1, 2)
+        wires = np.vstack([ends, inner, ends])
+        layers, successors = _link(wires)
+        layers[-len(ends) :] = layers.max()
+        return cls(len(ends), circuit, layers, wires, successors)
 
     def __len__(self) -> int:
         return len(self.layers)
@@ -66,15 +61,36 @@ class Dag:
         types[:width, -5] = types[-width:, -4] = 1
         letters = observables.letters(sample.observable.paulis)[:, self.qubits[:width, 0]]
         types[-width:, -3:] = (letters[..., None] == (1, 2, 3)).mean(axis=0)
-        touched = (self.qubits[..., None] == np.arange(vocabulary.width)).any(axis=1)
+        first, second = self.qubits.T[..., None] == np.arange(vocabulary.width)
         theta = np.zeros((len(self), 1))
         theta[inner, 0] = angles(self.gates) / np.pi
-        return np.hstack([types, touched, theta], dtype=np.float32)
+        return np.hstack([types, first | second, theta], dtype=np.float32)
+
+
+@numba.njit(cache=True)
+def _link(wires: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """Each node's layer, and the next node on each of its qubits."""
+    layers, successors = np.zeros(len(wires), np.int64), np.full(2 * len(wires), -1)
+    last = np.full(wires.max() + 1, -1)
+    for node in range(len(wires)):
+        for slot in range(1 + (wires[node, 1] >= 0)):
+            before, last[wires[node, slot]] = last[wires[node, slot]], 2 * node + slot
+            if before >= 0:
+                successors[before] = node
+                layers[node] = max(layers[node], layers[before // 2] + 1)
+    return layers, successors.reshape(-1, 2)
+
+
+def depth(circuit: QuantumCircuit) -> int:
+    """Qiskit's, sooner."""
+    if plain := read_plain(circuit):
+        return int(Dag.of(plain, range(circuit.num_qubits)).layers[-1]) - 1
+    return circuit.depth()
 
 
 def are_large(samples: Sequence[Sample]) -> bool:
     """Whether a network that trains on these must see only a part of each circuit."""
-    large = max(sample.circuit.size() for sample in samples) > _LARGE
+    large = max(size(sample.circuit) for sample in samples) > _LARGE
     if large:
         note(f"saw only the last {_KEPT} gates of each light cone, since the circuits are large")
     return large
@@ -87,5 +103,7 @@ def dags(samples: Sequence[Sample], *, cropped: bool) -> Iterator[Dag]:
         qubits: Sequence[int] = range(sample.circuit.num_qubits)
         if cropped:
             circuit, measured = circuit[-_KEPT:], observables.support(sample.observable)
-            qubits = sorted({q for gate in circuit for q in gate.qubits}.union(measured)) or [0]
+            qubits = sorted({q for gate in circuit.kinds for q in gate.qubits}.union(measured)) or [
+                0
+            ]
         yield Dag.of(circuit, qubits)

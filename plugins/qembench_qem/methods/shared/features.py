@@ -10,9 +10,11 @@ from qiskit.quantum_info import SparsePauliOp
 
 from qembench.mitigation import Device, Sample
 from qembench_qem import gates, observables
-from qembench_qem.gates import Gate
+from qembench_qem.gates import Gate, Indexed
 
 Wave = Callable[[NDArray[np.float64]], NDArray[np.float64]]
+
+_LETTERS = np.array([1, 2, 3])
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,7 @@ class Vocabulary:
         names = {
             gates.family(gate.name)
             for circuit in circuits.values()
-            for gate in set(gates.read(circuit))
+            for gate in gates.indexed(circuit).kinds
         }
         width = max(sample.circuit.num_qubits for sample in samples)
         return cls({name: index for index, name in enumerate(sorted(names))}, width)
@@ -38,15 +40,14 @@ class Vocabulary:
         return len(self.names) + 1
 
     def indices(self, circuit: Iterable[Gate]) -> NDArray[np.int64]:
-        return np.array(
-            [self.names.get(gates.family(g.name), len(self.names)) for g in circuit], np.int64
-        )
+        find, unseen = self.names.get, len(self.names)
+        return Indexed.of(circuit).each(lambda g: find(gates.family(g.name), unseen), np.int64)
 
     def gate_features(
         self, circuit: Sequence[Gate], waves: Sequence[Wave] = (np.positive, np.cos, np.sin)
     ) -> NDArray[np.float64]:
         """By gate type: the count, and the mean of each function of the angle."""
-        types, theta = self.indices(circuit), angles(circuit)
+        types, theta = self.indices(circuit := Indexed.of(circuit)), angles(circuit)
         counts = np.bincount(types, minlength=self.size)
         sums = [np.bincount(types, wave(theta), self.size) for wave in waves]
         means = np.round(np.array(sums) / np.maximum(counts, 1), 9)
@@ -55,19 +56,18 @@ class Vocabulary:
     def observable_features(self, observable: SparsePauliOp) -> NDArray[np.float64]:
         """The weight of X, Y and Z on each qubit."""
         letters = observables.letters(observable.paulis)[:, : self.width]
-        weights = np.zeros((self.width, 3))
-        weights[: letters.shape[1]] = np.tensordot(
-            observable.coeffs.real, letters[..., None] == (1, 2, 3), 1
-        )
-        return weights.ravel()
+        weights = np.zeros(3 * self.width)
+        which = (letters[..., None] == _LETTERS).reshape(len(letters), -1)
+        weights[: which.shape[1]] = observable.coeffs.real @ which
+        return weights
 
     def features(self, samples: Sequence[Sample]) -> NDArray[np.float64]:
         of_gates = gates.per_circuit(self._circuit_features, (s.circuit for s in samples))
         measured = [self.observable_features(sample.observable) for sample in samples]
         return np.hstack([list(of_gates), measured])
 
-    def _circuit_features(self, circuit: Sequence[Gate]) -> NDArray[np.float64]:
-        pairs = sum(len(gate.qubits) == 2 for gate in circuit)
+    def _circuit_features(self, circuit: Indexed) -> NDArray[np.float64]:
+        pairs = circuit.each(lambda gate: len(gate.qubits) == 2).sum()
         return np.concatenate([[len(circuit) - pairs, pairs], self.gate_features(circuit)])
 
     def noisy_features(self, samples: Sequence[Sample], device: Device) -> NDArray[np.float64]:
@@ -77,7 +77,7 @@ class Vocabulary:
 
 def angles(circuit: Iterable[Gate]) -> NDArray[np.float64]:
     """Each gate's first parameter, brought into [−π, π); 0 where it has none."""
-    theta = np.array([gate.params[0] if gate.params else 0.0 for gate in circuit], np.float64)
+    theta = Indexed.of(circuit).each(lambda gate: gate.params[0] if gate.params else 0.0)
     return (theta + np.pi) % (2 * np.pi) - np.pi
 
 

@@ -9,17 +9,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qembench.mitigation import Calibration
-from qembench_qem.gates import NOMINAL_ERRORS, Gate, invert, light_cone
+from qembench_qem.gates import NOMINAL_ERRORS, Gate, Indexed, invert, light_cone
 
 Folding = Literal["global", "random"]
 
 _FEWEST_GATES = 4  # counted by their share of the noise
 
 
-def fold(gates: Sequence[Gate], scale: float, how: Folding, rng: np.random.Generator) -> list[Gate]:
+def fold(gates: Sequence[Gate], scale: float, how: Folding, rng: np.random.Generator) -> Indexed:
     """An equivalent circuit with about `scale` times as many gates."""
     if scale == 1:
-        return list(gates)
+        return Indexed.of(gates)
     whole, fraction = divmod(scale - 1, 2)
     extra = _turns(gates, how, rng) < round(fraction * len(gates) / 2)
     return _folded(gates, int(whole), extra, how)
@@ -32,13 +32,12 @@ def fold_noise(
     rng: np.random.Generator,
     noise: Callable[[Gate], float],
     measured: Sequence[int],
-) -> tuple[list[Gate], float]:
+) -> tuple[Indexed, float]:
     """As `fold`, but for the `noise` in the light cone. Also gives the scale reached."""
-    inside = np.array(light_cone(gates, measured), bool)
+    inside = np.array(light_cone(gates := Indexed.of(gates), measured), bool)
     if scale == 1 or not inside.any():
-        return list(gates), 1.0
-    both = {gate: (noise(gate), sum(map(noise, invert([gate])))) for gate in set(gates)}
-    own, of_inverse = np.array([both[gate] for gate in gates]).T * inside
+        return gates, 1.0
+    own, of_inverse = gates.each(lambda g: (noise(g), sum(map(noise, invert([g]))))).T * inside
     added = (own + of_inverse) / own.sum()
 
     whole, fraction = divmod(scale - 1, 2)
@@ -54,17 +53,19 @@ def _turns(gates: Sequence[Gate], how: Folding, rng: np.random.Generator) -> NDA
     return np.arange(len(gates))[::-1] if how == "global" else rng.permutation(len(gates))
 
 
-def _folded(
-    gates: Sequence[Gate], whole: int, extra: NDArray[np.bool_], how: Folding
-) -> list[Gate]:
+def _folded(gates: Sequence[Gate], whole: int, extra: NDArray[np.bool_], how: Folding) -> Indexed:
+    """Step k of the plan is gate k of `gates` if k ≥ 0, and else the inverse of gate ~k."""
+    own, steps = Indexed.of(gates), np.arange(len(gates))
     if how == "global":
-        tail = gates[len(gates) - extra.sum() :]
-        return [*gates, *[*invert(gates), *gates] * whole, *invert(tail), *tail]
-    return [
-        part
-        for gate, times in zip(gates, (whole + extra).tolist(), strict=True)
-        for part in [gate, *[*invert([gate]), gate] * times]
-    ]
+        tail = steps[len(gates) - extra.sum() :]
+        plan = np.concatenate([steps, *[~steps[::-1], steps] * whole, ~tail[::-1], tail])
+    else:
+        plan = steps.repeat(1 + 2 * (whole + extra))
+        plan = np.where((np.arange(len(plan)) - plan) % 2, ~plan, plan)
+    kinds = np.where(plan < 0, len(own.kinds), 0) + own.order[np.maximum(plan, ~plan)]
+    return Indexed.joined(
+        [*([gate] for gate in own.kinds), *(invert([g]) for g in own.kinds)], kinds
+    )
 
 
 def noise_of(calibration: Calibration | None) -> Callable[[Gate], float]:

@@ -8,16 +8,19 @@ import functools
 from collections.abc import Iterator, Sequence
 from typing import Literal
 
+import numba
 import numpy as np
 from mitiq.cdr.clifford_utils import angle_to_proximities
 from numpy.typing import NDArray
 
-from qembench_qem.gates import HALF_TURN_GATES, Gate
+from qembench_qem.gates import HALF_TURN_GATES, Gate, Indexed
 
 Select = Literal["uniform", "gaussian"]
 Replace = Literal["closest", "uniform", "gaussian", "pauli"]
 
 _AS_PHASE = {"t": np.pi / 4, "tdg": -np.pi / 4}
+_SLOTS = 4  # the most angles of a gate
+_CODES = 5**_SLOTS
 
 
 def near_clifford(
@@ -28,47 +31,74 @@ def near_clifford(
     replace: Replace = "closest",
     sigma: float = 0.5,
     rng: np.random.Generator,
-) -> Iterator[list[Gate]]:
+) -> Iterator[Indexed]:
     """Endless variants that keep `fraction` of the non-Clifford angles, but never all of them.
 
     A Clifford circuit gives none: its only variant is itself, which no method may simulate.
     """
-    gates = [Gate("p", g.qubits, (_AS_PHASE[g.name],)) if g.name in _AS_PHASE else g for g in gates]
-    sites = [
-        (place, slot, angle / step, step)
-        for place, gate in enumerate(gates)
-        for slot, angle in enumerate(gate.params)
-        for step in [np.pi if gate.name in HALF_TURN_GATES else np.pi / 2]
-        if abs(angle / step - round(angle / step)) > 1e-6
+    own = Indexed.of(gates)
+    kinds = [
+        Gate("p", g.qubits, (_AS_PHASE[g.name],)) if g.name in _AS_PHASE else g for g in own.kinds
     ]
-    if not sites:
+    quarters = np.zeros((len(kinds), _SLOTS))
+    for row, gate in zip(quarters, kinds, strict=True):
+        row[: len(gate.params)] = np.divide(gate.params, _step(gate))
+    free = np.abs(quarters - np.rint(quarters)) > 1e-6
+    places, slots = np.nonzero(free[own.order])
+    if not len(places):
         return
-    turns = np.array([site[2] for site in sites])
-    proximity = np.array([_proximity(turn, sigma) for turn in turns])
-    weights = proximity.max(axis=1) if select == "gaussian" else np.ones(len(sites))
+    closeness = np.zeros((*quarters.shape, 4))
+    closeness[free] = [_proximity(turn, sigma) for turn in quarters[free].tolist()]
+    turns, proximity = quarters[own.order[places], slots], closeness[own.order[places], slots]
+    weights = proximity.max(axis=1) if select == "gaussian" else np.ones(len(places))
     thresholds = np.cumsum(proximity / proximity.sum(axis=1, keepdims=True), axis=1)[:, :3]
-    changes = max(len(sites) - round(fraction * len(sites)), 1)
+    changes = max(len(places) - round(fraction * len(places)), 1)
+    # "pauli" is not in mitiq: the closest half turn, which keeps Pauli strings.
+    targets = (2 * np.rint(turns / 2) if replace == "pauli" else np.rint(turns)).astype(int) % 4
+    moved = functools.cache(lambda code: _moved(kinds[code // _CODES], code % _CODES))
+    chances, digits = weights / weights.sum(), 5**slots
 
     while True:
-        chosen = rng.choice(len(sites), changes, replace=False, p=weights / weights.sum())
-        if replace == "closest":
-            targets = np.rint(turns) % 4
-        elif replace == "pauli":  # not in mitiq: the closest half turn, which keeps Pauli strings
-            targets = 2 * np.rint(turns / 2) % 4
-        elif replace == "uniform":
-            targets = rng.integers(4, size=len(sites))
-        else:
-            targets = (rng.random((len(sites), 1)) > thresholds).sum(axis=1)
-        variant = list(gates)
-        for site, target in zip(chosen.tolist(), targets[chosen].tolist(), strict=True):
-            place, slot, _, step = sites[site]
-            variant[place] = _moved(variant[place], slot, target * step)
-        yield variant
+        chosen = _choose(rng, chances, changes)
+        if replace == "uniform":
+            targets = rng.integers(4, size=len(places))
+        elif replace == "gaussian":
+            targets = (rng.random((len(places), 1)) > thresholds).sum(axis=1)
+        codes = own.order * _CODES
+        np.add.at(codes, places, chosen * (targets + 1) * digits)
+        distinct = np.unique(codes)
+        yield Indexed([*map(moved, distinct.tolist())], distinct.searchsorted(codes))
 
 
-@functools.lru_cache(maxsize=4096)
-def _moved(gate: Gate, slot: int, angle: float) -> Gate:
-    return gate._replace(params=(*gate.params[:slot], angle, *gate.params[slot + 1 :]))
+@numba.njit(cache=True)
+def _choose(
+    rng: np.random.Generator, chances: NDArray[np.float64], count: int
+) -> NDArray[np.bool_]:
+    """Those that `rng.choice` would draw without replacement, ten times as fast."""
+    chosen, totals = np.zeros(len(chances), np.bool_), np.empty(len(chances))
+    while count:
+        total = 0.0
+        for i in range(len(chances)):
+            totals[i] = total = total + chances[i] * (not chosen[i])
+        for _ in range(count):
+            draw, low, high = rng.random(), 0, len(chances) - 1
+            while low < high:
+                middle = (low + high) // 2
+                low, high = (middle + 1, high) if totals[middle] / total <= draw else (low, middle)
+            count -= not chosen[low]
+            chosen[low] = True
+    return chosen
+
+
+def _step(gate: Gate) -> float:
+    return np.pi if gate.name in HALF_TURN_GATES else np.pi / 2
+
+
+def _moved(gate: Gate, code: int) -> Gate:
+    """Digit k of `code`, in base 5, is 0 to keep angle k, or else one more than its new steps."""
+    digits = (code // 5**slot % 5 for slot in range(_SLOTS))
+    pairs = zip(gate.params, digits, strict=False)
+    return Gate(*gate[:2], tuple((k - 1) * _step(gate) if k else angle for angle, k in pairs))
 
 
 @functools.lru_cache(maxsize=1024)

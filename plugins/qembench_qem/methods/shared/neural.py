@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Generic, Self, TypeVar
+from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
 import torch
@@ -22,8 +22,21 @@ def tensor(values: ArrayLike, dtype: torch.dtype = torch.float32) -> Tensor:
     return torch.as_tensor(np.asarray(values), dtype=dtype, device=training.accelerator())
 
 
-def padded(rows: Sequence[Tensor]) -> Tensor:
-    return nn.utils.rnn.pad_sequence(list(rows), batch_first=True)
+class Ragged:
+    """Arrays of several lengths. Indexing gives a batch of them, padded with zeros."""
+
+    def __init__(self, arrays: Sequence[NDArray[Any]], dtype: torch.dtype = torch.float32) -> None:
+        self._sizes = np.array([len(array) for array in arrays])
+        self._starts = 1 + self._sizes.cumsum() - self._sizes
+        nothing = np.zeros((1, *arrays[0].shape[1:]), arrays[0].dtype)
+        self._rows = tensor(np.concatenate([nothing, *arrays]), dtype)
+
+    def __getitem__(self, which: NDArray[np.intp]) -> Tensor:
+        sizes = self._sizes[which, None]
+        steps = np.arange(sizes.max())
+        places = (self._starts[which, None] + steps) * (steps < sizes)
+        found = self._rows.index_select(0, tensor(places.ravel(), torch.int64))
+        return found.unflatten(0, places.shape)
 
 
 @dataclass(frozen=True)
