@@ -4,6 +4,7 @@ In Python, each instruction that is read or appended costs as much as simulating
 """
 
 import ctypes
+from collections.abc import Sequence
 from typing import Any
 
 import llvmlite.binding
@@ -12,6 +13,7 @@ import numpy as np
 from numba import float64, intp, uint8, uint32, void
 from numpy.typing import NDArray
 from qiskit import QuantumCircuit, capi
+from qiskit.circuit.library import get_standard_gate_name_mapping
 
 
 def _function(name: str, signature: Any) -> Any:
@@ -30,7 +32,14 @@ _real = _function("qk_param_as_real", float64(intp))
 _gate = _function("qk_circuit_gate", uint32(intp, uint8, intp, intp))
 _copy: Any = numba.types.ExternalFunction("memcpy", intp(intp, intp, intp))
 
-MOST_PARAMETERS = 4
+_STANDARD = {
+    name: gate
+    for name, gate in get_standard_gate_name_mapping().items()
+    if getattr(gate, "_standard_gate", None) is not None and 0 < gate.num_qubits < 3
+}
+_NUMBERS = {name: int(gate._standard_gate) for name, gate in _STANDARD.items()}
+_FORMS = {name: (gate.num_qubits, len(gate.params)) for name, gate in _STANDARD.items()}
+_MOST_PARAMETERS = 4
 _STANDARD_GATE = capi.QkOperationKind.Gate.value.value
 _VIEW = np.dtype(
     {
@@ -45,7 +54,7 @@ _STRIDE = capi.qk_param_stride()
 _NAME_BYTES = 16
 _KIND = np.dtype(
     [("name", f"S{_NAME_BYTES}"), ("a", "u4"), ("b", "u4"), ("qubits", "i8"), ("params", "i8")]
-    + [(f"p{k}", "f8") for k in range(MOST_PARAMETERS)]
+    + [(f"p{k}", "f8") for k in range(_MOST_PARAMETERS)]
 )
 
 
@@ -62,14 +71,16 @@ def read(circuit: QuantumCircuit) -> tuple[list[tuple[Any, ...]], NDArray[np.int
     return (plain, order) if found >= 0 else None
 
 
-def append(
-    circuit: QuantumCircuit,
-    gates: NDArray[np.uint32],
-    parameters: NDArray[np.float64],
-    order: NDArray[np.int64],
-) -> None:
-    """Rows of `gates` are Qiskit's number for one, and two qubits. Nothing is checked."""
-    _append(_pointer(circuit), gates, parameters, order)
+def append(circuit: QuantumCircuit, kinds: Sequence[Any], order: NDArray[np.int64]) -> bool:
+    """The reverse of `read`. It does nothing, and says so, unless all are gates that fit."""
+    if not kinds or any(_FORMS.get(name) != (len({*q}), len(p)) for name, q, p in kinds):
+        return False
+    gates = np.array([(_NUMBERS[name], q[0], q[-1]) for name, q, _ in kinds], np.uint32)
+    if gates[:, 1:].max() >= circuit.num_qubits:
+        return False
+    angles = np.array([(*p, 0, 0, 0, 0)[:_MOST_PARAMETERS] for _, _, p in kinds], np.float64)
+    _append(_pointer(circuit), gates, angles, order)
+    return True
 
 
 def _pointer(circuit: QuantumCircuit) -> int:

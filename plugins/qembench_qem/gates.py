@@ -5,15 +5,17 @@ import hashlib
 import itertools
 import marshal
 import struct
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
+import qiskit
 from numpy.typing import NDArray
 from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction, Delay, Instruction
 from qiskit.circuit.library import get_standard_gate_name_mapping
+
+from qembench_qem.indexed import Indexed
 
 STANDARD = get_standard_gate_name_mapping()
 ROTATIONS = frozenset({"rx", "ry", "rz", "p", "u1", "rxx", "ryy", "rzz", "rzx"})
@@ -25,12 +27,8 @@ NOMINAL_ERRORS = {1: 0.001, 2: 0.01}
 """By gate size, for a device without a calibration."""
 
 _T = TypeVar("_T")
-_NUMBERS = {
-    name: int(gate._standard_gate)
-    for name, gate in STANDARD.items()
-    if getattr(gate, "_standard_gate", None) is not None and 0 < gate.num_qubits < 3
-}
-_FORMS = {name: (STANDARD[name].num_qubits, len(STANDARD[name].params)) for name in _NUMBERS}
+# Qiskit may change its C interface in any minor version, and a mismatch there would crash.
+_COMPILED = qiskit.__version__.startswith("2.6.")
 _IGNORED = frozenset({"barrier", "global_phase"})
 
 
@@ -53,57 +51,6 @@ class Gate(NamedTuple):
 
 
 _gate = functools.partial(tuple.__new__, Gate)  # skips the Python frame of Gate()
-
-
-class Indexed(Sequence[Gate]):
-    """Gates as a list of the different ones, and each step's place in it.
-
-    Circuits repeat their gates, so what is done once for each of `kinds` is done much sooner.
-    """
-
-    def __init__(self, kinds: Sequence[Gate], order: NDArray[np.int64]) -> None:
-        self.kinds, self.order = kinds, order
-
-    @staticmethod
-    def of(gates: Iterable[Gate]) -> "Indexed":
-        if isinstance(gates, Indexed):
-            return gates
-        places: dict[Gate, int] = defaultdict(itertools.count().__next__)
-        order = np.fromiter(map(places.__getitem__, gates), np.int64)
-        return Indexed(list(places), order)
-
-    @staticmethod
-    def joined(runs: Sequence[Sequence[Gate]], order: NDArray[np.int64]) -> "Indexed":
-        """These runs of gates, in that order."""
-        every, sizes = Indexed.of(itertools.chain(*runs)), np.array([*map(len, runs)], np.int64)
-        own = sizes[order]
-        shifts = (sizes.cumsum() - sizes)[order] - (own.cumsum() - own)
-        return every[shifts.repeat(own) + np.arange(own.sum())]
-
-    def __len__(self) -> int:
-        return len(self.order)
-
-    def __iter__(self) -> Iterator[Gate]:
-        return map(self.kinds.__getitem__, self.order.tolist())
-
-    def __getitem__(self, index: Any) -> Any:
-        """A slice or an array gives gates again."""
-        if not (own := self.order[index]).ndim:
-            return self.kinds[own]
-        used = np.bincount(own, minlength=len(self.kinds)) > 0
-        return Indexed([*itertools.compress(self.kinds, used)], (used.cumsum() - 1)[own])
-
-    def extends(self, other: "Indexed") -> bool:
-        """Whether it has all of the other's gates and then more. Both must number them alike."""
-        return (
-            len(other) < len(self)
-            and self.kinds[: len(other.kinds)] == other.kinds
-            and np.array_equal(self.order[: len(other)], other.order)
-        )
-
-    def each(self, describe: Callable[[Gate], Any], dtype: type = np.float64) -> NDArray[Any]:
-        """What `describe` says of each step."""
-        return np.array([describe(gate) for gate in self.kinds], dtype)[self.order]
 
 
 def read(circuit: QuantumCircuit, limit: int = 10**8) -> list[Gate]:
@@ -141,10 +88,16 @@ def per_circuit(work: Callable[[Indexed], _T], circuits: Iterable[QuantumCircuit
 
 def read_plain(circuit: QuantumCircuit) -> Indexed | None:
     """The quick way, for standard one- and two-qubit gates alone."""
+    found = _COMPILED and _capi().read(circuit)
+    return Indexed([*map(_gate, found[0])], found[1]) if found else None
+
+
+@functools.cache
+def _capi() -> Any:
+    """Late, since a run that is answered from the store should not wait for numba."""
     from qembench_qem import capi
 
-    found = capi.read(circuit)
-    return Indexed([*map(_gate, found[0])], found[1]) if found else None
+    return capi
 
 
 def _expand(circuit: QuantumCircuit, wires: Sequence[int]) -> Iterator[Gate]:
@@ -214,15 +167,9 @@ def moved(gates: Sequence[Gate], place: Mapping[int, int]) -> list[Gate]:
 
 
 def build(gates: Iterable[Gate], width: int) -> QuantumCircuit:
-    from qembench_qem import capi
-
     circuit, own = QuantumCircuit(width), Indexed.of(gates)
-    if all(_FORMS.get(name) == (len(set(q)), len(p)) for name, q, p in own.kinds):
-        table = np.array([(_NUMBERS[name], q[0], q[-1]) for name, q, _ in own.kinds], np.uint32)
-        if len(own) and table[:, 1:].max() < width:
-            angles = [(*gate.params, 0, 0, 0, 0)[: capi.MOST_PARAMETERS] for gate in own.kinds]
-            capi.append(circuit, table, np.array(angles, np.float64), own.order)
-            return circuit
+    if _COMPILED and _capi().append(circuit, own.kinds, own.order):
+        return circuit
     wires = circuit.qubits
     steps = [CircuitInstruction(g.operation(), [wires[q] for q in g.qubits]) for g in own.kinds]
     for index in own.order.tolist():

@@ -21,7 +21,8 @@ from qiskit.quantum_info import SparsePauliOp
 from qembench.mitigation import Calibration, Sample
 from qembench_qem import gates, observables
 from qembench_qem.devices.channels import COMMUTATION, transfer_matrix
-from qembench_qem.gates import NOMINAL_ERRORS, Gate, Indexed
+from qembench_qem.gates import NOMINAL_ERRORS, Gate
+from qembench_qem.indexed import Indexed
 from qembench_qem.routing import Router
 
 _PATHS = 256

@@ -13,7 +13,8 @@ from qembench import Skip
 from qembench.mitigation import Sample
 from qembench_qem import observables
 from qembench_qem.devices.channels import transfer_matrix
-from qembench_qem.gates import HALF_TURN_GATES, Gate, Indexed, build, invert, read
+from qembench_qem.gates import HALF_TURN_GATES, Gate, build, invert, read
+from qembench_qem.indexed import Indexed
 
 AXES = np.vstack([[0, 0, 1], np.eye(3)])
 """The Bloch vector of the +1 eigenstate of I, X, Y and Z."""

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 
 import rustworkx
 
-from qembench_qem.gates import Gate, Indexed
+from qembench_qem.gates import Gate
+from qembench_qem.indexed import Indexed
 
 
 class Router:

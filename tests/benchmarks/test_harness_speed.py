@@ -4,6 +4,7 @@ import subprocess
 import sys
 from dataclasses import replace
 
+import pandas as pd
 import pytest
 
 import qembench
@@ -33,6 +34,14 @@ from qembench_qec.methods.mwpm import MWPM
 from qembench_qec.tasks.surface_memory import SurfaceMemory
 def job(n):
     Decoding().evaluate(SurfaceMemory(d=5, shots=n).load(0), MWPM(), 0)
+"""
+TABLE = """
+from pathlib import Path
+from qembench.mitigation import Mitigation
+from qembench_qem.methods.rescale import Rescale
+from qembench_qem.tasks.table import Table
+def job(path):
+    Mitigation().evaluate(Table(path=Path(path)).load(0), Rescale(), 0)
 """
 ROWS = """
 import qembench
@@ -75,6 +84,20 @@ def test_shots(benchmark, capsys):
     time, memory = growth(benchmark, capsys, SHOTS, 100, 100_000, 1_000_000)
     assert time < 15
     assert memory < 1.05
+
+
+def test_a_table_of_100_qubits(benchmark, capsys, third_party_data, tmp_path):
+    """Whole groups, taken evenly, so that circuits and rows grow alike."""
+    folder = third_party_data / "ibm-brisbane"
+    (tmp_path / "circuits").symlink_to(folder / "circuits")
+    rows = pd.read_csv(folder / "samples.csv")
+    places = rows.groupby(["split", "group"]).ngroup()
+    for every in (40, 10, 1):
+        rows[places % every == 0].to_csv(tmp_path / f"{every}.csv", index=False)
+    files = (str(tmp_path / f"{every}.csv") for every in (40, 10, 1))
+    time, memory = growth(benchmark, capsys, TABLE, *files)
+    assert time < 15
+    assert memory < 10
 
 
 def test_stored_rows(benchmark, capsys, tmp_path):

@@ -100,7 +100,7 @@ def test_a_sinter_csv_is_reported_as_unpaired_rows(cli):
         for d in (3, 5)
         for decoder, errors in {"a": 400, "b": 408, "=c": 800}.items()
     ]
-    Path("stats.csv").write_text("\n".join([sinter.CSV_HEADER, *lines * 2]))
+    Path("stats.csv").write_text("\n".join(["sep=,", sinter.CSV_HEADER, *lines * 2]))
     assert lambdas(front_page(cli, "stats.csv")) == [4, 4, 4]
     board = pd.read_csv("site/boards.csv").query("task.str.contains('d=3')")
     assert board["logical_error_rate"].tolist() == pytest.approx([0.01, 0.0102, 0.02])

@@ -52,6 +52,14 @@ def test_compiled_reading_and_building_are_qiskits(seed):
     assert gates.digest(own, "context") == hashlib.sha256(written).digest()
 
 
+def test_another_qiskit_reads_and_builds_in_python(monkeypatch):
+    own = trotter_step(3, 0.4, 0.3)
+    circuit = gates.build(own, 3)
+    monkeypatch.setattr(gates, "_COMPILED", False)
+    monkeypatch.delattr(gates, "_capi")
+    assert (gates.read(circuit), gates.build(own, 3), depth(circuit)) == (own, circuit, 7)
+
+
 def test_reading_takes_bound_expressions_and_is_not_fooled_by_a_name():
     circuit, impostor = QuantumCircuit(1), Custom("h", 1, [])
     circuit.rx(2 * Parameter("a"), 0)
@@ -64,7 +72,7 @@ def test_reading_takes_bound_expressions_and_is_not_fooled_by_a_name():
 
 @pytest.mark.parametrize("gate", [("x", (2,), ()), ("cx", (0,), ()), ("rx", (0,), (1.0, 2.0, 3.0))])
 def test_a_gate_that_does_not_fit_never_reaches_compiled_code(monkeypatch, gate):
-    monkeypatch.setattr("qembench_qem.capi.append", lambda *_: pytest.fail("it was appended"))
+    monkeypatch.setattr("qembench_qem.capi._append", lambda *_: pytest.fail("it was appended"))
     with suppress(IndexError, TypeError):
         gates.build([gates.Gate(*gate)], 2)
 

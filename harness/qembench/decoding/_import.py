@@ -2,7 +2,6 @@
 
 import csv
 import hashlib
-import io
 import json
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict
@@ -22,10 +21,11 @@ _COLUMNS = ("shots", "errors", "discards", "seconds", "decoder", "json_metadata"
 
 def read_sinter_csv(path: Path) -> list[tuple[Row, Mapping[str, NDArray[Any]]]] | None:
     """Lines of one decoder and one `json_metadata` add up."""
-    text = read_text(path).lstrip()
-    if "json_metadata" not in (header := text.partition("\n")[0]).lower():
+    text = read_text(path).splitlines(keepends=True)
+    start = next((n for n, line in enumerate(text[:20]) if "json_metadata" in line.lower()), None)
+    if start is None:
         return None
-    lines = list(_lines(path, text, max(",;\t", key=header.count)))
+    lines = list(_lines(path, text, start))
     groups = groupby(
         lambda line: (json.dumps(line["about"], sort_keys=True), line["decoder"]), lines
     )
@@ -36,8 +36,10 @@ def read_sinter_csv(path: Path) -> list[tuple[Row, Mapping[str, NDArray[Any]]]] 
     return found
 
 
-def _lines(path: Path, text: str, delimiter: str) -> Iterator[dict[str, Any]]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+def _lines(path: Path, text: list[str], start: int) -> Iterator[dict[str, Any]]:
+    """A spreadsheet may have put lines above the header, which is at `start`."""
+    delimiter = max(",;\t", key=text[start].count)
+    reader = csv.reader(text[start:], delimiter=delimiter, skipinitialspace=True)
     names = [name.strip().lower() for name in next(reader)]
     if lacking := [name for name in _COLUMNS if name not in names]:
         raise InputError(f"{path} lacks sinter's column {', '.join(lacking)}")
@@ -55,7 +57,7 @@ def _lines(path: Path, text: str, delimiter: str) -> Iterator[dict[str, Any]]:
             about = json.loads(line["json_metadata"] or "null")
         except (ValueError, KeyError) as error:
             cause = f"it ends before {error}" if isinstance(error, KeyError) else error
-            raise InputError(f"{path}, line {reader.line_num}: {cause}") from None
+            raise InputError(f"{path}, line {start + reader.line_num}: {cause}") from None
         about = about if isinstance(about, dict) else {"": about or line.get("strong_id", "")}
         yield {**numbers, "decoder": line["decoder"], "about": about}
 

@@ -11,7 +11,8 @@ from qembench_qem import observables
 from qembench_qem.devices.channels import transfer_matrix
 from qembench_qem.devices.cone import Cone, remembered
 from qembench_qem.devices.program import Evolver
-from qembench_qem.gates import Gate, Indexed, active, in_light_cone, is_delay, moved, without_delays
+from qembench_qem.gates import Gate, active, in_light_cone, is_delay, moved, without_delays
+from qembench_qem.indexed import Indexed
 
 _SMALL_QUBITS, _MAX_QUBITS = 12, 22
 

@@ -11,7 +11,7 @@ from qembench.mitigation import Mixture
 from qembench_qem.devices.channels import Channels
 from qembench_qem.devices.engine import Basis, Job
 from qembench_qem.devices.program import Evolver
-from qembench_qem.gates import Indexed
+from qembench_qem.indexed import Indexed
 
 _hadamard = functools.cache(lambda bits: hadamard(2**bits) / 2**bits)
 _NOTHING = Indexed.of([]), np.zeros(0)

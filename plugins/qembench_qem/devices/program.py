@@ -1,4 +1,4 @@
-"""Turns gates into the tables that the kernel runs."""
+"""Turns gates into fused matrices, and applies them to a state."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from qembench_qem.devices import products
 from qembench_qem.devices.fusion import fuse
 from qembench_qem.devices.terms import terms_of
-from qembench_qem.gates import ROTATIONS, Gate, Indexed
+from qembench_qem.gates import ROTATIONS, Gate
+from qembench_qem.indexed import Indexed
 
 _MAX_ENTRIES = 4096
 _HALVES = np.array([0, 1, 0, 1])
@@ -33,7 +34,7 @@ class Evolver:
             part = gates if len(gates) <= _MAX_ENTRIES else gates[start : start + _MAX_ENTRIES]
             program = self._compile(Indexed.of(part))
             matrices, which, sites = fuse(width, self._banks[0], self._banks[1], *program)
-            if self._site == 4:
+            if self._site == 4:  # a site is two bits
                 bits = (2 * sites).repeat(2, axis=1) + _HALVES
             else:  # the lowest bit tells a real part from an imaginary one
                 matrices, bits = _as_real(matrices), np.column_stack([0 * which, sites + 1])

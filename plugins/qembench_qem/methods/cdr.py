@@ -11,7 +11,7 @@ from qembench import Skip, param
 from qembench.mitigation import Device, Sample
 from qembench_qem import gates, observables
 from qembench_qem.devices.ideal import ideal_values
-from qembench_qem.gates import Indexed
+from qembench_qem.indexed import Indexed
 from qembench_qem.methods.readout import corrected
 from qembench_qem.methods.shared.folding import Folding, fold
 from qembench_qem.methods.shared.near_clifford import Replace, Select, near_clifford

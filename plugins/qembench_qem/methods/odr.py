@@ -11,6 +11,7 @@ from qembench import Skip, param
 from qembench.mitigation import Device, Problem, Sample
 from qembench_qem import gates, observables, references
 from qembench_qem.gates import Gate
+from qembench_qem.indexed import Indexed
 from qembench_qem.methods.shared.variants import Plan, carry_out, fell_back, unmitigated
 
 
@@ -77,8 +78,8 @@ def _divided(sample: Sample, noisy: float, decay: float, shots: int | None = Non
 def _skeletons(samples: Sequence[Sample]) -> Iterator[tuple[Hashable, bool]]:
     """What a sample is without its angles, and whether they are all Clifford ones."""
 
-    def skeleton(circuit: gates.Indexed) -> tuple[bytes, bool]:
-        bare = gates.Indexed([Gate(*gate[:2]) for gate in circuit.kinds], circuit.order)
+    def skeleton(circuit: Indexed) -> tuple[bytes, bool]:
+        bare = Indexed([Gate(*gate[:2]) for gate in circuit.kinds], circuit.order)
         return gates.digest(bare, ""), references.is_clifford(circuit)
 
     circuits = gates.per_circuit(skeleton, (sample.circuit for sample in samples))

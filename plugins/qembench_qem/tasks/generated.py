@@ -9,7 +9,8 @@ import numpy as np
 
 from qembench import param
 from qembench.mitigation import Dataset, Sample, Split
-from qembench_qem.gates import Indexed, build
+from qembench_qem.gates import build
+from qembench_qem.indexed import Indexed
 from qembench_qem.tasks.conditions import Conditions, Devices, Labels, relabel
 from qembench_qem.tasks.draws import Draw, Drawer
 from qembench_qem.tasks.placed import Placed

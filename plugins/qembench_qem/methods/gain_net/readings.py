@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from qembench.mitigation import Calibration, Device, Sample
 from qembench_qem import gates, observables, references
-from qembench_qem.gates import Indexed
+from qembench_qem.indexed import Indexed
 from qembench_qem.methods.shared.cones import circuits
 from qembench_qem.methods.shared.features import Vocabulary
 from qembench_qem.paths import Losses, Paths

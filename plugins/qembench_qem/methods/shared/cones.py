@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from qembench.mitigation import Sample
 from qembench_qem import gates, observables
-from qembench_qem.gates import Indexed
+from qembench_qem.indexed import Indexed
 
 
 def circuits(samples: Sequence[Sample]) -> Iterator[Indexed]:

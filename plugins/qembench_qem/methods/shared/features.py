@@ -10,7 +10,8 @@ from qiskit.quantum_info import SparsePauliOp
 
 from qembench.mitigation import Device, Sample
 from qembench_qem import gates, observables
-from qembench_qem.gates import Gate, Indexed
+from qembench_qem.gates import Gate
+from qembench_qem.indexed import Indexed
 
 Wave = Callable[[NDArray[np.float64]], NDArray[np.float64]]
 

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qembench.mitigation import Calibration
-from qembench_qem.gates import NOMINAL_ERRORS, Gate, Indexed, invert, light_cone
+from qembench_qem.gates import NOMINAL_ERRORS, Gate, invert, light_cone
+from qembench_qem.indexed import Indexed
 
 Folding = Literal["global", "random"]
 
