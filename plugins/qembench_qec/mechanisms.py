@@ -97,7 +97,7 @@ def as_edges(errors: Sequence[Error]) -> list[Error]:
 
 
 def hyperedges(errors: Iterable[Error]) -> list[Error]:
-    return [error for error in errors if any(len(part.detectors) > 2 for part in error.parts)]
+    return [*{id(e): e for e in errors for part in e.parts if len(part.detectors) > 2}.values()]
 
 
 def merged(errors: Iterable[Error]) -> dict[Symptom, float]:

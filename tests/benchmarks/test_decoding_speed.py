@@ -111,8 +111,6 @@ def on_ordinary_batches(body):
         body.powers = layers[0]
     else:
         body.layers = layers = torch.nn.ModuleList(map(Ordinary, body.layers))
-        plain = (torch.nn.BatchNorm1d(body.width) for _ in layers)
-        body.norms = torch.nn.ModuleList(torch.nn.Sequential(n, torch.nn.ReLU(True)) for n in plain)
 
     def collate(fired):
         shots = embed(fired).view(body.sites, len(fired), -1).transpose(0, 1).unbind()

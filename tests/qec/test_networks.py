@@ -9,7 +9,6 @@ from qembench.decoding import Dataset, Decoding, Sampler, Shots
 from qembench_qec.methods.networks.gcn import GCN
 from qembench_qec.methods.networks.gcnii import GCNII
 from qembench_qec.methods.networks.graph import GraphBody, SharedGraph
-from qembench_qec.methods.networks.norm import NormRelu
 from qembench_qec.methods.networks.unet import UNet
 from qembench_qec.tasks.recorded import training_on
 
@@ -126,20 +125,3 @@ def test_the_fewest_recorded_shots_still_train(score):
 def test_the_transformer_skips_a_large_graph(score):
     with pytest.raises(qembench.Skip, match=r"1,089 nodes.*max_nodes"):
         score("planar[d=17]", "graph-transformer")
-
-
-@pytest.mark.parametrize("rows", [2, 17, 4050])
-def test_the_fused_normalisation_is_torchs(rows):
-    torch.manual_seed(0)
-    x, outer = 3 + torch.randn(rows, 24), torch.randn(rows, 24)
-    ours, theirs, found = NormRelu(24), torch.nn.BatchNorm1d(24), []
-    for parameter in ours.parameters():
-        torch.nn.init.normal_(parameter)
-    theirs.load_state_dict(ours.state_dict())
-    plain = torch.nn.functional.batch_norm(x, None, None, ours.weight, ours.bias, training=True)
-    outer *= plain.abs() > 1e-3  # rounding decides on which side of the ReLU's kink the rest lie
-    for norm, last in ((ours, torch.clone), (theirs, torch.relu)):
-        out = last(norm(own := x.clone().requires_grad_()))
-        out.backward(outer)
-        found.append([out, own.grad, norm.weight.grad, norm.bias.grad, dict(norm.state_dict())])
-    torch.testing.assert_close(*found, atol=5e-3, rtol=1e-3)

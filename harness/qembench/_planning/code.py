@@ -6,15 +6,22 @@ the source does not show what it imports, its whole package counts.
 
 import ast
 import functools
+import hashlib
 import importlib.util
+import json
 import site
 import sys
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from importlib.machinery import PathFinder
 from pathlib import Path
 from typing import NamedTuple
 
+import platformdirs
+
+from qembench._contract.errors import InputError
+from qembench._contract.files import write_whole
 from qembench._planning import fingerprint
 
 DRIVER = ("qembench._running.process", "qembench._running.worker")
@@ -109,7 +116,7 @@ class Reader:
             return _Module("") if folders else None
         try:
             package = name if folders else name.rpartition(".")[0]
-            digest, imports, dynamic = _parse(file.read_bytes(), package, hooks)
+            digest, imports, dynamic = _remembered(file.read_bytes(), package, hooks)
         except (OSError, SyntaxError, ValueError, ImportError):  # compiled, or broken
             digest, imports, dynamic = fingerprint.content([file]), (), True
         if dynamic and (top := name.partition(".")[0]) != "qembench":  # which loads only the roots
@@ -133,7 +140,25 @@ class Reader:
 
 
 @functools.lru_cache(maxsize=1024)
-def _parse(source: bytes, package: str, hooks: bool) -> tuple[str, tuple[str, ...], bool]:
+def _remembered(source: bytes, package: str, hooks: bool) -> tuple[str, Sequence[str], bool]:
+    """Parsing would be half of a run's start-up, so it is kept, by all that it depends on."""
+    name = fingerprint.digest(hashlib.sha256(source).hexdigest(), package, hooks, _parser())
+    path = platformdirs.user_cache_path("qembench-parsed") / f"{name}.json"
+    with suppress(OSError, ValueError, TypeError):
+        digest, imports, dynamic = json.loads(path.read_bytes())
+        return digest, imports, dynamic
+    found = _parse(source, package, hooks)
+    with suppress(InputError):
+        write_whole(path, json.dumps(found).encode())
+    return found
+
+
+@functools.cache
+def _parser() -> tuple[str, str]:
+    return sys.version, fingerprint.content([Path(__file__)])
+
+
+def _parse(source: bytes, package: str, hooks: bool) -> tuple[str, Sequence[str], bool]:
     """The digest, the modules that it may import, and whether it may import others too."""
     tree = ast.parse(source)
     imports, dynamic = [], False

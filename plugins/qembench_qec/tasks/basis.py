@@ -8,7 +8,6 @@ from typing import Literal
 
 import numpy as np
 import stim
-from scipy.sparse.csgraph import connected_components
 
 from qembench import InputError, note
 from qembench.decoding import Dataset, Shots, pack, unpack
@@ -56,6 +55,8 @@ def basis_detectors(model: stim.DetectorErrorModel) -> list[int]:
 
     A Y error is such a pair, of an X and a Z error, so it leads to no detector of the other basis.
     """
+    from scipy.sparse.csgraph import connected_components  # slow, and few runs need it
+
     size, symptoms = model.num_detectors, mechanisms.merged(mechanisms.errors_of(model))
     firing = {
         gf2.vector(s.detectors) | gf2.vector(s.observables) << size: s

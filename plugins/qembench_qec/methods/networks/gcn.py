@@ -8,7 +8,6 @@ from torch_geometric.nn import GCNConv
 from qembench import param
 from qembench_qec.methods.networks.decoder import Blueprint, Body, NetworkDecoder, steps_param
 from qembench_qec.methods.networks.graph import GraphBody, SharedGraph
-from qembench_qec.methods.networks.norm import NormRelu
 
 
 @dataclass
@@ -31,10 +30,10 @@ class _Body(GraphBody):
         self.layers = nn.ModuleList(
             _Convolution(width, width, normalize=False, bias=False) for _ in range(depth)
         )
-        self.norms = nn.ModuleList(NormRelu(width) for _ in range(depth))
+        self.norms = nn.ModuleList(nn.BatchNorm1d(width) for _ in range(depth))
 
     def forward(self, fired: Tensor) -> Tensor:
         features = self.embed(fired)
         for layer, norm in zip(self.layers, self.norms, strict=True):
-            features = norm(layer(features, self.adjacency))
+            features = norm(layer(features, self.adjacency)).relu_()
         return self.by_site(features)

@@ -9,7 +9,6 @@ from torch_geometric.nn import GCN2Conv
 from qembench import param
 from qembench_qec.methods.networks.decoder import Blueprint, Body, NetworkDecoder, steps_param
 from qembench_qec.methods.networks.graph import GraphBody, SharedGraph
-from qembench_qec.methods.networks.norm import NormRelu
 
 
 @dataclass
@@ -44,10 +43,10 @@ class InitialResidual(GraphBody):
             _Convolution(width, alpha, theta, None if theta is None else layer, normalize=False)
             for layer in range(1, depth + 1)
         )
-        self.norms = nn.ModuleList(NormRelu(width) for _ in range(depth))
+        self.norms = nn.ModuleList(nn.BatchNorm1d(width) for _ in range(depth))
 
     def forward(self, fired: Tensor) -> Tensor:
         features = initial = self.embed(fired)
         for layer, norm in zip(self.layers, self.norms, strict=True):
-            features = norm(layer(features, initial, self.adjacency))
+            features = norm(layer(features, initial, self.adjacency)).relu_()
         return self.by_site(features)

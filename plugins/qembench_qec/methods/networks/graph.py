@@ -5,7 +5,6 @@ import warnings
 from collections import defaultdict
 from typing import Any
 
-import numba
 import numpy as np
 import torch
 from scipy import sparse
@@ -76,25 +75,10 @@ class _Propagate(torch.autograd.Function):
 
 
 def _product(adjacency: Tensor, features: Tensor) -> Tensor:
-    rows = features.detach().reshape(len(adjacency), -1).contiguous()
-    if not rows.is_cpu:
-        return (adjacency @ rows).view(features.shape)
     result = features.new_empty(features.shape)
-    matrix = adjacency.crow_indices(), adjacency.col_indices(), adjacency.values()
-    _sum_rows(*(each.numpy() for each in (*matrix, rows, result.view(rows.shape))))
+    rows = result.view(len(adjacency), -1)
+    torch.addmm(rows, adjacency, features.reshape(rows.shape), beta=0, out=rows)
     return result
-
-
-@numba.njit(cache=True, fastmath=True)
-def _sum_rows(starts: Any, columns: Any, values: Any, rows: Any, out: Any) -> None:
-    """A CSR matrix times `rows`, sooner than torch's."""
-    for node in range(len(out)):
-        for k in range(out.shape[1]):
-            out[node, k] = 0
-        for entry in range(starts[node], starts[node + 1]):
-            other, value = columns[entry], values[entry]
-            for k in range(out.shape[1]):
-                out[node, k] += value * rows[other, k]
 
 
 def _links(problem: Blueprint) -> sparse.csr_array:
