@@ -22,7 +22,7 @@ from qembench.mitigation import Device, Mitigation, Sample
 from qembench_qem import gates, simulated_backend
 from qembench_qem.devices import products
 from qembench_qem.devices.pauli import PauliEngine
-from qembench_qem.methods.gnn import merged
+from qembench_qem.methods.gnn import convolved, merged
 from qembench_qem.methods.gtranqem import GTranQem
 from qembench_qem.methods.raw import Raw
 from qembench_qem.methods.rescale import Rescale
@@ -155,16 +155,12 @@ def test_merged_nodes_pool_to_what_all_nodes_do(data, layers):
     vocabulary, kept = Vocabulary.of(samples), []
     for sample, dag in zip(samples, dags(samples, cropped=False), strict=True):
         x = dag.node_features(vocabulary, sample)
-        network, pooled = [TransformerConv(x.shape[1], x.shape[1]) for _ in range(layers)], []
-        for nodes, edges, shares in (
-            (x, dag.edges(), np.full(len(x), 1 / len(x))),
-            merged(x, dag.edges(), layers),
-        ):
-            features = torch.from_numpy(nodes)
-            for layer in network:
-                features = layer(features, torch.from_numpy(edges)).tanh()
-            pooled.append(shares @ features.detach().numpy())
-        np.testing.assert_allclose(*pooled, atol=1e-5)
+        nodes, sources, shares = merged(x, dag.edges(), layers)
+        ours, theirs = torch.from_numpy(nodes), torch.from_numpy(x)
+        for layer in [TransformerConv(x.shape[1], x.shape[1]) for _ in range(layers)]:
+            ours = convolved(layer, ours, torch.from_numpy(sources)).tanh()
+            theirs = layer(theirs, torch.from_numpy(dag.edges())).tanh()
+        torch.testing.assert_close(torch.from_numpy(shares).float() @ ours, theirs.mean(dim=0))
         kept.append(len(nodes) / len(x))
     assert min(kept) < 0.5
 

@@ -20,10 +20,15 @@ from qembench_qem.observables import clip
 
 
 class Graphs(NamedTuple):
-    """`shares` has the part of its circuit's nodes that each node stands for."""
+    """A batch.
+
+    Attributes:
+        sources: Shape (2, nodes): each node's two predecessors; or one twice; or −1 twice.
+        shares: The part of its circuit's nodes that each node stands for.
+    """
 
     x: Tensor
-    edges: Tensor
+    sources: Tensor
     shares: Tensor
     owners: Tensor
     overall: Tensor
@@ -38,7 +43,24 @@ def merged(
         colours = (colours ^ colours >> 29) * _odd_numbers(2)[0]
         np.add.at(colours, edges[1], ((colours ^ colours >> 31) * _odd_numbers(2)[1])[edges[0]])
     _, firsts, classes, counts = np.unique(colours, True, True, True)
-    return x[firsts], classes[edges[:, firsts[classes[edges[1]]] == edges[1]]], counts / len(x)
+    sources = np.array([np.full(len(x), len(x)), np.full(len(x), -1)])
+    np.minimum.at(sources[0], edges[1], edges[0])
+    np.maximum.at(sources[1], edges[1], edges[0])
+    return x[firsts], np.append(classes, -1)[sources[:, firsts]], counts / len(x)
+
+
+def convolved(layer: TransformerConv, x: Tensor, sources: Tensor) -> Tensor:
+    """The layer's own result. With two predecessors at most, its softmax is a sigmoid."""
+    parts = layer.lin_query, layer.lin_skip, layer.lin_key, layer.lin_value
+    weight, bias = (torch.cat([getattr(p, name) for p in parts]) for name in ("weight", "bias"))
+    size = layer.out_channels
+    query, skip, both = nn.functional.linear(x, weight, bias).split([size, size, 2 * size], dim=1)
+    first, second = both.index_select(0, sources.clamp(min=0).flatten()).chunk(2)
+    keys, values = (first - second).chunk(2, dim=1)
+    share = ((query * keys).sum(dim=1, keepdim=True) / size**0.5).sigmoid()
+    return torch.addcmul(
+        skip, torch.addcmul(second[:, size:], share, values), sources[0, :, None] >= 0
+    )
 
 
 @functools.cache
@@ -62,7 +84,7 @@ class _Network(nn.Module):
     def forward(self, graphs: Graphs) -> Tensor:
         x = graphs.x
         for convolution in self.convolutions:
-            x = convolution(x, graphs.edges).relu()
+            x = convolved(convolution, x, graphs.sources).relu()
         pooled = x.new_zeros(len(graphs.overall), x.shape[1])
         pooled = pooled.index_add(0, graphs.owners, x * graphs.shares[:, None])
         return self.head(torch.cat([pooled, graphs.overall], dim=1)).squeeze(1)
@@ -118,12 +140,12 @@ class Gnn(neural.Schedule):
         scaled = neural.tensor(self._scale(overall))
 
         def take(rows: NDArray[np.intp]) -> Graphs:
-            x, edges, shares = zip(*(graphs[row] for row in rows.tolist()), strict=True)
+            x, sources, shares = zip(*(graphs[row] for row in rows.tolist()), strict=True)
             sizes = np.array(list(map(len, x)))
-            starts = np.repeat(sizes.cumsum() - sizes, [own.shape[1] for own in edges])
+            own, starts = np.concatenate(sources, axis=1), np.repeat(sizes.cumsum() - sizes, sizes)
             return Graphs(
                 neural.tensor(np.concatenate(x)),
-                neural.tensor(np.concatenate(edges, axis=1) + starts, torch.int64),
+                neural.tensor(own + starts * (own >= 0), torch.int64),
                 neural.tensor(np.concatenate(shares)),
                 neural.tensor(np.repeat(np.arange(len(rows)), sizes), torch.int64),
                 scaled[rows],
