@@ -44,3 +44,9 @@ def side_by_side(benchmark, capsys):
             print(f"\n{benchmark.name}: {own:.4g} s against {peer:.4g} s, {peer / own:.3g}×")
 
     return side_by_side
+
+
+@pytest.fixture(autouse=True)
+def bytecode(monkeypatch):
+    """pip has compiled the peers, so a checkout must be free to keep its bytecode too."""
+    monkeypatch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)

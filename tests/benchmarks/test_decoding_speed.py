@@ -26,25 +26,26 @@ SHOTS = {5: 1_000_000, 11: 50_000}
 SLOW_SHOTS = 2000
 
 
-@pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.parametrize(("workers", "length"), [(1, 1), (2, 1), (2, 5)])
 @pytest.mark.parametrize("d", SHOTS)
-def test_mwpm(side_by_side, cli, cores, tmp_path, d, workers):
+def test_mwpm(side_by_side, cli, cores, tmp_path, d, workers, length):
     """Whole commands: start-up, sampling, decoding and storing."""
+    shots = length * SHOTS[d]
     SurfaceMemory(d=d).load(0).circuit.to_file(tmp_path / "memory.stim")
     cores(workers)
 
     def ours():
-        job = "--task", f"surface-memory[d={d},shots={SHOTS[d]}]", "--method", "mwpm"
+        job = "--task", f"surface-memory[d={d},shots={shots}]", "--method", "mwpm"
         done = cli("run", *job, "--jobs", workers, "--force", "--json")
-        assert done.rows["mwpm"]["counts"]["shots"] == SHOTS[d]
+        assert done.rows["mwpm"]["counts"]["shots"] == shots
 
     def theirs():
         (out := tmp_path / "stats.csv").unlink(missing_ok=True)
         command = [Path(sys.executable).with_name("sinter"), "collect", "--quiet"]
         command += ["--processes", str(workers), "--circuits", "memory.stim"]
-        command += ["--decoders", "pymatching", "--max_shots", str(SHOTS[d])]
+        command += ["--decoders", "pymatching", "--max_shots", str(shots)]
         subprocess.run([*command, "--save_resume_filepath", out], cwd=tmp_path, check=True)
-        assert sinter.read_stats_from_csv_files(out)[0].shots == SHOTS[d]
+        assert sinter.read_stats_from_csv_files(out)[0].shots == shots
 
     side_by_side(ours, theirs, 3)
 
