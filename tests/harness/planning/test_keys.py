@@ -14,7 +14,7 @@ import pytest
 import qembench
 from qembench._planning import fingerprint
 from qembench._planning.cells import plan
-from qembench._planning.code import Code, Reader
+from qembench._planning.code import Code, Reader, _remembered
 from qembench._planning.registry import discover
 
 ROOT = Path(__file__).parents[3]
@@ -153,3 +153,13 @@ def test_a_row_records_the_commit(toy):
     head = subprocess.check_output(["git", "-C", ROOT, "rev-parse", "HEAD"], text=True).strip()
     (row,) = qembench.run(task="numbers", method="offset", progress=False)
     assert row.provenance["commit"].removesuffix("-dirty") == head
+
+
+@pytest.mark.parametrize("damage", [b"", b"[1]", b"null"])
+def test_a_damaged_record_of_a_parse_is_made_again(tmp_path, monkeypatch, damage):
+    monkeypatch.setattr("platformdirs.user_cache_path", lambda _: tmp_path)
+    remembered = _remembered.__wrapped__
+    first = remembered(b"import a", "", False)
+    (file,) = tmp_path.iterdir()
+    file.write_bytes(damage)
+    assert remembered(b"import a", "", False) == first != remembered(b"import b", "", False)
