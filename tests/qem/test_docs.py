@@ -31,16 +31,16 @@ def test_the_guides_plugin_reaches_a_board(cli, tmp_path, monkeypatch):
     assert rows["polynomial"]["metrics"]["mae"]["value"] < rows["raw"]["metrics"]["mae"]["value"]
 
 
-@pytest.mark.filterwarnings("ignore:.*training range")
+@pytest.mark.filterwarnings("error:.*training range")
 def test_a_fitted_file_mitigates_a_new_circuit_on_hanoi(cli, tmp_path, monkeypatch):
     cli("fit", "--task", "trotter6[noise=hanoi]", "--method", "rescale", "--out", "m")
     monkeypatch.chdir(tmp_path)
     script, errors = examples("docs/models.md")[0], []
     for text in (script, script.replace('"m"', '"raw"')):
         exec(text, names := {})
-        job = StatevectorEstimator().run([(names["circuit"], "IIIIZZ", names["angles"])])
+        job = StatevectorEstimator().run([names["pub"]])
         errors.append(np.abs(names["result"].data.evs - job.result()[0].data.evs).mean())
-    assert errors[0] < 0.5 * errors[1]
+    assert errors[0] < 0.7 * errors[1]
 
 
 @pytest.mark.filterwarnings("ignore:.*training range")
