@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 import stim
+from numpy.typing import NDArray
 from scipy.sparse import csc_array
 
 from qembench import Skip
@@ -113,6 +114,20 @@ def incidence(columns: Sequence[frozenset[int]], rows: int) -> csc_array:
     indices = np.array([row for column in columns for row in sorted(column)], dtype=np.int32)
     starts = np.cumsum([0, *map(len, columns)], dtype=np.int32)
     return csc_array((np.ones(len(indices), np.uint8), indices, starts), (rows, len(columns)))
+
+
+def clusters(links: csc_array) -> NDArray[np.int32]:
+    """A number for each row, which is equal for rows that a chain of columns joins."""
+    from scipy.sparse.csgraph import connected_components  # slow, and planning never needs it
+
+    wide = links.astype(np.int32)
+    return connected_components(wide @ wide.T, directed=False)[1]
+
+
+def decisive(edges: Sequence[Symptom], detectors: int) -> NDArray[np.bool_]:
+    """The detectors that edges join to an observable. No other can change a matching's answer."""
+    parts = clusters(incidence([edge.detectors for edge in edges], detectors))
+    return np.isin(parts, [parts[min(edge.detectors)] for edge in edges if edge.observables])
 
 
 def with_errors(model: stim.DetectorErrorModel, errors: Iterable[Error]) -> stim.DetectorErrorModel:

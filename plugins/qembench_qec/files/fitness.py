@@ -12,7 +12,6 @@ import numpy as np
 import stim
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from qembench import Caution, InputError, note
 from qembench.decoding import Shots, unpack
@@ -30,8 +29,7 @@ def invariants(errors: Sequence[Error], detectors: int) -> list[list[int]]:
     """Sets of detectors whose parity no error changes. Edges first join them into clusters."""
     fired = {error.whole.detectors for error in errors}
     edges = [own | {detectors} if len(own) == 1 else own for own in fired if 0 < len(own) < 3]
-    links = mechanisms.incidence(edges, detectors + 1).astype(np.int32)
-    cluster = connected_components(links @ links.T, directed=False)[1]
+    cluster = mechanisms.clusters(mechanisms.incidence(edges, detectors + 1))
     if not (closed := np.setdiff1d(cluster[:-1], cluster[-1:])).size:
         return []
     bit = {number: 1 << place for place, number in enumerate(closed.tolist())}

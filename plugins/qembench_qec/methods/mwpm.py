@@ -3,14 +3,11 @@
 import functools
 from dataclasses import dataclass
 
-import numpy as np
 import pymatching
 import stim
-from numpy.typing import NDArray
-from scipy.sparse.csgraph import connected_components
 
 from qembench.decoding import pack
-from qembench_qec.mechanisms import incidence
+from qembench_qec.mechanisms import Symptom, decisive
 from qembench_qec.methods.model_decoder import Decode, ModelDecoder
 
 
@@ -33,18 +30,14 @@ class MWPM(ModelDecoder):
         )
         if self._correlated:
             return decode
-        mask = pack([_telling(matching, model.num_detectors)])
+        edges = [
+            Symptom(frozenset({a, b}) - {None}, frozenset(edge["fault_ids"]))
+            for a, b, edge in matching.edges()
+        ]
+        mask = pack([decisive(edges, model.num_detectors)])
         return lambda detections: decode(detections & mask)
 
 
 @dataclass
 class CorrelatedMWPM(MWPM):
     _correlated = True
-
-
-def _telling(matching: pymatching.Matching, detectors: int) -> NDArray[np.bool_]:
-    """The detectors that edges join to an observable. The other basis cannot change the answer."""
-    edges = matching.edges()
-    links = incidence([frozenset({a, a if b is None else b}) for a, b, _ in edges], detectors)
-    clusters = connected_components(links.astype(np.int32) @ links.T, directed=False)[1]
-    return np.isin(clusters, clusters[[a for a, _, edge in edges if edge["fault_ids"]]])

@@ -55,8 +55,6 @@ def basis_detectors(model: stim.DetectorErrorModel) -> list[int]:
 
     A Y error is such a pair, of an X and a Z error, so it leads to no detector of the other basis.
     """
-    from scipy.sparse.csgraph import connected_components  # slow, and few runs need it
-
     size, symptoms = model.num_detectors, mechanisms.merged(mechanisms.errors_of(model))
     firing = {
         gf2.vector(s.detectors) | gf2.vector(s.observables) << size: s
@@ -74,8 +72,7 @@ def basis_detectors(model: stim.DetectorErrorModel) -> list[int]:
             for other, fired in by_first[min(symptom.detectors)]
         )
     ]
-    links = mechanisms.incidence(atoms, size + 1).astype(np.int32)
-    parts = connected_components(links @ links.T, directed=False)[1]
+    parts = mechanisms.clusters(mechanisms.incidence(atoms, size + 1))
     return np.flatnonzero(parts[:-1] == parts[-1]).tolist()
 
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from qembench_qec.mechanisms import Symptom, incidence
+from qembench_qec.mechanisms import Symptom, clusters, incidence
 
 
 class Plan(NamedTuple):
@@ -71,8 +71,8 @@ def sectors(chances: Mapping[Symptom, float], detectors: int, observables: int) 
     symptoms, odds = list(own), np.array([chance / (1 - chance) for chance in own.values()])
     checks = incidence([symptom.detectors for symptom in symptoms], detectors)
     logicals = incidence([symptom.observables for symptom in symptoms], observables)
-    both = sparse.vstack([checks, logicals], format="csc").astype(np.int32)
-    of_row = csgraph.connected_components(both @ both.T, directed=False)[1]
+    both = sparse.vstack([checks, logicals], format="csc")
+    of_row = clusters(both)
     of_error = of_row[both.indices[both.indptr[:-1]]]
     found = []
     for number in np.unique(of_error):

@@ -36,7 +36,7 @@ class WideBackend:
         for _, run in itertools.groupby(requests, lambda r: (id(r.circuit), r.mixture)):
             alike = list(run)
             bases, mixture = [basis_of(request.paulis) for request in alike], alike[0].mixture
-            circuit = self._noise.route(gates.read(alike[0].circuit))
+            circuit = self._noise.route(gates.indexed(alike[0].circuit))
             name = gates.digest(circuit, alike[0].circuit.num_qubits)
             circuit = gates.in_light_cone(circuit, (qubit for basis in bases for qubit, _ in basis))
             cone = Cone(circuit, self._mixed(mixture) if mixture else self._matrix)

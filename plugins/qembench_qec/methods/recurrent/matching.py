@@ -14,9 +14,8 @@ from typing import Any
 import numba
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csgraph
 
-from qembench_qec.mechanisms import Symptom, incidence
+from qembench_qec.mechanisms import Symptom, decisive, incidence
 
 _WINDOW = 12  # a fired detector pairs with one of the next eleven; with no more, it is exact
 _MOST_OBSERVABLES = 2  # with more, it finds the lightest matching alone
@@ -26,9 +25,7 @@ _ALREADY_PAIRED = -1
 class Matching:
     def __init__(self, edges: Sequence[Symptom], detectors: int, observables: int) -> None:
         checks = incidence([edge.detectors for edge in edges], detectors).astype(np.int32)
-        parts = csgraph.connected_components(checks @ checks.T)[1]
-        decisive = np.isin(parts, [parts[min(e.detectors)] for e in edges if e.observables])
-        self._checks, self._decisive = checks.tocsr(), decisive[:, None]
+        self._checks, self._decisive = checks.tocsr(), decisive(edges, detectors)[:, None]
         self._outcomes = 2**observables if observables <= _MOST_OBSERVABLES else 1
 
         arcs = []
@@ -38,7 +35,7 @@ class Matching:
             arcs += [
                 (start * self._outcomes + o, end * self._outcomes + (o ^ flips), index)
                 for start, end in ((a, b), (b, a))
-                for o in range(self._outcomes * int(decisive[a]))
+                for o in range(self._outcomes * int(self._decisive[a, 0]))
             ]
         self._arcs = np.array(sorted(arcs), np.int64).reshape(-1, 3)
         nodes = np.arange((detectors + 1) * self._outcomes + 1)

@@ -46,9 +46,8 @@ class Layer(nn.Module):
         heads = self.heads
         query = self.query(qcr).view(heads, 1, -1) / (len(qcr) // heads) ** 0.5
         toward = (query @ self.key.weight.view(heads, -1, len(qcr))).squeeze(1)
-        logits = (toward @ embed.weight).expand(len(graphs.nodes), -1, -1) @ graphs.nodes.mT + (
-            toward @ (embed.bias - qcr)
-        )[:, None]
+        slopes, offsets = toward @ embed.weight, toward @ (embed.bias - qcr)
+        logits = slopes.expand(len(graphs.nodes), -1, -1) @ graphs.nodes.mT + offsets[:, None]
         logits = logits.masked_fill(~graphs.real[:, None], -torch.inf)
         own, alpha = nn.functional.pad(logits, (1, 0)).softmax(dim=2).tensor_split([1], dim=2)
         values = self.value(embed(alpha @ graphs.nodes) + own * (qcr - embed.bias))
