@@ -36,6 +36,7 @@ __all__ = [
     "HasRemarks",
     "HasSummary",
     "HasSummaryPlots",
+    "HasSweeps",
     "HasTraining",
     "HasUnlabelled",
     "ImportsRows",
@@ -90,7 +91,15 @@ class HasSummary(Protocol):
 
 class HasSummaryPlots(Protocol):
     def summary_plots(self, rows: Sequence[Row]) -> Iterable[Plot]:
-        """Plots for a report's front page, from the `ok` rows of all the kind's boards."""
+        """Plots for a report, from the `ok` rows of all the kind's boards."""
+
+
+class HasSweeps(Protocol):
+    def sweep_of(self, row: Row) -> str | None:
+        """The name of the sweep that a row's board is a point of, if any.
+
+        A report gives a sweep one page, with the summary and summary plots of its rows alone.
+        """
 
 
 class Predicts(Protocol):
@@ -262,7 +271,7 @@ class WritesFiles(Protocol):
 
 BY_ROLE: Mapping[str, Sequence[type]] = {
     "kind": (
-        *(HasMoreColumns, HasRemarks, HasPlots, HasSummary, HasSummaryPlots),
+        *(HasMoreColumns, HasRemarks, HasPlots, HasSummary, HasSummaryPlots, HasSweeps),
         *(Predicts, ExportsData, ExportsRows, ImportsRows, Archives),
         *(FitsModels, Refits, Tabulates, Divides, Pools),
         *(HasExamples, ChecksMethods, ChecksTasks, HasMethodAbilities),

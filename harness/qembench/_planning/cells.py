@@ -38,6 +38,7 @@ class Cell:
         stream: As `key`, without the parameters that only say how far the test goes.
         share: For a shard: which of how many equal shares of the test it runs, counted from 0.
         sources: The digest of `code`, by package.
+        signature: Covers the code alone, so a row can be found stale without its task's data.
         requested: False for a control that only completes a printed board.
     """
 
@@ -52,6 +53,7 @@ class Cell:
     versions: Mapping[str, str | None]
     code: Code
     sources: Mapping[str, str]
+    signature: str
     commit: str | None
     requested: bool
     workspace: Path | None = None
@@ -90,6 +92,7 @@ class Cell:
             "task_parameters": dict(self.task.values),
             "method_version": self.method.spec.version,
             "versions": {"python": platform.python_version(), **self.versions},
+            "code": self.signature,
             "commit": self.commit,
             "created": datetime.now(UTC).isoformat(timespec="milliseconds"),
             **about,
@@ -143,10 +146,9 @@ def plan(
         entrants += [(method, False) for method in extras if method.spec.kind == kind.name]
         for method, wanted in entrants:
             specs = (kind, task.spec, method.spec)
-            libraries = {"qembench", "numpy"}.union(*(spec.libraries for spec in specs))
-            versions = {library: version(library) for library in sorted(libraries)}
+            versions = {library: version(library) for library in libraries_of(specs)}
             named = [kind, *(choice.spec for choice in (task, method) if choice.registered)]
-            code = _code(registry, named)
+            code = code_of(registry, named)
             sources = reader.digests(code)
             identity = method.label, method.spec.version, _inputs(method), [*map(_address, named)]
             for seed in seeds:
@@ -167,6 +169,7 @@ def plan(
                     versions=versions,
                     code=code,
                     sources=sources,
+                    signature=signature(named, sources),
                     commit=made_from,
                     requested=wanted,
                 )
@@ -179,7 +182,15 @@ def by_data(cells: Iterable[Cell]) -> list[list[Cell]]:
     return [*groupby(lambda cell: (cell.board, cell.seed), cells).values()]
 
 
-def _code(registry: Registry, specs: Sequence[Spec]) -> Code:
+def libraries_of(specs: Iterable[Spec]) -> list[str]:
+    return sorted({"qembench", "numpy"}.union(*(spec.libraries for spec in specs)))
+
+
+def signature(specs: Iterable[Spec], sources: Mapping[str, str]) -> str:
+    return fingerprint.digest([(_address(spec), spec.version) for spec in specs], sources)[:16]
+
+
+def code_of(registry: Registry, specs: Sequence[Spec]) -> Code:
     everything = (spec for role in ROLES for spec in registry.specs(role))
     return Code(
         roots=(*DRIVER, *map(module_of, specs)),

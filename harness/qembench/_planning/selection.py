@@ -21,6 +21,8 @@ from qembench._planning.registry import Registry, target
 from qembench._planning.selector import parse, render
 from qembench.abilities import HasRecorded, ReadsFiles, has
 
+RECORDED = Spec(name="recorded", target=Recorded)
+
 
 @dataclass(frozen=True)
 class Choice:
@@ -103,7 +105,7 @@ def select_methods(registry: Registry, wanted: object, profile: str) -> list[Cho
 
 
 def recorded(task: Choice) -> list[Choice]:
-    spec = Spec(name="recorded", target=Recorded, kind=task.spec.kind)
+    spec = replace(RECORDED, kind=task.spec.kind)
     return [
         Choice(spec, render(spec.name, {"name": name}), Recorded(name))
         for name in (task.instance.recorded() if has(task.instance, HasRecorded) else ())

@@ -1,11 +1,9 @@
 """Carries out orders in this process."""
 
-import platform
 import traceback
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 from qembench._contract.errors import InputError, Skip, describe
@@ -18,6 +16,7 @@ from qembench._planning.registry import require_libraries, target
 from qembench._running import rows
 from qembench._running.orders import Answer, Begin, Opened, Order, Part
 from qembench._running.privacy import without_paths
+from qembench._running.processor import processor
 from qembench._running.shipping import received, ship
 from qembench.abilities import LearnsNothing, has
 
@@ -58,7 +57,7 @@ class Executor:
             return cell.row("failed", reason=without_paths(describe(error)), about=about), {}
 
     def _begin(self, cell: Cell, order: Begin, method: Any, data: Any, loading: Journal) -> Answer:
-        about = {"method_parameters": _values(method), "cpu": _cpu(), "threads": 1}
+        about = {"method_parameters": _values(method), "cpu": processor(), "threads": 1}
         about |= rows.noted(loading, "task_notes")
         kind = target(cell.kind)()
         self.tell(0.0)
@@ -120,11 +119,3 @@ def _values(method: object) -> dict[str, str]:
         parameter.name: show(getattr(method, parameter.name))
         for parameter in parameters(type(method))
     }
-
-
-def _cpu() -> str:
-    with suppress(OSError):
-        for line in Path("/proc/cpuinfo").read_text().splitlines():
-            if line.startswith("model name"):
-                return line.partition(":")[2].strip()
-    return platform.processor() or platform.machine()

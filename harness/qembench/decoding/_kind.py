@@ -27,7 +27,7 @@ class Decoding:
     combine, pooled = staticmethod(_totals.combine), staticmethod(_totals.pooled)
     fit, refit = staticmethod(_fitted.fit), staticmethod(_fitted.refit)
     apply, probe = staticmethod(_fitted.apply), staticmethod(_fitted.probe)
-    import_rows = staticmethod(read_sinter_csv)
+    import_rows, sweep_of = staticmethod(read_sinter_csv), staticmethod(_views.sweep_of)
 
     def evaluate(self, data: Dataset, method: Any, seed: int) -> Outcome:
         extent, fit = self.extent(data), self.train(data, method, seed)

@@ -50,6 +50,10 @@ def confidence_plots(
     return [plot for plot in plots if plot.series]
 
 
+def sweep_of(row: Row) -> str | None:
+    return row.provenance.get("sweep", {}).get("series")
+
+
 def sweep_plots(rows: Sequence[Row]) -> list[Plot]:
     """For each series of tasks and decoder, the error rate against each thing that varies."""
     points: dict[tuple[str, str], list[tuple[dict[str, float], Metric]]] = defaultdict(list)
