@@ -140,6 +140,13 @@ def qembench_methods() -> list[Spec]:
             libraries=("pymatching", "numba"),
         ),
         Spec(
+            name="posterior",
+            kind="decoding",
+            target="qembench_qec.methods.posterior:Posterior",
+            summary="Control: each qubit's likeliest error, from its exact posterior.",
+            libraries=("scipy",),
+        ),
+        Spec(
             name="trellis",
             kind="decoding",
             target="qembench_qec.methods.trellis:Trellis",

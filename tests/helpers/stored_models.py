@@ -23,6 +23,7 @@ from qembench_qem.tasks.trotter import Trotter6
 STORED = Path(__file__).parents[1] / "models" / "format-1"
 METHODS = sorted(discover().entries["method"])
 _SELECTORS = {"sinter": "sinter[decoder=pymatching]", "recurrent": "recurrent[base=matching]"}
+_CODES = {"chromobius": "color-memory", "posterior": "planar[d=4]"}
 
 
 def fit(name, *, to_keep=False):
@@ -30,7 +31,7 @@ def fit(name, *, to_keep=False):
     task = "trotter6[train=20,validation=5,test=3]"
     selector = _SELECTORS.get(name, name)
     if spec.kind == "decoding":
-        task = "color-memory" if name == "chromobius" else "surface-memory[d=3,rounds=2,p=0.02]"
+        task = _CODES.get(name, "surface-memory[d=3,rounds=2,p=0.02]")
         if to_keep and "torch-geometric" in spec.libraries:  # so that it does predict flips
             selector += "[steps=300]"
     return qembench.fit(task=task, method=selector, profile="smoke")

@@ -1,5 +1,6 @@
 import itertools
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,8 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import qembench
-from qembench.decoding import Dataset, Decoding, Sampler, Shots, pack, unpack
+from qembench.decoding import Dataset, Decoding, Prediction, Sampler, Shots, pack, unpack
+from qembench_qec.methods.mwpm import MWPM
 from qembench_qec.methods.optimal import Optimal
+from qembench_qec.methods.posterior import Posterior
 from qembench_qec.tasks.planar import lightest, planar_code
 
 
@@ -111,6 +114,49 @@ def test_optimal_equals_brute_force(p, exact):
     chosen = joint[np.arange(2**12), corrections @ code.logicals.T % 2 @ [2, 1]]
     assert chosen == pytest.approx(joint.max(axis=1), rel=1e-9, abs=0)
     assert 1 - chosen.sum() == pytest.approx(exact, rel=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_posterior_equals_brute_force(seed):
+    chances = np.random.default_rng(seed).uniform(0.01, 0.7, 26)
+    code = replace(planar_code(3, 0.1), probabilities=chances)
+    decoder = Posterior()
+    Decoding().evaluate(Dataset(model=code.model(), code=code, test=1), decoder, 0)
+    half = np.array(list(itertools.product((0, 1), repeat=13)))
+    for own in (slice(13), slice(13, 26)):
+        weights = np.prod(np.where(half, chances[own], 1 - chances[own]), axis=1)
+        syndromes, which = np.unique(half @ code.checks[:, own].T % 2, axis=0, return_inverse=True)
+        joint = weights * (which == np.arange(len(syndromes))[:, None])
+        likeliest = joint @ half / joint.sum(axis=1, keepdims=True) > 0.5
+        assert np.array_equal(decoder.predict(pack(syndromes)).errors[:, own], likeliest)
+
+
+def test_the_best_answer_for_each_qubit_fails_a_third_of_the_shots(score):
+    posterior, optimal = (score("planar[shots=5000]", m).metrics for m in ("posterior", "optimal"))
+    assert posterior["logical_error_rate"].value == pytest.approx(0.34, abs=0.025)
+    assert posterior["accuracy"].value > optimal["accuracy"].value
+
+
+@pytest.mark.parametrize(
+    ("task", "why"), [("planar[d=15]", "states"), ("surface-memory", "qubit by qubit")]
+)
+def test_posterior_says_what_it_cannot_do(score, task, why):
+    with pytest.raises(qembench.Skip, match=why):
+        score(task, "posterior")
+
+
+def test_tesseract_and_matching_differ_only_in_how_they_break_ties():
+    pytest.importorskip("tesseract_decoder")
+    from qembench_qec.methods.tesseract import Tesseract
+
+    code = planar_code(5, 0.05)
+    detections = Sampler(code, seed=0).sample(3000).detections
+    corrections = []
+    for decoder in (Tesseract(), MWPM()):
+        Decoding().evaluate(Dataset(model=code.model(), code=code, test=1), decoder, 0)
+        corrections.append(unpack(np.asarray(Prediction(decoder.predict(detections))), 82))
+    assert np.array_equal(*(each.sum(axis=1) for each in corrections))
+    assert not np.array_equal(*corrections)
 
 
 @pytest.mark.parametrize("d", [2, 5, 7])
