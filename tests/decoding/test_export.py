@@ -9,7 +9,6 @@ import sinter
 def test_sinter_reads_and_plots_the_exported_rows(cli, tmp_path):
     task = "surface-memory[d=3|5,p=0.002|0.02,shots=3000]"
     board = cli("run", "--task", task, "--method", "mwpm", "--jobs", 1).stdout
-    assert "mwpm, p=0.002: Λ" in board
     assert "mwpm: threshold" in board
     assert cli("export", "--results", "results", "--out", "out").returncode == 0
 

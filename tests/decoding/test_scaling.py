@@ -8,10 +8,10 @@ from qembench import Metric, Row
 from qembench.decoding import Decoding
 
 
-def row(rate, *, d, p=None, rounds=None, patch="", series="code", seed=0):
+def row(rate, *, d, p=None, rounds=None, patch="", series="code", seed=0, method="decoder"):
     return Row(
         task="task",
-        method="decoder",
+        method=method,
         seed=seed,
         profile="standard",
         status="ok",
@@ -58,17 +58,43 @@ def test_the_error_per_cycle_leaves_out_preparation_and_a_single_round():
 
 
 def test_patches_are_fitted_apart_and_averaged():
-    patches = [(3, "north", 0.02), (3, "south", 0.04), (5, "all", 0.015)]
-    rows = [row(after(r, e), d=d, rounds=r, patch=name) for d, name, e in patches for r in (3, 9)]
-    assert figures(rows, "per cycle") == [0.02, 0.04, 0.015]
+    patches = [(3, "north", 0.02), (3, "south", 0.04), (5, "all", 0.015), (7, "all", 0.0075)]
+    rows = [row(after(r, e), d=d, rounds=r, patch=at) for d, at, e in patches for r in (3, 5, 9)]
+    assert figures(rows, "per cycle") == [0.02, 0.04, 0.015, 0.0075]
     assert figures(rows, "Λ") == [2]
+
+
+def test_two_points_give_no_fit():
+    rows = [row(after(r, 0.1 / d), d=d, rounds=r) for d in (3, 5) for r in (1, 3, 9)]
+    assert Decoding().summary(rows) == []
+
+
+def test_the_control_gets_no_fit():
+    rows = [
+        row(0.1 * (p / 0.02) ** (d / 4), d=d, p=p, method="trivial")
+        for d in (3, 5, 7)
+        for p in (0.01, 0.025)
+    ]
+    assert Decoding().summary(rows) == []
+
+
+@pytest.mark.parametrize("distances", [(3, 5), (9, 13)])
+@pytest.mark.parametrize("grid", [(0.015, 0.022), (0.019, 0.021)])
+def test_a_rough_threshold_says_why(distances, grid):
+    rows = [row(0.1 * (p / 0.02) ** ((d + 1) / 2), d=d, p=p) for d in distances for p in grid]
+    (line,) = Decoding().summary(rows)
+    assert ("small codes" in line) == (distances == (3, 5))
+    assert ("coarse grid" in line) == (grid == (0.015, 0.022))
 
 
 @pytest.mark.parametrize("other", [{"series": "other"}, {"seed": 1}, {"p": 0.1}])
 def test_unlike_rows_are_not_mixed(other):
-    assert Decoding().summary([row(0.1, d=3), row(0.01, d=5, **other)]) == []
+    alike = [row(0.1, d=3), row(0.01, d=5)]
+    assert Decoding().summary([*alike, row(0.001, d=7)])
+    assert Decoding().summary([*alike, row(0.001, d=7, **other)]) == []
 
 
 @pytest.mark.parametrize("rate", [0, 0.5, 0.9])
 def test_a_rate_that_says_nothing_is_left_out(rate):
-    assert Decoding().summary([row(0.1, d=3, rounds=3), row(rate, d=5, rounds=5)]) == []
+    rows = [row(each, d=d, rounds=d) for d, each in ((3, 0.1), (5, 0.05), (7, rate))]
+    assert Decoding().summary(rows) == []

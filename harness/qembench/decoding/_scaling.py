@@ -16,6 +16,8 @@ from qembench.decoding._statistics import per_round
 from qembench.decoding._totals import kept_shots, pooled
 
 _Z = 1.96
+_LEAST_POINTS = 3  # any two lie on a line
+_LARGE_DISTANCE, _FINE_STEP = 9, 1.15
 
 
 @dataclass(frozen=True)
@@ -30,13 +32,14 @@ class Point:
 
 
 def points_of(rows: Sequence[Row]) -> list[Row]:
-    """The largest run of each point of a sweep, with seeds pooled where they can be."""
+    """Each real decoder's largest run at each point, with seeds pooled where they can be."""
+    swept = [row for row in rows if "sweep" in row.provenance and row.method != "trivial"]
 
     def place(row: Row) -> object:
         return Sweep(**row.provenance["sweep"]), row.counts.get("rounds"), row.method, row.profile
 
     found: list[Row] = []
-    for alike in groupby(place, [row for row in rows if "sweep" in row.provenance]).values():
+    for alike in groupby(place, swept).values():
         largest = [max(own, key=kept_shots) for own in groupby(lambda r: r.seed, alike).values()]
         pool = pooled(sorted(largest, key=lambda row: row.seed)) if len(largest) > 1 else None
         found += [pool] if pool else largest
@@ -85,10 +88,9 @@ def _per_round(point: Point) -> Point:
 
 def _per_cycle(curve: Sequence[Point]) -> Point | None:
     """Fits 1 − 2P = A (1 − 2ε)^rounds, so that preparation and readout go into A."""
-    if len({point.rounds for point in curve} - {1}) > 1:
-        curve = [point for point in curve if point.rounds != 1]  # it has no full cycle
+    curve = [point for point in curve if point.rounds != 1]  # it has no full cycle
     rounds = [point.rounds or 0 for point in curve]
-    if len(set(rounds)) < 2:
+    if len(set(rounds)) < _LEAST_POINTS:
         return None
     fidelity = np.array([1 - 2 * point.rate for point in curve])
     errors = [2 * point.error for point in curve] / fidelity
@@ -107,7 +109,7 @@ def _mean(patches: Sequence[Point]) -> Point:
 def _suppressions(series: Sequence[Point]) -> Iterator[str]:
     """Fits rate = C / Λ^(d / 2) at each p."""
     for points in groupby(lambda point: point.sweep.p, series).values():
-        if len(points) > 1:
+        if len(points) >= _LEAST_POINTS:
             distances = [point.sweep.distance for point in points]
             rates, errors = np.array([(point.rate, point.error) for point in points]).T
             slope, error = _slope(np.divide(distances, 2), -np.log(rates), errors / rates)
@@ -138,10 +140,17 @@ def _threshold(series: Sequence[Point]) -> Iterator[str]:
                 yield (
                     f"{series[0].title}: threshold {value:#.3g} [{low:#.3g}, {high:#.3g}], "
                     f"where d={small} and d={large} cross"
-                    + ", per d rounds"
-                    * bool(curves[large][p0].rounds)
+                    + ", per d rounds" * bool(curves[large][p0].rounds)
+                    + _roughness(small, p0, p1)
                 )
                 return
+
+
+def _roughness(distance: int, below: float, above: float) -> str:
+    """What the interval, which covers sampling error alone, leaves out."""
+    causes = ["small codes"] * (distance < _LARGE_DISTANCE)
+    causes += [f"a coarse grid, p={below:g} to {above:g}"] * (above / below > _FINE_STEP)
+    return f". Rougher than its interval: it is from {' and '.join(causes)}" * bool(causes)
 
 
 def _gap(large: Point, small: Point) -> tuple[float, float]:
@@ -158,7 +167,7 @@ def _slope(x: ArrayLike, y: ArrayLike, errors: ArrayLike) -> tuple[float, float]
     x, y, weights = np.asarray(x), np.asarray(y), np.asarray(errors) ** -2.0
     x, y = x - np.average(x, weights=weights), y - np.average(y, weights=weights)
     slope = weights @ (x * y) / (weights @ x**2)
-    misfit = weights @ (y - slope * x) ** 2 / max(len(x) - 2, 1)
+    misfit = weights @ (y - slope * x) ** 2 / (len(x) - 2)
     return float(slope), math.sqrt(max(misfit, 1) / (weights @ x**2))
 
 

@@ -58,14 +58,13 @@ def sweep_plots(rows: Sequence[Row]) -> list[Plot]:
     """For each series of tasks and decoder, the error rate against each thing that varies."""
     points: dict[tuple[str, str], list[tuple[dict[str, float], Metric]]] = defaultdict(list)
     for row in points_of(rows):
-        if row.method != "trivial":
-            sweep = Sweep(**row.provenance["sweep"])
-            place = {"p": sweep.p, "d": sweep.distance, "rounds": row.counts.get("rounds")}
-            if sweep.p is not None and place["rounds"] == sweep.distance:
-                place["rounds"] = None  # they follow the distance
-            known = {name: value for name, value in place.items() if value is not None}
-            series = sweep.series + f" ({row.profile})" * (row.profile != "standard")
-            points[series, row.method].append((known, row.metrics["logical_error_rate"]))
+        sweep = Sweep(**row.provenance["sweep"])
+        place = {"p": sweep.p, "d": sweep.distance, "rounds": row.counts.get("rounds")}
+        if sweep.p is not None and place["rounds"] == sweep.distance:
+            place["rounds"] = None  # they follow the distance
+        known = {name: value for name, value in place.items() if value is not None}
+        series = sweep.series + f" ({row.profile})" * (row.profile != "standard")
+        points[series, row.method].append((known, row.metrics["logical_error_rate"]))
 
     plots = []
     for series in dict.fromkeys(series for series, _ in points):
