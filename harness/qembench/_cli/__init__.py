@@ -11,7 +11,7 @@ from qembench._cli.data import data_command
 from qembench._cli.export import export_command
 from qembench._cli.fit import fit_command
 from qembench._cli.predict import predict_command
-from qembench._cli.report import archive_command, report_command
+from qembench._cli.report import archive_command, report_command, stale_command
 from qembench._cli.run import run_command
 from qembench._contract.errors import InputError
 
@@ -27,6 +27,7 @@ from qembench._contract.errors import InputError
         predict_command,
         report_command,
         archive_command,
+        stale_command,
         new_plugin_command,
         check_command,
     ],
