@@ -28,9 +28,9 @@ def save(name, d=3, p=0.01):
     ).to_file(name)
 
 
-def front_page(cli, *sources):
+def sweep_pages(cli, *sources):
     assert cli("report", *sources, "--out", "site").returncode == 0
-    return Path("site/README.md").read_text()
+    return "".join(path.read_text() for path in Path("site").glob("sweeps/*.md"))
 
 
 def lambdas(text):
@@ -46,26 +46,26 @@ def test_files_of_one_name_get_titles_that_differ():
 
 
 def test_names_in_sinters_style_give_a_sweep_as_parameters_do(cli):
-    for d in (3, 5):
+    for d in (3, 5, 7):
         save(f"runs/d={d},p=0.1,r={d},b=Z.stim", d, 0.1)
         save(f"plain{d}.stim", d, 0.1)
     named = cli("run", "--task", "runs", "--method", "mwpm").stdout
-    tasks = [f"--task=stim-file[circuit=plain{d}.stim,d={d},p=0.1,rounds={d}]" for d in (3, 5)]
+    tasks = [f"--task=stim-file[circuit=plain{d}.stim,d={d},p=0.1,rounds={d}]" for d in (3, 5, 7)]
     assert lambdas(named) == lambdas(cli("run", *tasks, "--method", "mwpm").stdout)
     assert lambdas(named)[0] == pytest.approx(4.9, rel=0.1)  # of the majority vote
 
 
 def test_fits_use_the_largest_run_of_each_point(cli):
-    task = "surface-memory[d=3|5,p=0.004,shots={}]"
-    large = cli("run", "--task", task.format(30_000), "--method", "mwpm").stdout
+    task = "surface-memory[d=3|5|7,p=0.006,shots={}]"
+    large = cli("run", "--task", task.format(10_000), "--method", "mwpm").stdout
     small = cli("run", "--task", task.format(1000), "--method", "mwpm").stdout
-    assert lambdas(front_page(cli, "results"))[:1] == lambdas(large)[:1] != lambdas(small)[:1]
+    assert lambdas(sweep_pages(cli, "results"))[:1] == lambdas(large)[:1] != lambdas(small)[:1]
 
 
 def test_seeds_pool_their_counts_unless_the_decoder_trains(cli):
     job = {"task": "surface-memory[shots=700]", "method": ["mwpm", "cnn"], "profile": "smoke"}
     rows = qembench.run(**job, seed=range(3), progress=False)
-    front_page(cli, "results")
+    sweep_pages(cli, "results")
     board = pd.read_csv("site/boards.csv").set_index("method")
     assert board["shots"].to_dict() == {"mwpm": 2100, "cnn": 700}
     assert board["errors"]["mwpm"] == sum(r.counts["errors"] for r in rows if r.method == "mwpm")
@@ -93,17 +93,17 @@ def test_a_sinter_csv_is_reported_as_unpaired_rows(cli):
             decoder=decoder,
             json_metadata={"d": d, "p": 0.001, "r": 1},
             shots=50_000,
-            errors=errors // (1 if d == 3 else 4),
+            errors=errors // 2 ** (d - 3),
             discards=10_000,
             seconds=1,
         ).to_csv_line()
-        for d in (3, 5)
-        for decoder, errors in {"a": 400, "b": 408, "=c": 800}.items()
+        for d in (3, 5, 7)
+        for decoder, errors in {"a": 400, "b": 416, "=c": 800}.items()
     ]
     Path("stats.csv").write_text("\n".join(["sep=,", sinter.CSV_HEADER, *lines * 2]))
-    assert lambdas(front_page(cli, "stats.csv")) == [4, 4, 4]
+    assert lambdas(sweep_pages(cli, "stats.csv")) == [4, 4, 4]
     board = pd.read_csv("site/boards.csv").query("task.str.contains('d=3')")
-    assert board["logical_error_rate"].tolist() == pytest.approx([0.01, 0.0102, 0.02])
+    assert board["logical_error_rate"].tolist() == pytest.approx([0.01, 0.0104, 0.02])
     assert board["rank"].tolist() == [1, 1, 3]
 
 
@@ -144,6 +144,6 @@ def test_confidence_is_scored_against_what_happened():
 def test_a_report_plots_calibration_and_discarding(cli):
     qembench.run(task="surface-memory[shots=20000]", method="trellis", progress=False)
     cli("archive", "results", "--out", "kept")
-    front_page(cli, "kept")
+    sweep_pages(cli, "kept")
     page = next(Path("site/tasks").glob("*.md")).read_text()
     assert len(re.findall(r"!\[[^\]]*(?:[Cc]alibration|discard)", page)) == 2

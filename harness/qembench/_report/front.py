@@ -1,79 +1,74 @@
-"""What the front page says of the boards of one kind."""
+"""The front page's answers: which method is first on each board, and at what cost."""
 
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from qembench._contract.journal import Caution
-from qembench._contract.plots import Plot
-from qembench._report.page import Cell, Page, cell
+from toolz import groupby
+
+from qembench._report.costs import price
+from qembench._report.notes import Notes
+from qembench._report.page import Page
+from qembench._report.sweeps import entrants_of
+from qembench._report.tables import Cell
+
+_NAMED = 3  # methods in a verdict
 
 
-class Winner(NamedTuple):
-    page: Page
-    methods: list[str]
+class Entry(NamedTuple):
+    method: Cell
     score: Cell
-    entrants: int
-    warned: bool
+    price: str
 
 
-class Standing(NamedTuple):
-    """One method's rank on one board. `tier` is 0 for first place, up to 3 for the lowest third."""
+class Answer(NamedTuple):
+    """The `rival` is the best method but for the winner and the report's authors' own."""
 
-    text: str
-    tier: int | None = None
-    score: str = ""
+    page: Page
+    winner: Entry
+    tied: Sequence[str]
+    rival: Entry | None
 
 
 @dataclass(frozen=True)
-class Section:
-    name: str
+class Question:
+    heading: str
     pages: Sequence[Page]
-    plots: Mapping[str, Plot]
-    summary: Sequence[str]
 
     @property
-    def metric(self) -> str:
-        return self.pages[0].merged.board.kind.columns[0].heading
+    def context(self) -> str:
+        return next((page.note.context for page in self.pages if page.note.context), "")
 
     @property
-    def winners(self) -> list[Winner]:
-        winners = []
-        for page in self.pages:
-            board = page.merged.board
-            first = [row for rank, row in board.ranked if rank == 1]
-            score = cell(board.kind.columns[0], first[0]) if first else Cell("-")
-            warned = any(isinstance(line, Caution) for line in board.remarks())
-            methods = [row.method for row in first]
-            winners.append(Winner(page, methods, score, len(board.ranked), warned))
-        return winners
+    def verdict(self) -> str:
+        wins = Counter(method for page in self.pages for method in page.winners)
+        entrants = entrants_of(self.pages)
+        least = max(min(count for _, count in wins.most_common(_NAMED)), 2)
+        counts = [f"{entrants[m].shown} on {n}" for m, n in wins.most_common() if n >= least]
+        return f"First or tied, of {len(self.pages)} boards: {', '.join(counts)}." if counts else ""
 
     @property
-    def methods(self) -> list[str]:
-        """Those that are ranked anywhere, by their mean place as a share of the board."""
-        places: dict[str, list[float]] = {}
-        for board in (page.merged.board for page in self.pages):
-            for rank, row in board.ranked:
-                places.setdefault(row.method, []).append((rank - 0.5) / len(board.ranked))
-        return sorted(places, key=lambda m: (round(sum(places[m]) / len(places[m]), 9), m))
-
-    @property
-    def overview(self) -> list[tuple[Page, list[Standing]]]:
-        methods = self.methods
-        return [(page, [_standing(page, method) for method in methods]) for page in self.pages]
-
-    @property
-    def credits(self) -> list[str]:
-        return list(dict.fromkeys(page.note.credit for page in self.pages if page.note.credit))
+    def answers(self) -> list[Answer]:
+        return [_answer(page) for page in self.pages]
 
 
-def _standing(page: Page, method: str) -> Standing:
-    board = page.merged.board
-    for rank, row in board.ranked:
-        if row.method == method:
-            tier = 0 if rank == 1 else 1 + 3 * (rank - 1) // len(board.ranked)
-            return Standing(board.place(rank), tier, cell(board.kind.columns[0], row).text)
-    excuses = {row.method: row.status for row in board.unranked}
-    return Standing(
-        {"skipped": "–", "": ""}.get(status := excuses.get(method, ""), "✕"), None, status
-    )
+def questions(pages: Sequence[Page], notes: Notes) -> list[Question]:
+    """Those that the notes ask, in their order. Where they ask none, there is one for each kind."""
+    pages = [page for page in pages if page.ranks]
+    order = [table["question"] for table in notes.values() if table.get("question")]
+    asked = groupby(lambda page: page.note.question, [p for p in pages if p.note.question])
+    if asked:
+        return [Question(heading, asked[heading]) for heading in sorted(asked, key=order.index)]
+    by_kind = groupby(lambda page: page.kind, pages)
+    return [Question(f"Which {kind} method?", own) for kind, own in by_kind.items()]
+
+
+def _answer(page: Page) -> Answer:
+    def entry(method: str) -> Entry:
+        return Entry(page.name(method), page.score(method), price(page.rows[method]))
+
+    winner, *others = page.ranks
+    rival = next((method for method in others if not page.entrants[method].mark.own), None)
+    tied = [page.entrants[method].shown for method in page.winners[1:]]
+    return Answer(page, entry(winner), tied, entry(rival) if rival else None)

@@ -1,17 +1,15 @@
 """One board from all the seeds and machines that ran a task."""
 
-import math
 import statistics
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from numpy.typing import NDArray
-from scipy import special
 from toolz import groupby
 
-from qembench._contract.row import Metric, Row
-from qembench._contract.specs import Kind
+from qembench._contract.row import Row
+from qembench._report.seeds import Duel, mean_metric, merged_p_value
 from qembench._results.archive import Collection, machine_of, merit
 from qembench._results.board import Board, number, rank
 from qembench.abilities import Pools, has
@@ -58,8 +56,10 @@ def _merge(rows: Sequence[Row], collection: Collection) -> Merged:
     # Recorded test data is the same under every seed, which a method that needs no seed shows.
     repeats = any(all(row.metrics == own[0].metrics for row in own) for own in entrants.values())
     means = {method: _mean_row(own, repeats) for method, own in entrants.items()}
+    pooled = set()
     for method, own in entrants.items():
         if len(own) > 1 and has(kind, Pools) and (pool := kind.pooled(own)):
+            pooled.add(method)
             metrics = {**means[method].metrics, **pool.metrics}
             means[method] = replace(means[method], metrics=metrics, counts=pool.counts)
     timed = [r for r in rows if r.seconds and r.method in means and r.seed in seeds]
@@ -74,8 +74,10 @@ def _merge(rows: Sequence[Row], collection: Collection) -> Merged:
     means |= {row.method: row for row in timings.get(machine, ())}
 
     def p_value(a: Row, b: Row) -> float:
-        pairs = zip(*(x[row.method] for row in (a, b) for x in (entrants, samples)), strict=True)
-        return _combined([_z_score(kind, *pair) for pair in pairs], repeats)
+        scores = ([number(kind.columns[0], r) or 0.0 for r in entrants[x.method]] for x in (a, b))
+        tests = map(kind.p_value, samples[a.method], samples[b.method])
+        duels = [*map(Duel, *scores, tests)]
+        return merged_p_value(duels, repeats=repeats, pooled={a.method, b.method} <= pooled)
 
     board = rank([*means.values(), *others], kind, p_value)
     return Merged(board, seeds or sorted({row.seed for row in rows}), machine, timings, samples)
@@ -103,7 +105,7 @@ def _mean_row(rows: Sequence[Row], repeats: bool) -> Row:
     shared = [name for name in rows[0].metrics if all(name in row.metrics for row in rows)]
     return replace(
         rows[0],
-        metrics={name: _mean_metric([r.metrics[name] for r in rows], repeats) for name in shared},
+        metrics={name: mean_metric([r.metrics[name] for r in rows], repeats) for name in shared},
         counts={name: round(x) for name, x in _means(row.counts for row in rows).items()},
         cost={name: round(x) for name, x in _means(row.cost for row in rows).items()},
         seconds={},
@@ -113,34 +115,6 @@ def _mean_row(rows: Sequence[Row], repeats: bool) -> Row:
 
 def _fractions(provenance: Mapping[str, Any]) -> dict[str, float]:
     return {name: value for name, value in provenance.items() if isinstance(value, float)}
-
-
-def _mean_metric(metrics: Sequence[Metric], repeats: bool) -> Metric:
-    """The wider of the seeds' pooled interval and Student's interval of their mean."""
-    if (n := len(metrics)) == 1:
-        return metrics[0]
-    values = [metric.value for metric in metrics]
-    mean, pooling = statistics.fmean(values), math.sqrt(n) if repeats else n
-    between = special.stdtrit(n - 1, 0.975) * statistics.stdev(values) / math.sqrt(n)
-    below = max(math.hypot(*(m.value - m.low for m in metrics)) / pooling, between)
-    above = max(math.hypot(*(m.high - m.value for m in metrics)) / pooling, between)
-    lowest, highest = min(m.low for m in metrics), max(m.high for m in metrics)
-    return Metric(mean, max(mean - below, lowest), min(mean + above, highest))
-
-
-def _z_score(kind: Kind, a: Row, of_a: _Samples, b: Row, of_b: _Samples) -> float:
-    """One seed's paired test, signed so that wins for both sides cancel."""
-    first, second = (number(kind.columns[0], row) or 0.0 for row in (a, b))
-    size = -special.ndtri(max(kind.p_value(of_a, of_b), 1e-12) / 2)
-    return math.copysign(size, second - first)
-
-
-def _combined(z_scores: Sequence[float], repeats: bool) -> float:
-    """Stouffer's method, less sure where the seeds disagree. Repeats of test data count as one."""
-    spread = statistics.stdev(z_scores) if len(z_scores) > 1 else 0.0
-    variance = max(spread**2, 1) / len(z_scores)
-    z = statistics.fmean(z_scores) / math.sqrt(max(variance, 1) if repeats else variance)
-    return float(2 * special.ndtr(-abs(z)))
 
 
 def _means(tables: Iterable[Mapping[str, float]]) -> dict[str, float]:

@@ -1,49 +1,103 @@
 """What a task's page says, in a form that both Markdown and HTML can show."""
 
 import shlex
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
 
+from qembench._contract.journal import Caution
 from qembench._contract.plots import Plot
-from qembench._contract.row import Metric, Row
-from qembench._contract.specs import Column, Spec
+from qembench._contract.row import Row
+from qembench._contract.specs import Spec
 from qembench._report.costs import cost_plots
 from qembench._report.merge import Merged
+from qembench._report.names import CAVEAT, Entrants
 from qembench._report.notes import Note
+from qembench._report.tables import Cell, Table, cell
 from qembench._results import terminal
-from qembench._results.board import number, read
+from qembench._results.board import Board, read
 from qembench.abilities import HasPlots, has
-
-
-class Cell(NamedTuple):
-    text: str
-    order: float | None = None
-    interval: str = ""
-
-
-@dataclass(frozen=True)
-class Table:
-    """`best` holds the rows in first place, and `name` the column that names a row."""
-
-    headings: Sequence[str]
-    rows: Sequence[Sequence[Cell]]
-    name: int = 0
-    best: Sequence[int] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
 class Page:
+    """`link` is where the board is shown: on a page named `file`, or on that of its sweep."""
+
     file: str
+    link: str
     title: str
     merged: Merged
     spec: Spec | None
     note: Note
-    plots: Mapping[str, Plot] = field(default_factory=dict)
+    entrants: Entrants
+
+    @property
+    def board(self) -> Board:
+        return self.merged.board
 
     @property
     def first(self) -> Row:
-        return self.merged.board.rows[0]
+        return self.board.rows[0]
+
+    @property
+    def kind(self) -> str:
+        return self.first.provenance["kind"]
+
+    @property
+    def metric(self) -> str:
+        return self.board.kind.columns[0].heading
+
+    @cached_property
+    def rows(self) -> dict[str, Row]:
+        return {row.method: row for row in self.board.rows}
+
+    @cached_property
+    def ranks(self) -> dict[str, int]:
+        """Of the methods that have one, best first."""
+        return {row.method: rank for rank, row in self.board.ranked}
+
+    @property
+    def winners(self) -> list[str]:
+        return [method for method, rank in self.ranks.items() if rank == 1]
+
+    @property
+    def warned(self) -> bool:
+        return any(isinstance(line, Caution) for line in self.remarks)
+
+    @property
+    def caveated(self) -> bool:
+        return any(entrant.mark.caveat for entrant in self.entrants.values())
+
+    @property
+    def heading(self) -> Cell:
+        return Cell(self.title + "\xa0⚠" * self.warned, link=self.link)
+
+    def name(self, method: str) -> Cell:
+        return Cell(self.entrants[method].shown, link=self.entrants[method].link)
+
+    def score(self, method: str) -> Cell:
+        if method not in self.ranks:
+            return Cell("")
+        score = cell(self.board.kind.columns[0], self.rows[method])
+        return score._replace(best=self.ranks[method] == 1)
+
+    @cached_property
+    def remarks(self) -> list[str]:
+        return [*map(self.entrants.worded, self.board.remarks())]
+
+    @property
+    def caveats(self) -> list[str]:
+        """What the notes say of the board and of its rows."""
+        marked = [each for each in map(self.entrants.__getitem__, self.ranks) if each.mark.caveat]
+        lines = [f"{CAVEAT} {each.name}: {each.mark.caveat}" for each in marked]
+        return [line for line in (self.note.remark, *lines) if line]
+
+    @cached_property
+    def plots(self) -> Mapping[str, Plot]:
+        plots = cost_plots(self.merged)
+        if self.ranks and has(self.board.kind, HasPlots):
+            plots += self.board.kind.plots(self.board.scored, self.merged.samples)
+        return {f"{self.file}.{n}.svg": self.entrants.drawn(p) for n, p in enumerate(plots, 1)}
 
     @property
     def introduction(self) -> str:
@@ -59,14 +113,18 @@ class Page:
 
     @property
     def ranking(self) -> Table:
-        board, columns = self.merged.board, self.merged.board.columns()
+        board, columns = self.board, self.board.columns()
         return Table(
             ["rank", "method", *(column.heading for column in columns)],
             [
-                [Cell(board.place(rank), rank), Cell(row.method), *(cell(c, row) for c in columns)]
+                [
+                    Cell(board.place(rank), rank),
+                    self.name(row.method),
+                    *(cell(c, row) for c in columns),
+                ]
                 for rank, row in board.ranked
             ],
-            name=1,
+            words=(1,),
             best=[index for index, (rank, _) in enumerate(board.ranked) if rank == 1],
         )
 
@@ -76,11 +134,11 @@ class Page:
         for machine, rows in self.merged.timings.items():
             columns = [
                 column
-                for column in self.merged.board.columns()
+                for column in self.board.columns()
                 if any(read(column, r) != read(column, replace(r, seconds={})) for r in rows)
             ]
             if machine != self.merged.machine:
-                cells = [[Cell(row.method), *(cell(c, row) for c in columns)] for row in rows]
+                cells = [[self.name(row.method), *(cell(c, row) for c in columns)] for row in rows]
                 tables[machine] = Table(["method", *(column.heading for column in columns)], cells)
         return tables
 
@@ -88,8 +146,8 @@ class Page:
     def published(self) -> dict[str, Table]:
         """For each source, its figures beside ours."""
         settings = self.first.provenance["task_parameters"]
-        ours, tables = {row.method: row for row in self.merged.board.scored}, {}
-        columns = {column.heading: column for column in self.merged.board.columns()}
+        ours, tables = {row.method: row for row in self.board.scored}, {}
+        columns = {column.heading: column for column in self.board.columns()}
         for each in self.spec.published if self.spec else ():
             column = columns.get(each.column)
             if column and all(settings.get(name) == value for name, value in each.where.items()):
@@ -107,7 +165,7 @@ class Page:
 
     @property
     def facts(self) -> dict[str, str]:
-        rows = [row for row in self.merged.board.rows if row.scored] or [self.first]
+        rows = [row for row in self.board.rows if row.scored] or [self.first]
         versions = sorted({
             f"{name} {version}"
             for row in rows
@@ -130,7 +188,7 @@ class Page:
     def command(self) -> str:
         if file := self.first.provenance.get("imported"):
             return f"qembench report {terminal.printable(shlex.quote(file))} --out site"
-        methods = sorted({r.method for r in self.merged.board.rows if not _is_recorded(r)})
+        methods = sorted(label for label, entrant in self.entrants.items() if not entrant.recorded)
         words = [
             "qembench run",
             f"--task {shlex.quote(self.note.located(self.first.task))}",
@@ -147,24 +205,6 @@ class Page:
         return (f"qembench data get {data}\n" if self.note.data else "") + " \\\n".join(lines)
 
 
-def plots_of(merged: Merged) -> list[Plot]:
-    board = merged.board
-    plots = cost_plots(merged)
-    if board.ranked and has(board.kind, HasPlots):
-        plots += board.kind.plots(board.scored, merged.samples)
-    return plots
-
-
-def cell(column: Column, row: Row) -> Cell:
-    text, bracket, interval = terminal.cell(column, row).partition(" [")
-    shown = isinstance(read(column, row), Metric) and bracket
-    return Cell(text, number(column, row), f"[{interval}" if shown else "")
-
-
 def _commit(row: Row) -> str:
     digits, dash, state = (row.provenance.get("commit") or "").partition("-")
     return digits[:7] + dash + state
-
-
-def _is_recorded(row: Row) -> bool:
-    return row.method.startswith("recorded[")

@@ -25,7 +25,7 @@ def store(tmp_path):
             "board": "b0a4d",
             "task_name": "trotter6",
             "task_version": "1",
-            "task_parameters": {"noise": "incoherent"},
+            "task_parameters": changes.pop("settings", {"noise": "incoherent"}),
             "method_version": "1",
             "versions": {"numpy": "2"},
             "created": changes.pop("created", "2026-01-01T00:00:00"),

@@ -2,7 +2,6 @@
 
 import html
 import json
-import os
 import re
 import shutil
 import subprocess
@@ -13,7 +12,9 @@ BROWSER = next(filter(None, map(shutil.which, ("chromium", "google-chrome"))), N
 pytestmark = pytest.mark.skipif(not BROWSER, reason="needs chromium or google-chrome")
 
 # Headless windows have a least width, so the page goes in a frame as narrow as a phone.
-DRIVER = """<iframe src="tasks/trotter6-noise-incoherent.html" width="360"></iframe><pre></pre>
+DRIVER = """<iframe src="tasks/trotter6-noise-incoherent.html" width="360"></iframe>
+<iframe src="index.html" width="360"></iframe><iframe src="boards.html" width="360"></iframe>
+<iframe src="methods/a.html" width="360"></iframe><pre></pre>
 <script>
 onload = () => {
   const page = frames[0].document, table = page.querySelector("table");
@@ -23,7 +24,8 @@ onload = () => {
   };
   document.querySelector("pre").textContent = JSON.stringify({
     orders: ["fit s", "fit s", "method", "MAE"].map(sortedBy),
-    overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
+    overflow: [0, 1, 2, 3].map(index => frames[index].document.documentElement)
+      .map(root => root.scrollWidth - root.clientWidth),
     images: [...page.images].map(image => image.naturalWidth > 0),
   });
 };
@@ -39,7 +41,7 @@ def test_a_page_sorts_draws_its_plots_and_fits_a_phone(store, report, tmp_path):
     (driver := tmp_path / "site" / "driver.html").write_text(DRIVER)
     options = ["--headless", "--dump-dom", "--allow-file-access-from-files", "--disable-gpu"]
     options += ["--host-resolver-rules=MAP * ~NOTFOUND", f"--user-data-dir={tmp_path / 'profile'}"]
-    options += ["--no-sandbox"] * (os.geteuid() == 0)
+    options += ["--no-sandbox"]  # root has none, nor has any user where AppArmor forbids it
     dom = subprocess.check_output([BROWSER, *options, driver.as_uri()], text=True, timeout=120)
     seen = json.loads(html.unescape(re.search("<pre>(.*?)</pre>", dom)[1]))
     assert seen["orders"] == [
@@ -48,5 +50,5 @@ def test_a_page_sorts_draws_its_plots_and_fits_a_phone(store, report, tmp_path):
         ["a", "b", "c", "untimed"],
         ["b", "c", "untimed", "a"],
     ]
-    assert seen["overflow"] == 0
+    assert seen["overflow"] == [0] * 4
     assert seen["images"] == [True] * 4

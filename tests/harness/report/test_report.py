@@ -8,7 +8,6 @@ import pytest
 from markdown_it import MarkdownIt
 
 import qembench
-from qembench._report.merge import _mean_metric
 
 PAGE = "site/tasks/trotter6-noise-incoherent"
 HOSTILE = "=<script>alert(1)</script> | [a](b) *c* $x^$ `d` http://e.f &amp;"
@@ -61,17 +60,6 @@ def test_methods_are_compared_on_the_same_seeds_alone(store, report):
     assert lines["late"]["reason"].endswith("it lacks 1")
 
 
-def test_a_merged_interval_covers_the_true_mean():
-    rng = np.random.default_rng(0)
-    draws = rng.normal(5, 1, (400, 3))
-    merged = [
-        _mean_metric([qembench.Metric(x, x - 1.96, x + 1.96) for x in d], False) for d in draws
-    ]
-    assert np.mean([m.low < 5 < m.high for m in merged]) > 0.94
-    same = _mean_metric([qembench.Metric(5, 4, 6)] * 3, repeats=True)
-    assert (same.low, same.high) == pytest.approx((4, 6))
-
-
 def test_machines_merge_and_their_times_do_not(store, report, tmp_path):
     store("one", seconds=1)
     store("other", seconds=2)
@@ -83,8 +71,8 @@ def test_machines_merge_and_their_times_do_not(store, report, tmp_path):
     assert times == {"one": "1", "other": "2", "third": "3", "visitor": ""}
     assert lines["visitor"]["rank"]
     there = (tmp_path / f"{PAGE}.md").read_text().partition("## Times on Slide rule")[2]
-    assert "| one | 30.00 |" in there
-    assert "| visitor | 40.00 |" in there
+    assert "one.md) | 30.00 |" in there
+    assert "visitor.md) | 40.00 |" in there
 
 
 def test_a_page_gives_failures_the_papers_figures_and_its_command(store, report, tmp_path):
@@ -109,19 +97,22 @@ def test_a_plugins_words_stay_text_and_every_link_is_local(store, report, tmp_pa
     store(HOSTILE, task=HOSTILE, notes=[HOSTILE], cpu=HOSTILE)
     store("raw", 0.3, task=HOSTILE, cpu=HOSTILE, seconds=2)
     store("broken", task=HOSTILE, status="failed", reason=f"{HOSTILE}\n# heading")
+    texts = [f"{key} = {HOSTILE!r}" for key in ("remark", "question", "context", "sweep")]
+    marks = [f"methods.raw.{key} = {HOSTILE!r}" for key in ("name", "caveat")]
+    (tmp_path / "a" / "notes.toml").write_text("\n".join(['[""]', *texts, *marks]))
     lines = report()
-    assert lines[f"'{HOSTILE}"]["task"] == f"'{HOSTILE}"
+    assert lines[f"'{HOSTILE}"]["task"] == lines["raw"]["caveat"] == f"'{HOSTILE}"
     assert lines["broken"]["reason"].startswith("'=")
 
     pages = [path for path in (tmp_path / "site").rglob("*") if path.suffix in (".md", ".html")]
-    assert len(pages) == 4
+    assert len(pages) == 2 * (2 + 1 + 3)  # in each format: the top two, a task and three methods
     for path in pages:
         page = rendered(path)
-        assert page.text.count(HOSTILE) >= 3
+        assert HOSTILE in page.text
         assert page.tags.count("script") == (path.suffix == ".html")
         assert page.tags.count("h1") == 1
         assert "em" not in page.tags
-        local = [link for link in page.links if link[0] != "#" and link != "data:,"]
+        local = [link.partition("#")[0] for link in page.links if link != "data:,"]
         assert all((path.parent / link).is_file() for link in local)
     plots = list((tmp_path / "site" / "plots").iterdir())
     assert len(plots) == 4

@@ -1,5 +1,5 @@
 // A click on a heading sorts by that column, and another reverses it. Blanks stay last.
-for (const heading of document.querySelectorAll("th")) {
+for (const heading of document.querySelectorAll("thead th")) {
   heading.addEventListener("click", () => {
     const sign = heading.getAttribute("aria-sort") === "ascending" ? -1 : 1;
     for (const other of heading.parentNode.cells) other.removeAttribute("aria-sort");
