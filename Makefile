@@ -8,7 +8,7 @@ CACHE ?= results/leaderboards
 SHARD ?= 1/1
 DECODERS := beliefmatching chromobius frozendict frozenlist ldpc mwpf relay-bp tesseract-decoder
 
-.PHONY: run test install lint bench leaderboards cells archive boards check-boards smoke-board
+.PHONY: run test install lint bench leaderboards cells archive boards check-boards check-release smoke-board
 
 run: .venv/installed-core  ## Run the main job
 	@$(BIN)/qembench run --task trotter6 --method all $(ARGS)
@@ -24,6 +24,7 @@ lint: install  ## Check style, types, imports and the workflows
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/check-jsonschema --builtin-schema vendor.github-workflows .github/workflows/*.yml
+	$(BIN)/check-jsonschema --builtin-schema vendor.github-actions .github/actions/*/action.yml
 
 bench: install  ## Time the hot paths beside their peers
 	$(BIN)/pytest tests/benchmarks --benchmark-only --benchmark-columns=min,median,rounds $(ARGS)
@@ -42,10 +43,14 @@ boards: install  ## Render the committed rows
 	rm -rf $(BOARDS)
 	$(BIN)/qembench report $(ROWS) --out $(BOARDS)
 
-check-boards: install  ## Fail if the committed boards are not what the committed rows render to
+check-boards: install  ## Fail if the boards are not what the rows render to, and list stale rows
 	rm -rf results/rendered
 	$(BIN)/qembench report $(ROWS) --out results/rendered
-	diff -rq results/rendered $(BOARDS) || { echo "The boards are stale: run make boards"; exit 1; }
+	diff -rq results/rendered $(BOARDS) || { echo "The boards differ: run make boards"; exit 1; }
+	$(BIN)/qembench stale $(ROWS)
+
+check-release: install  ## Fail if any committed row is stale
+	$(BIN)/qembench stale --strict $(ROWS)
 
 smoke-board: install  ## Make a small site from nothing
 	rm -rf results/smoke results/smoke-site

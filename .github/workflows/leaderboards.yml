@@ -19,15 +19,15 @@ jobs:
       matrix:
         shard: [1, 2, 3, 4, 5, 6, 7, 8]
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
-        with:
-          python-version: "3.11"
-          cache: pip
-          cache-dependency-path: constraints.txt
-      # The hardware data sets are absent here, so their committed rows stay.
+      - uses: actions/checkout@v7
+      - uses: ./.github/actions/setup
+      - name: Fetch the hardware data
+        run: |
+          for set in sycamore ibm-brisbane ibm-utility pymatching; do
+            .venv/bin/qembench data get "$set" || echo "::warning::Without $set, its rows stay as they are"
+          done
       - run: make cells SHARD=${{ matrix.shard }}/${{ strategy.job-total }} ARGS='--jobs 2 --timeout 3600'
-      - uses: actions/upload-artifact@v4
+      - uses: actions/upload-artifact@v7
         if: ${{ !cancelled() }}
         with:
           name: shard-${{ matrix.shard }}
@@ -45,22 +45,14 @@ jobs:
       name: github-pages
       url: ${{ steps.deploy.outputs.page_url }}
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
-        with:
-          python-version: "3.11"
-          cache: pip
-          cache-dependency-path: constraints.txt
-      - uses: actions/download-artifact@v4
+      - uses: actions/checkout@v7
+      - uses: ./.github/actions/setup
+      - uses: actions/download-artifact@v8
         with:
           pattern: shard-*
           path: results/shards
       - run: make archive boards CACHE="$(echo results/shards/*)"
-      - uses: actions/upload-pages-artifact@v3
-        with:
-          path: leaderboards/boards
-      - id: deploy
-        uses: actions/deploy-pages@v4
+      # First, so that hours of work are kept even if Pages is not set up.
       - name: Commit the rows and boards
         run: |
           git config user.name "github-actions[bot]"
@@ -70,3 +62,8 @@ jobs:
           git commit --message "Regenerate the leaderboards"
           git pull --rebase
           git push
+      - uses: actions/upload-pages-artifact@v5
+        with:
+          path: leaderboards/boards
+      - id: deploy
+        uses: actions/deploy-pages@v5
