@@ -67,7 +67,13 @@ def cost_plots(merged: Merged) -> list[Plot]:
             _shots,
         )
     )
-    return [plot for plot in plots if len({series.x[0] for series in plot.series}) > 1]
+    return [plot for plot in plots if _costs_differ(plot)]
+
+
+def _costs_differ(plot: Plot) -> bool:
+    """Under one purse they do not, but for a control that spends nothing."""
+    costs = [series.x[0] for series in plot.series if series.x[0]]
+    return bool(costs) and max(costs) > 1.01 * min(costs)
 
 
 def _front(

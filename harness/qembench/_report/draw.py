@@ -21,6 +21,7 @@ _INK, _GREY, _ACCENT = "#1c2430", "#7d8794", "#0b63b6"
 _COLOURS = (_ACCENT, "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6f4e9c", "#8c6d31")
 _MARKERS = "osD^vP<>"
 _WIDTH, _HEIGHT = 6.4, 4.2
+_LONGEST = 34
 _TINY = 1e-12
 _STYLE: Any = {
     "svg.fonttype": "none",
@@ -45,21 +46,29 @@ _STYLE: Any = {
 def svg(plot: Plot) -> str:
     with mpl.rc_context({**mpl.rcParamsDefault, **_STYLE}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # the browser has its own fonts
-        figure = Figure((_WIDTH, _HEIGHT))
-        left = 0.2 if plot.style == "boxes" else 0.12
-        bottom = 0.12 + 0.042 * _legend_shape(plot)[0]
-        axes = figure.add_axes((left, bottom, 0.97 - left, 0.91 - bottom))
-        figure.text(0.015, 0.95, printable(plot.title), weight="bold", size=11)
-        axes.set(xlabel=printable(plot.x_label), ylabel=printable(plot.y_label))
-        axes.grid(axis="x" if plot.style == "boxes" else "both")
-        {"boxes": _boxes, "lines": _lines, "front": _front}[plot.style](axes, plot)
         text = io.StringIO()
-        figure.savefig(
+        figure_of(plot).savefig(
             text, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
         )
     drawing = text.getvalue()[text.getvalue().index("<svg") :]
     # The last digits of a coordinate vary between processors, and no eye can see them.
     return re.sub(r"<[^>]*>", lambda tag: _rounded(tag[0]), re.sub(r">\s*\n\s*<", ">\n<", drawing))
+
+
+def figure_of(plot: Plot) -> Figure:
+    """It grows with its legend, or with the names inside it. Margins are in inches."""
+    left, bottom = 0.77, 0.5 + 0.18 * _legend_shape(plot)[0]
+    if plot.style == "boxes":
+        left = 0.3 + 0.075 * max(len(_short(series.label)) for series in plot.series)
+    more = bottom - 0.5 if plot.style == "lines" else 0.12 * max(len(plot.series) - 14, 0)
+    figure = Figure((_WIDTH, height := _HEIGHT + more))
+    inches = np.array([left, bottom, _WIDTH - left - 0.2, height - bottom - 0.38])
+    axes = figure.add_axes(tuple(inches / (2 * [_WIDTH, height])))
+    figure.text(0.015, 1 - 0.21 / height, printable(plot.title), weight="bold", size=11)
+    axes.set(xlabel=printable(plot.x_label), ylabel=printable(plot.y_label))
+    axes.grid(axis="x" if plot.style == "boxes" else "both")
+    {"boxes": _boxes, "lines": _lines, "front": _front}[plot.style](axes, plot)
+    return figure
 
 
 def _rounded(tag: str) -> str:
@@ -72,7 +81,8 @@ def _lines(axes: Axes, plot: Plot) -> None:
         low, value, high = _ends(series.y)
         if plot.log_y:
             value = np.where(value > 0, value, np.nan)
-        look: dict[str, Any] = {"color": _COLOURS[index % 8], "marker": _MARKERS[index % 8]}
+        marker = _MARKERS[(index + index // 8) % 8]
+        look: dict[str, Any] = {"color": _COLOURS[index % 8], "marker": marker}
         if series.reference:
             look = {"color": _INK, "linestyle": "--"}
         handles += axes.plot(series.x, value, markersize=4, linewidth=1.4, **look)
@@ -101,7 +111,7 @@ def _boxes(axes: Axes, plot: Plot) -> None:
     axes.hlines(places, ends[1], ends[3], color="#9cc3e6", linewidth=min(12, 130 / len(places)))
     axes.plot(ends[2], places, "o", color=_ACCENT, markersize=4)
     _scale(axes, plot)
-    axes.set_yticks(places, [_short(series.label, 15) for series in plot.series])
+    axes.set_yticks(places, [_short(series.label) for series in plot.series])
     axes.set_ylim(len(places) - 0.4, -0.6)
 
 
@@ -161,6 +171,6 @@ def _ends(values: Sequence[Metric | float]) -> Any:
     ).T
 
 
-def _short(label: str, length: int = 34) -> str:
-    label = printable(re.sub(r"^recorded\[name=(.*)\]$", r"\1 (recorded)", label))
-    return label if len(label) <= length else label[: length - 1] + "…"
+def _short(label: str) -> str:
+    label = printable(label)
+    return label if len(label) <= _LONGEST else label[: _LONGEST - 1] + "…"

@@ -13,8 +13,6 @@ from qembench._report.page import Page
 from qembench._report.sweeps import entrants_of
 from qembench._report.tables import Cell
 
-_NAMED = 3  # methods in a verdict
-
 
 class Entry(NamedTuple):
     method: Cell
@@ -42,9 +40,10 @@ class Question:
 
     @property
     def verdict(self) -> str:
+        """Names the methods that are first on at least half of the boards."""
         wins = Counter(method for page in self.pages for method in page.winners)
         entrants = entrants_of(self.pages)
-        least = max(min(count for _, count in wins.most_common(_NAMED)), 2)
+        least = max(len(self.pages) / 2, 2)
         counts = [f"{entrants[m].shown} on {n}" for m, n in wins.most_common() if n >= least]
         return f"First or tied, of {len(self.pages)} boards: {', '.join(counts)}." if counts else ""
 
