@@ -5,7 +5,7 @@ import statistics
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from scipy import special
+from scipy import optimize, special
 
 from qembench._contract.row import Metric
 
@@ -47,22 +47,36 @@ def merged_p_value(duels: Sequence[Duel], *, repeats: bool, pooled: bool) -> flo
     z = abs(statistics.fmean(duel.z_score for duel in duels)) * (
         1 if repeats else len(duels) ** 0.5
     )
-    if len(duels) > 1 and not pooled:
-        between = _z_of(_between(duels))
-        # Fresh test data is part of the seeds' spread. Where it is shared, the two variances add.
-        z = math.hypot(1 / z, 1 / between) ** -1 if repeats and z and between else min(z, between)
-    return float(2 * special.ndtr(-z))
+    if len(duels) == 1 or pooled:
+        return _p_of(z)
+    t, freedom = _student(duels), len(duels) - 1
+    if repeats and z and t:
+        return _banerjee(z, t, freedom)
+    # Fresh test data is part of the seeds' spread.
+    return max(_p_of(z), float(2 * special.stdtr(freedom, -t)))
 
 
 def _z_of(p_value: float) -> float:
     return float(-special.ndtri(p_value / 2))
 
 
-def _between(duels: Sequence[Duel]) -> float:
-    """Student's test, on ratios where it can be: a seed tends to scale all methods' errors."""
+def _p_of(z: float) -> float:
+    return float(2 * special.ndtr(-z))
+
+
+def _student(duels: Sequence[Duel]) -> float:
+    """Student's |t|, on ratios where it can be: a seed tends to scale all methods' errors."""
     scale = math.log if all(min(duel.first, duel.second) > 0 for duel in duels) else float
     gaps = [scale(duel.second) - scale(duel.first) for duel in duels]
-    if not (spread := statistics.stdev(gaps)):
-        return 0.0
-    t = statistics.fmean(gaps) / spread * math.sqrt(len(gaps))
-    return float(2 * special.stdtr(len(gaps) - 1, -abs(t)))
+    spread = statistics.stdev(gaps) / math.sqrt(len(gaps))
+    return abs(statistics.fmean(gaps)) / spread if spread else math.inf
+
+
+def _banerjee(z: float, t: float, freedom: int) -> float:
+    """The level at which two independent margins of error, added in squares, equal the gap."""
+
+    def excess(critical: float) -> float:
+        student = special.stdtrit(freedom, _p_of(critical) / 2)
+        return math.hypot(critical / z, student / t) - 1
+
+    return _p_of(optimize.brentq(excess, 0, z))

@@ -34,6 +34,14 @@ def test_a_gap_that_every_seed_shows_is_found():
     assert told_apart(seeds=3, luck=1, gap=7) > 0.95
 
 
+def test_a_hundredfold_gap_on_six_shared_groups_is_found():
+    least = 2 / 2**6  # of a sign-flip test
+    duels = [Duel(first, 7000, least) for first in (55, 70, 85)]
+    assert least < merged_p_value(duels, repeats=True, pooled=False) < 0.05
+    steady = [Duel(70, 7000, least)] * 3
+    assert merged_p_value(steady, repeats=True, pooled=False) == pytest.approx(least)
+
+
 def test_seeds_that_only_add_shots_have_the_power_of_one_long_run():
     assert told_apart(seeds=3, luck=0, pooled=True) == pytest.approx(0.05, abs=0.012)
     assert told_apart(seeds=3, luck=0, gap=2.8 / 3**0.5, pooled=True) == pytest.approx(
