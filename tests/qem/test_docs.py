@@ -43,6 +43,14 @@ def test_a_fitted_file_mitigates_a_new_circuit_on_hanoi(cli, tmp_path, monkeypat
     assert errors[0] < 0.7 * errors[1]
 
 
+def test_the_readmes_estimator_restores_a_bell_pair(capsys):
+    (script,), errors = examples("README.md"), []
+    for text in (script, script.replace('"gain-net"', '"raw"')):
+        exec(text, {})
+        errors.append(abs(float(capsys.readouterr().out) - 1))
+    assert errors[0] < 0.75 * errors[1]
+
+
 @pytest.mark.filterwarnings("ignore:.*training range")
 def test_vqe_gets_closer_to_the_true_energy():
     exec(examples("docs/models.md")[1], names := {})
