@@ -45,6 +45,12 @@ class Sweep:
         return credits_of(self.pages)
 
     @property
+    def remark(self) -> str:
+        """What the notes say of every one of its boards."""
+        first, *others = {page.note.remark for page in self.pages}
+        return "" if others else first
+
+    @property
     def scores(self) -> Table:
         """Of the methods that are on at least half of its boards."""
         counts = Counter(method for page in self.pages for method in page.ranks)

@@ -84,6 +84,17 @@ def test_a_sweep_has_one_page_and_a_fuller_board_keeps_its_own(store, page, tmp_
     assert [path.name for path in tmp_path.glob("site/tasks/*.md")] == ["trotter6-test-100.md"]
 
 
+@pytest.mark.parametrize(("boards", "shown"), [("trotter6", True), ("test=10]", False)])
+def test_a_remark_on_every_board_stands_under_the_sweeps_table(store, page, boards, shown):
+    for size in (10, 30, 100):
+        store("zne", 1 / size, task=f"trotter6[test={size}]", settings={"test": str(size)})
+    top, folded = page("sweeps/trotter6", f"['{boards}']\nremark = 'Drifting.'").split(
+        "<details>", 1
+    )
+    assert ("Drifting." in top) == shown
+    assert "Drifting." in folded
+
+
 @pytest.mark.parametrize(
     ("notes", "message"),
     [
