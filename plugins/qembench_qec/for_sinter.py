@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 import qembench
 from qembench import InputError, Model
 from qembench.decoding import Dataset
-from qembench_qec.coordinates import require_alike
+from qembench_qec.dem.coordinates import require_alike
 
 
 @dataclass(frozen=True)

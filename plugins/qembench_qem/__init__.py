@@ -47,7 +47,7 @@ def simulated_backend(noise: "str | Path | NoiseModel", qubits: int) -> Callable
 
     `noise` is a name from docs/mitigation.md, an Aer noise model, or a JSON file of one.
     """
-    from qembench_qem.devices.portable import Portable
+    from qembench_qem.simulator.portable import Portable
 
     return Portable(noise, qubits)
 

@@ -12,11 +12,12 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel
 
 from qembench.mitigation import Device, Sample
-from qembench_qem import gates, simulated_backend
-from qembench_qem.devices.noise import incoherent
+from qembench_qem import simulated_backend
+from qembench_qem.circuits import gates
 from qembench_qem.methods.cdr import Cdr
 from qembench_qem.methods.pec import Pec
 from qembench_qem.methods.zne import Zne
+from qembench_qem.noise.model import incoherent
 from qembench_qem.tasks.ising import trotter_step
 from qembench_qem.tasks.trotter import Trotter6
 

@@ -17,7 +17,7 @@ import qembench
 from qembench._planning.registry import discover
 from qembench.decoding import pack
 from qembench.mitigation import Device
-from qembench_qec.mechanisms import errors_of, incidence
+from qembench_qec.dem.mechanisms import errors_of, incidence
 from qembench_qem.tasks.trotter import Trotter6
 
 STORED = Path(__file__).parents[1] / "models" / "format-1"

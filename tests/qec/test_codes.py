@@ -8,8 +8,8 @@ import stim
 
 from qembench import InputError
 from qembench.decoding import unpack
-from qembench_qec import mechanisms
-from qembench_qec.files.models import model_of
+from qembench_qec.dem import mechanisms
+from qembench_qec.files.dem import model_of
 
 
 def distance(circuit):

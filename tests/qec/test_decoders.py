@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 import qembench
 from qembench.decoding import Decoding, Sampler, unpack
-from qembench_qec import mechanisms
+from qembench_qec.dem import mechanisms
 
 
 def mistakes(data, decode):

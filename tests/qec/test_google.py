@@ -9,7 +9,7 @@ import stim
 
 import qembench
 from qembench.decoding import Sampler, pack
-from qembench_qec import mechanisms, prior
+from qembench_qec.dem import mechanisms, prior
 
 
 def lines(bits):

@@ -10,7 +10,8 @@ import stim
 import qembench
 from qembench.decoding import Dataset, Decoding, Problem, pack, unpack
 from qembench.decoding._data import Meter
-from qembench_qec import mechanisms, recurrent_decoder
+from qembench_qec import recurrent_decoder
+from qembench_qec.dem import mechanisms
 from qembench_qec.methods.mwpm import MWPM
 from qembench_qec.methods.recurrent import Recurrent
 from qembench_qec.methods.recurrent.beliefs import Beliefs

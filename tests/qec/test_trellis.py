@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from qembench.decoding import Sampler, pack, unpack
-from qembench_qec import mechanisms
+from qembench_qec.dem import mechanisms
 from qembench_qec.methods.trellis import Trellis
 from qembench_qec.trellis import likelihood
 from qembench_qec.trellis.exact import Exact

@@ -13,9 +13,9 @@ from qembench import Caution
 from qembench._contract.journal import Journal, recording
 from qembench.mitigation import Device, Sample
 from qembench.mitigation._meter import Meter
-from qembench_qem.devices.models import named_noise
-from qembench_qem.devices.runtime import service
-from qembench_qem.devices.simulated import simulator
+from qembench_qem.hardware import service
+from qembench_qem.noise.named import named_noise
+from qembench_qem.simulator.simulated import simulator
 from qembench_qem.tasks.table import Table
 
 

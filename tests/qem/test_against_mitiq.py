@@ -11,14 +11,14 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import Operator, SparsePauliOp, Statevector
 from qiskit_aer.noise import depolarizing_error
 
-from qembench_qem import gates
-from qembench_qem.devices.noise import Noise
+from qembench_qem.circuits import gates
 from qembench_qem.methods.cdr import Cdr
 from qembench_qem.methods.pec import Pec
 from qembench_qem.methods.shared.folding import fold
 from qembench_qem.methods.shared.inversion import representation as pauli_weights
 from qembench_qem.methods.shared.near_clifford import near_clifford
 from qembench_qem.methods.zne import Zne
+from qembench_qem.noise.model import Noise
 from qembench_qem.tasks.ising import trotter_step
 
 TROTTER = gates.build(trotter_step(2, 0.2, 0.5) * 4, 2)

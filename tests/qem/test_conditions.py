@@ -11,7 +11,7 @@ from qiskit.quantum_info import Clifford, Statevector
 from qembench._planning.registry import discover
 from qembench._planning.selection import select_methods, select_tasks
 from qembench.mitigation import Device, Mitigation, OverBudget, Split
-from qembench_qem import gates, references
+from qembench_qem.circuits import gates, references
 from qembench_qem.methods.damping import Damping
 from qembench_qem.methods.raw import Raw
 from qembench_qem.tasks.trotter import Trotter6
@@ -153,7 +153,7 @@ def test_laboratory_labels_are_true_and_need_no_simulation(task, labels, monkeyp
         pytest.importorskip("pyscf")
     simulated = []
     monkeypatch.setattr(
-        "qembench_qem.devices.ideal.ideal_value", lambda *a: simulated.append(a) or 0
+        "qembench_qem.simulator.ideal.ideal_value", lambda *a: simulated.append(a) or 0
     )
     data = load(f"{task}labels={labels}]")
     assert len(simulated) <= len(data.test.samples)

@@ -53,14 +53,14 @@ def test_the_readmes_estimator_restores_a_bell_pair(capsys):
 
 @pytest.mark.filterwarnings("ignore:.*training range")
 def test_vqe_gets_closer_to_the_true_energy():
-    exec(examples("docs/models.md")[1], names := {})
+    exec(examples("docs/estimator.md")[0], names := {})
     truth = np.linalg.eigvalsh(names["chain"].to_matrix())[0]
     assert truth == pytest.approx(-3.494, abs=1e-3)
     assert abs(names["energies"]["rescale"] - truth) < 0.5 * abs(names["energies"]["raw"] - truth)
 
 
 def test_sinter_collects_with_our_decoder(tmp_path):
-    (script := tmp_path / "collect.py").write_text(examples("docs/models.md")[2])
+    (script := tmp_path / "collect.py").write_text(examples("docs/models.md")[1])
     errors, shots = map(int, subprocess.check_output([sys.executable, script]).split())
     assert shots == 5000
     assert 20 < errors < 120  # doing nothing makes over 400

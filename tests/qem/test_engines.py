@@ -13,15 +13,15 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel
 from qiskit_ibm_runtime.fake_provider import FakeHanoiV2
 
-from qembench_qem import gates
-from qembench_qem.devices.aer import AerEngine
-from qembench_qem.devices.channels import Channels
-from qembench_qem.devices.chip import best_line
-from qembench_qem.devices.engine import Job
-from qembench_qem.devices.ideal import ideal_value
-from qembench_qem.devices.models import named_noise
-from qembench_qem.devices.pauli import PauliEngine
-from qembench_qem.gates import Gate
+from qembench_qem.circuits import gates
+from qembench_qem.circuits.gates import Gate
+from qembench_qem.noise.channels import Channels
+from qembench_qem.noise.chip import best_line
+from qembench_qem.noise.named import named_noise
+from qembench_qem.simulator.aer import AerEngine
+from qembench_qem.simulator.dense import PauliEngine
+from qembench_qem.simulator.engine import Job
+from qembench_qem.simulator.ideal import ideal_value
 from qembench_qem.tasks.ising import trotter_step
 
 NOISES = ["incoherent", "mixed", "hanoi"]

@@ -5,13 +5,13 @@ import pytest
 from qiskit.quantum_info import SparsePauliOp
 
 from qembench.mitigation import Dataset, Estimates, Mitigation, Sample, Split
-from qembench_qem import gates, references
-from qembench_qem.devices.recorded import Record, RecordedBackend
-from qembench_qem.gates import Gate
+from qembench_qem.circuits import gates, references
+from qembench_qem.circuits.gates import Gate
 from qembench_qem.methods.damping import Damping
 from qembench_qem.methods.gain_net import GainNet
 from qembench_qem.methods.rescale import Rescale
-from qembench_qem.paths import Paths
+from qembench_qem.simulator.pauli_paths import Paths
+from qembench_qem.tables.recorded import Record, RecordedBackend
 from qembench_qem.tasks.ising import trotter_step
 from qembench_qem.tasks.trotter import Trotter6, Trotter6Amplified
 

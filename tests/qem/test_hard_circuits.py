@@ -13,10 +13,10 @@ from qembench._contract.journal import Journal, recording
 from qembench._planning.registry import discover
 from qembench._planning.selection import select_methods
 from qembench.mitigation import Device, Mitigation
-from qembench_qem import gates
-from qembench_qem.devices.models import named_noise
+from qembench_qem.circuits import gates
 from qembench_qem.methods.shared.folding import fold
 from qembench_qem.methods.zne import Zne
+from qembench_qem.noise.named import named_noise
 from qembench_qem.tasks.table import Table
 
 REGISTRY = discover()

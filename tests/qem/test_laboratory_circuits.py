@@ -15,9 +15,9 @@ from qiskit_ibm_runtime.fake_provider import FakeLimaV2, FakeManilaV2, FakeSherb
 
 from qembench import InputError
 from qembench.mitigation import Device
-from qembench_qem import gates
-from qembench_qem.devices.models import named_noise
+from qembench_qem.circuits import gates
 from qembench_qem.methods.zne import Zne
+from qembench_qem.noise.named import named_noise
 
 SHOTS = 10**12
 

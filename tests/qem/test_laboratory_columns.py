@@ -19,7 +19,7 @@ from qembench import InputError, Skip
 from qembench._planning.registry import discover
 from qembench._planning.selection import select_tasks
 from qembench.mitigation import Dataset, Device, Mitigation, Sample, Split
-from qembench_qem import observables
+from qembench_qem.circuits import observables
 from qembench_qem.methods.raw import Raw
 from qembench_qem.methods.zne import Zne
 from qembench_qem.tables import paulis

@@ -13,12 +13,8 @@ from qiskit_ibm_runtime import Estimator
 
 from qembench import Skip
 from qembench.mitigation import Dataset, Device, Mitigation, Sample, Split
-from qembench_qem import gates
-from qembench_qem.devices.models import named_noise
-from qembench_qem.devices.noise import Noise
-from qembench_qem.devices.recorded import Record, RecordedBackend
-from qembench_qem.devices.simulated import simulator
-from qembench_qem.gates import Gate
+from qembench_qem.circuits import gates
+from qembench_qem.circuits.gates import Gate
 from qembench_qem.methods.cdr import VnCdr
 from qembench_qem.methods.damping import Damping
 from qembench_qem.methods.odr import Odr
@@ -28,6 +24,10 @@ from qembench_qem.methods.shared import lindblad
 from qembench_qem.methods.trex import Trex
 from qembench_qem.methods.tuned import PecTuned, ZneTuned
 from qembench_qem.methods.zne import Zne
+from qembench_qem.noise.model import Noise
+from qembench_qem.noise.named import named_noise
+from qembench_qem.simulator.simulated import simulator
+from qembench_qem.tables.recorded import Record, RecordedBackend
 from qembench_qem.tasks.random_circuits import Random6
 from qembench_qem.tasks.trotter import Trotter15
 

@@ -10,11 +10,11 @@ from qiskit_nature.second_q.mappers import JordanWignerMapper
 from qiskit_nature.second_q.operators import FermionicOp
 
 from qembench.mitigation import Dataset, Device, Mitigation
-from qembench_qem.devices.models import named_noise
-from qembench_qem.devices.simulated import simulator
 from qembench_qem.methods.gain_net import GainNet
 from qembench_qem.methods.raw import Raw
 from qembench_qem.methods.rem import Rem
+from qembench_qem.noise.named import named_noise
+from qembench_qem.simulator.simulated import simulator
 from qembench_qem.tasks.molecule import Molecule, ansatz
 from qembench_qem.tasks.molecule.chemistry import solve
 from qembench_qem.tasks.molecule.curve import Curve

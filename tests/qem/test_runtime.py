@@ -12,15 +12,15 @@ from qiskit.quantum_info import SparsePauliOp
 from qembench import InputError, Skip
 from qembench._contract.journal import Journal, recording
 from qembench.mitigation import Device, Sample
-from qembench_qem import gates
-from qembench_qem.devices import chip
-from qembench_qem.devices.runtime import service
-from qembench_qem.devices.runtime.account import Account
-from qembench_qem.devices.runtime.ledger import Grant
-from qembench_qem.devices.simulated import simulator
-from qembench_qem.gates import Gate
+from qembench_qem.circuits import gates
+from qembench_qem.circuits.gates import Gate
+from qembench_qem.hardware import service
+from qembench_qem.hardware.account import Account
+from qembench_qem.hardware.ledger import Grant
 from qembench_qem.methods.pec import Pec
 from qembench_qem.methods.zne import Zne
+from qembench_qem.noise import chip
+from qembench_qem.simulator.simulated import simulator
 
 CIRCUIT = [Gate("ry", (0,), (1.0,)), Gate("cx", (0, 2)), Gate("rx", (1,), (-0.9,))]
 SAMPLE = Sample(id=1, circuit=gates.build(CIRCUIT, 3), observable=SparsePauliOp("ZII"), shots=4000)

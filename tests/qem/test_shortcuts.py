@@ -19,9 +19,8 @@ from qiskit.quantum_info import SparsePauliOp
 from torch_geometric.nn import TransformerConv
 
 from qembench.mitigation import Device, Mitigation, Sample
-from qembench_qem import gates, simulated_backend
-from qembench_qem.devices import products
-from qembench_qem.devices.pauli import PauliEngine
+from qembench_qem import simulated_backend
+from qembench_qem.circuits import gates
 from qembench_qem.methods.gnn import convolved, merged
 from qembench_qem.methods.gtranqem import GTranQem
 from qembench_qem.methods.raw import Raw
@@ -29,6 +28,8 @@ from qembench_qem.methods.rescale import Rescale
 from qembench_qem.methods.shared import gru, near_clifford
 from qembench_qem.methods.shared.dag import dags, depth
 from qembench_qem.methods.shared.features import Vocabulary
+from qembench_qem.simulator import products
+from qembench_qem.simulator.dense import PauliEngine
 from qembench_qem.tasks.ising import trotter_step
 from qembench_qem.tasks.trotter import Trotter6, Trotter15
 
@@ -72,7 +73,9 @@ def test_reading_takes_bound_expressions_and_is_not_fooled_by_a_name():
 
 @pytest.mark.parametrize("gate", [("x", (2,), ()), ("cx", (0,), ()), ("rx", (0,), (1.0, 2.0, 3.0))])
 def test_a_gate_that_does_not_fit_never_reaches_compiled_code(monkeypatch, gate):
-    monkeypatch.setattr("qembench_qem.capi._append", lambda *_: pytest.fail("it was appended"))
+    monkeypatch.setattr(
+        "qembench_qem.circuits.capi._append", lambda *_: pytest.fail("it was appended")
+    )
     with suppress(IndexError, TypeError):
         gates.build([gates.Gate(*gate)], 2)
 

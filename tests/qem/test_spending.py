@@ -17,10 +17,10 @@ import qembench
 from qembench import InputError
 from qembench._contract.journal import Journal, recording
 from qembench.mitigation import Device, Sample
-from qembench_qem.devices.runtime.account import Account
-from qembench_qem.devices.runtime.ledger import Grant
-from qembench_qem.devices.runtime.packing import MAX_EXECUTIONS, packs
-from qembench_qem.devices.runtime.service import Service
+from qembench_qem.hardware.account import Account
+from qembench_qem.hardware.ledger import Grant
+from qembench_qem.hardware.packing import MAX_EXECUTIONS, packs
+from qembench_qem.hardware.service import Service
 from qembench_qem.methods.pec import Pec
 
 TASK = "trotter4-coherent[device=ibm:ibm_stub,train=4,validation=1,test=4,shots=200]"

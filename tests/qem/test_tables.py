@@ -9,7 +9,7 @@ import pytest
 import qembench
 from qembench import InputError
 from qembench.mitigation import Device
-from qembench_qem import gates
+from qembench_qem.circuits import gates
 from qembench_qem.tasks.table import Table
 
 HEADER = ["circuit", "observable", "noisy", "ideal", "shots", "split", "reference_zne"]

@@ -9,9 +9,9 @@ import qembench
 from qembench._planning.registry import discover
 from qembench._planning.selection import select_methods, select_tasks
 from qembench.mitigation import Device, Mitigation
-from qembench_qem.devices.models import named_noise
-from qembench_qem.devices.noise import twirled_damping
 from qembench_qem.methods.raw import Raw
+from qembench_qem.noise.model import twirled_damping
+from qembench_qem.noise.named import named_noise
 
 REGISTRY = discover()
 TASKS, METHODS = (

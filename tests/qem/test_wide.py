@@ -5,10 +5,10 @@ from qiskit.quantum_info import SparsePauliOp, Statevector, random_pauli
 
 from qembench import Skip
 from qembench.mitigation import Device
-from qembench_qem import gates
-from qembench_qem.devices.ideal import ideal_value
-from qembench_qem.devices.models import named_noise
+from qembench_qem.circuits import gates
 from qembench_qem.methods.pec import Pec
+from qembench_qem.noise.named import named_noise
+from qembench_qem.simulator.ideal import ideal_value
 from qembench_qem.tasks.ising import trotter_step
 from qembench_qem.tasks.trotter import Trotter15, Trotter50
 

@@ -8,7 +8,7 @@ import stim
 from numpy.typing import NDArray
 from scipy.sparse import csc_matrix
 
-from qembench_qec import mechanisms
+from qembench_qec.dem import mechanisms
 from qembench_qec.methods.model_decoder import Decode, ModelDecoder
 from qembench_qec.methods.sinter_adapter import ShotByShot, adapted
 

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from qembench import note
 from qembench.decoding import Correction, Prediction, Problem, Sampler, pack
-from qembench_qec import mechanisms
-from qembench_qec.graphs import other_graphs
-from qembench_qec.mechanisms import Error
+from qembench_qec.dem import mechanisms
+from qembench_qec.dem.graphs import other_graphs
+from qembench_qec.dem.mechanisms import Error
 
 _TRIAL_BITS = 5_000_000  # detectors × shots
 

@@ -7,7 +7,7 @@ import pymatching
 import stim
 
 from qembench.decoding import pack
-from qembench_qec.mechanisms import Symptom, decisive
+from qembench_qec.dem.mechanisms import Symptom, decisive
 from qembench_qec.methods.model_decoder import Decode, ModelDecoder
 
 

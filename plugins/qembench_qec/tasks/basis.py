@@ -11,8 +11,9 @@ import stim
 
 from qembench import InputError, note
 from qembench.decoding import Dataset, Shots, pack, unpack
-from qembench_qec import gf2, mechanisms
-from qembench_qec.mechanisms import Symptom
+from qembench_qec import gf2
+from qembench_qec.dem import mechanisms
+from qembench_qec.dem.mechanisms import Symptom
 
 Detectors = Literal["all", "basis"]
 

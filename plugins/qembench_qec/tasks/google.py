@@ -10,10 +10,10 @@ import stim
 
 from qembench import InputError, note, param, read_text
 from qembench.decoding import Dataset, Shots, Sweep
-from qembench_qec import mechanisms, prior
-from qembench_qec.files.fitness import check_shots
+from qembench_qec.dem import mechanisms, prior
+from qembench_qec.files.dem import model_of, read_circuit, read_model
 from qembench_qec.files.folders import google_experiments, label
-from qembench_qec.files.models import model_of, read_circuit, read_model
+from qembench_qec.files.shot_validation import check_shots
 from qembench_qec.files.shots import read_flips, read_shots
 from qembench_qec.tasks.basis import Detectors, kept
 from qembench_qec.tasks.memory import detectors_param

@@ -6,7 +6,7 @@ import stim
 
 from qembench import param
 from qembench.decoding import Dataset, Sweep
-from qembench_qec.files.models import check_size, model_of
+from qembench_qec.files.dem import check_size, model_of
 from qembench_qec.tasks.basis import Detectors, kept
 
 

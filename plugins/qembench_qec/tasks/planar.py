@@ -8,7 +8,7 @@ import numpy as np
 
 from qembench import param
 from qembench.decoding import Code, Dataset, Sampler, Shots, Sweep
-from qembench_qec.mechanisms import incidence
+from qembench_qec.dem.mechanisms import incidence
 from qembench_qec.tasks.memory import max_errors_param, shots_param
 
 _VALIDATION_SHOTS = 20_000

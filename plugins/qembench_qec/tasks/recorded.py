@@ -8,7 +8,7 @@ import stim
 
 from qembench import workspace, write_whole
 from qembench.decoding import Shots
-from qembench_qec.files.models import read_model
+from qembench_qec.files.dem import read_model
 
 _VALIDATION_SHARE = 0.2
 

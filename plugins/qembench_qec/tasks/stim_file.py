@@ -9,12 +9,12 @@ import stim
 
 from qembench import Caution, InputError, note, param
 from qembench.decoding import Dataset, Shots, Sweep
-from qembench_qec import mechanisms
-from qembench_qec.files.fitness import check_shots, invariants
+from qembench_qec.dem import mechanisms
+from qembench_qec.dem.prior import fitted
+from qembench_qec.files.dem import model_of, read_circuit, read_model
 from qembench_qec.files.folders import label, named_values
-from qembench_qec.files.models import model_of, read_circuit, read_model
+from qembench_qec.files.shot_validation import check_shots, invariants
 from qembench_qec.files.shots import Format, read_flips, read_measurements, read_shots
-from qembench_qec.prior import fitted
 from qembench_qec.tasks.basis import Detectors, kept
 from qembench_qec.tasks.memory import detectors_param, max_errors_param
 from qembench_qec.tasks.recorded import likeliest, training_on

@@ -9,7 +9,7 @@ import stim
 from qembench import param
 from qembench.decoding import Dataset, Sweep
 from qembench_qec.circuits.si1000 import with_si1000
-from qembench_qec.files.models import check_size
+from qembench_qec.files.dem import check_size
 from qembench_qec.tasks.basis import Detectors
 from qembench_qec.tasks.memory import detectors_param, max_errors_param, memory, shots_param
 

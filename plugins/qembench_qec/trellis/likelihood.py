@@ -6,12 +6,12 @@ import stim
 from numpy.typing import NDArray
 
 from qembench.decoding import unpack
-from qembench_qec import mechanisms
-from qembench_qec.coordinates import positions
-from qembench_qec.trellis.outlook import beliefs, outlook
+from qembench_qec.dem import mechanisms
+from qembench_qec.dem.coordinates import positions
+from qembench_qec.trellis.beam_pass import NONE, Found, Trace, empty_trace, sweep
+from qembench_qec.trellis.heuristic import beliefs, outlook
 from qembench_qec.trellis.plan import Plan, Sector, narrowest_order, plan, sectors
 from qembench_qec.trellis.search import LANES
-from qembench_qec.trellis.sweep import NONE, Found, Trace, empty_trace, sweep
 
 VERSION = 1  # of the results, which are kept beside the rows
 _STEPS = 4

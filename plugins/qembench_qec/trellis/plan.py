@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from qembench_qec.mechanisms import Symptom, clusters, incidence
+from qembench_qec.dem.mechanisms import Symptom, clusters, incidence
 
 
 class Plan(NamedTuple):

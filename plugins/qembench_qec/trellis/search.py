@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from qembench_qec.trellis.outlook import beliefs, outlook
+from qembench_qec.trellis.beam_pass import NONE, Found, empty_trace, sweep
+from qembench_qec.trellis.heuristic import beliefs, outlook
 from qembench_qec.trellis.plan import Sector, plan
 from qembench_qec.trellis.sums import Outcomes
-from qembench_qec.trellis.sweep import NONE, Found, empty_trace, sweep
 
 LANES = 32
 _LISTED = 16  # outcomes

@@ -9,8 +9,8 @@ import stim
 from numpy.typing import NDArray
 
 from qembench.decoding import Prediction, unpack
-from qembench_qec import mechanisms
-from qembench_qec.coordinates import positions
+from qembench_qec.dem import mechanisms
+from qembench_qec.dem.coordinates import positions
 from qembench_qec.trellis.plan import Sector, narrowest_order, sectors
 
 _LISTED = 256  # outcomes of the whole model

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from qembench.mitigation import Backend, Dataset, Sample, Split
-from qembench_qem import gates
+from qembench_qem.circuits import gates
 from qembench_qem.tasks.draws import Draw
 from qembench_qem.tasks.labels import as_mirror
 

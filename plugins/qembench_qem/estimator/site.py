@@ -13,15 +13,15 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel
 
 from qembench import InputError
-from qembench_qem.devices import chip
-from qembench_qem.devices.channels import Channels
-from qembench_qem.devices.own_noise import own_noise
-from qembench_qem.devices.runtime.counting import CountingBackend
-from qembench_qem.devices.runtime.local import seed_of
-from qembench_qem.devices.runtime.orders import Counts, Order, OrderBook
-from qembench_qem.devices.runtime.packing import packs
-from qembench_qem.devices.runtime.service import Service
-from qembench_qem.devices.runtime.snapshot import Snapshot
+from qembench_qem.hardware.counting import CountingBackend
+from qembench_qem.hardware.local import seed_of
+from qembench_qem.hardware.orders import Counts, Order, OrderBook
+from qembench_qem.hardware.packing import packs
+from qembench_qem.hardware.service import Service
+from qembench_qem.hardware.snapshot import Snapshot
+from qembench_qem.noise import chip
+from qembench_qem.noise.channels import Channels
+from qembench_qem.noise.from_aer import own_noise
 from qembench_qem.tables import placement
 from qembench_qem.tables.placement import Use
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qembench.mitigation import Request
-from qembench_qem.devices.runtime.counting import CountingBackend, Outcomes
+from qembench_qem.hardware.counting import CountingBackend, Outcomes
 
 _RESAMPLES = 24
 

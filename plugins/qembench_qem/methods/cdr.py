@@ -9,13 +9,13 @@ from numpy.typing import NDArray
 
 from qembench import Skip, param
 from qembench.mitigation import Device, Sample
-from qembench_qem import gates, observables
-from qembench_qem.devices.ideal import ideal_values
-from qembench_qem.indexed import Indexed
+from qembench_qem.circuits import gates, observables
+from qembench_qem.circuits.indexed import Indexed
 from qembench_qem.methods.readout import corrected
 from qembench_qem.methods.shared.folding import Folding, fold
 from qembench_qem.methods.shared.near_clifford import Replace, Select, near_clifford
 from qembench_qem.methods.shared.variants import Plan, carry_out, unmitigated
+from qembench_qem.simulator.ideal import ideal_values
 
 
 @dataclass

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from qembench import Skip
 from qembench.mitigation import Device, Sample
-from qembench_qem import observables
+from qembench_qem.circuits import observables
 from qembench_qem.methods.readout import corrected
-from qembench_qem.paths import Paths
+from qembench_qem.simulator.pauli_paths import Paths
 
 
 @dataclass

@@ -13,11 +13,11 @@ from torch_geometric.nn import DenseGCNConv
 
 from qembench import note, param
 from qembench.mitigation import Calibration, Device, Problem, Sample
-from qembench_qem import gates
-from qembench_qem.indexed import Indexed
+from qembench_qem.circuits import gates
+from qembench_qem.circuits.indexed import Indexed
+from qembench_qem.circuits.observables import clip
 from qembench_qem.methods.shared import neural
 from qembench_qem.methods.shared.features import Scaler
-from qembench_qem.observables import clip
 
 
 class _Network(nn.Module):

@@ -13,10 +13,10 @@ from torch_geometric.nn import TransformerConv
 
 from qembench import param
 from qembench.mitigation import Device, Problem, Sample
+from qembench_qem.circuits.observables import clip
 from qembench_qem.methods.shared import neural
 from qembench_qem.methods.shared.dag import are_large, dags, depth
 from qembench_qem.methods.shared.features import Scaler, Vocabulary
-from qembench_qem.observables import clip
 
 
 class Graphs(NamedTuple):

@@ -9,9 +9,9 @@ from torch import Tensor, nn
 
 from qembench import param
 from qembench.mitigation import Device, Problem, Sample
+from qembench_qem.circuits.observables import clip
 from qembench_qem.methods.shared import neural
 from qembench_qem.methods.shared.features import Scaler, Vocabulary
-from qembench_qem.observables import clip
 
 
 @dataclass(kw_only=True)

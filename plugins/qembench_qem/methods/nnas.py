@@ -13,7 +13,7 @@ from torch import Tensor, nn
 
 from qembench import note, param
 from qembench.mitigation import Calibration, Device, Problem, Sample
-from qembench_qem import observables
+from qembench_qem.circuits import observables
 from qembench_qem.methods.shared import gru, neural
 from qembench_qem.methods.shared.features import Scaler, Vocabulary
 from qembench_qem.methods.shared.layers import layers_of, survival

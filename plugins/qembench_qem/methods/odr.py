@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from qembench import Skip, param
 from qembench.mitigation import Device, Problem, Sample
-from qembench_qem import gates, observables, references
-from qembench_qem.gates import Gate
-from qembench_qem.indexed import Indexed
+from qembench_qem.circuits import gates, observables, references
+from qembench_qem.circuits.gates import Gate
+from qembench_qem.circuits.indexed import Indexed
 from qembench_qem.methods.shared.variants import Plan, carry_out, fell_back, unmitigated
 
 

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from sklearn.linear_model import LinearRegression
 
 from qembench.mitigation import Device, Problem, Sample
+from qembench_qem.circuits.observables import clip
 from qembench_qem.methods.shared.features import Scaler, Vocabulary
-from qembench_qem.observables import clip
 
 
 @dataclass

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from qembench import count, param
 from qembench.mitigation import Device, Sample
-from qembench_qem import observables
+from qembench_qem.circuits import observables
 from qembench_qem.methods.readout import corrected
 from qembench_qem.methods.shared.extrapolation import Extrapolation
 from qembench_qem.methods.shared.inversion import Modelled, mixture

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from qembench import param
 from qembench.mitigation import Device, Sample
+from qembench_qem.circuits.observables import clip
 from qembench_qem.methods.readout import corrected
 from qembench_qem.methods.shared.inversion import Modelled, mixture
-from qembench_qem.observables import clip
 
 
 @dataclass

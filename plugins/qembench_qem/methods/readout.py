@@ -9,7 +9,7 @@ from qiskit.quantum_info import SparsePauliOp
 
 from qembench import Skip, note
 from qembench.mitigation import Calibration, Device, Sample
-from qembench_qem.observables import clip
+from qembench_qem.circuits.observables import clip
 
 _MAX_TERMS = 4096
 

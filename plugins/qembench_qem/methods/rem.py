@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qembench.mitigation import Device, Sample
-from qembench_qem import gates
-from qembench_qem.devices.ideal import ideal_value
+from qembench_qem.circuits import gates
 from qembench_qem.methods.shared.near_clifford import near_clifford
 from qembench_qem.methods.shared.variants import Plan, carry_out, unmitigated
+from qembench_qem.simulator.ideal import ideal_value
 
 
 @dataclass

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.optimize import least_squares
 
 from qembench.mitigation import Device, Problem, Sample
-from qembench_qem import observables
+from qembench_qem.circuits import observables
 from qembench_qem.methods.shared.cones import light_cones
 
 _RIDGE = 1e-3  # the two counts are often proportional

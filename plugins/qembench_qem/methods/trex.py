@@ -13,10 +13,10 @@ from qiskit.quantum_info import PauliList, SparsePauliOp
 
 from qembench import Skip, param
 from qembench.mitigation import Device, Problem, Sample
-from qembench_qem import gates, observables
-from qembench_qem.devices.recorded import NOT_RECORDED
-from qembench_qem.gates import Gate
+from qembench_qem.circuits import gates, observables
+from qembench_qem.circuits.gates import Gate
 from qembench_qem.methods.shared.variants import Plan, carry_out, unmitigated
+from qembench_qem.tables.recorded import NOT_RECORDED
 
 
 @dataclass

@@ -8,13 +8,13 @@ from numpy.typing import NDArray
 
 from qembench import Skip, count, param
 from qembench.mitigation import Device, Sample
-from qembench_qem import gates, observables
-from qembench_qem.devices.recorded import NOT_RECORDED
-from qembench_qem.gates import Gate
+from qembench_qem.circuits import gates, observables
+from qembench_qem.circuits.gates import Gate
 from qembench_qem.methods.readout import corrected
 from qembench_qem.methods.shared.extrapolation import Extrapolation
 from qembench_qem.methods.shared.folding import Folding, fold_noise, noise_of
 from qembench_qem.methods.shared.variants import Plan, carry_out
+from qembench_qem.tables.recorded import NOT_RECORDED
 
 
 @dataclass

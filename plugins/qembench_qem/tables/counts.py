@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from qiskit.quantum_info import SparsePauliOp
 
 from qembench import read_text
-from qembench_qem import observables
+from qembench_qem.circuits import observables
 from qembench_qem.tables.circuits import Program
 from qembench_qem.tables.paulis import Order
 

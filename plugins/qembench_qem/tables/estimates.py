@@ -8,7 +8,7 @@ import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 from toolz import groupby
 
-from qembench_qem import observables
+from qembench_qem.circuits import observables
 from qembench_qem.tables import cells
 from qembench_qem.tables.circuits import Program
 from qembench_qem.tables.readings import Reader, Reading

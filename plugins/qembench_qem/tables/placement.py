@@ -8,7 +8,7 @@ from qiskit.providers import BackendV2
 from qiskit.quantum_info import SparsePauliOp
 
 from qembench import note
-from qembench_qem import gates, observables
+from qembench_qem.circuits import gates, observables
 from qembench_qem.tables.circuits import Program
 
 _NARROW = 12  # qubits, which are simulated whether they are used or not
@@ -61,7 +61,7 @@ def on_chip(uses: Sequence[Use], chip: BackendV2) -> Placement:
 
     Among circuits of that rest, one that is native only by chance goes with them.
     """
-    from qembench_qem.devices.chip import best_line, is_native
+    from qembench_qem.noise.chip import best_line, is_native
 
     active = _active(uses)
     native = [

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qembench import InputError, inert
-from qembench_qem import observables
+from qembench_qem.circuits import observables
 from qembench_qem.tables import cells, counts
 from qembench_qem.tables.estimates import Estimate
 from qembench_qem.tables.sheet import Sheet

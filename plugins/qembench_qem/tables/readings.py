@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from qiskit.quantum_info import SparsePauliOp
 
 from qembench import Caution, note
-from qembench_qem import observables
+from qembench_qem.circuits import observables
 from qembench_qem.tables import cells, counts, paulis, positions
 from qembench_qem.tables.circuits import Program, Programs
 from qembench_qem.tables.sheet import Line, Sheet

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qembench import Caution, note
-from qembench_qem import gates, observables
+from qembench_qem.circuits import gates, observables
 from qembench_qem.tables.estimates import Estimate
 from qembench_qem.tables.paulis import Order
 from qembench_qem.tables.sheet import COLUMNS, Sheet
@@ -51,7 +51,7 @@ def name_unused_columns(sheet: Sheet, parameters: Collection[str]) -> None:
 
 def question_the_order(rows: Sequence[Estimate], order: Order) -> None:
     """Holds the table's own values against those of its small circuits, in both qubit orders."""
-    from qembench_qem.devices.ideal import ideal_value
+    from qembench_qem.simulator.ideal import ideal_value
 
     terms = [term for row in rows for _, term in row.terms if term.mirrored is not None]
     found = []

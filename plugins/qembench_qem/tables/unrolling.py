@@ -19,8 +19,8 @@ from qiskit.quantum_info import Operator, SparsePauliOp
 from qiskit.transpiler import TranspilerError
 
 from qembench import note
-from qembench_qem import gates
-from qembench_qem.gates import Gate
+from qembench_qem.circuits import gates
+from qembench_qem.circuits.gates import Gate
 from qembench_qem.tables import limits
 
 # Synthesis takes at least this many gates, to the power of the number of qubits.

@@ -9,11 +9,11 @@ import numpy as np
 
 from qembench import InputError, param
 from qembench.mitigation import Backend, Dataset, Device, Split
-from qembench_qem import observables
+from qembench_qem.circuits import observables
 from qembench_qem.tasks.draws import Draw
 
 if TYPE_CHECKING:
-    from qembench_qem.devices.noise import Noise
+    from qembench_qem.noise.model import Noise
 
 Labels = Literal["preset", "ideal", "mirror", "clifford", "none"]
 Devices = Callable[[Callable[["Noise"], "Noise"]], Callable[[], Backend]]
@@ -55,8 +55,8 @@ class Conditions:
         **more: Any,
     ) -> Dataset:
         """A real device keeps its own calibration, which is as stale as it is."""
-        from qembench_qem.devices.noise import scaled
-        from qembench_qem.devices.published import Republished, StaleCalibration
+        from qembench_qem.noise.calibration import Republished, StaleCalibration
+        from qembench_qem.noise.model import scaled
 
         if self.drift and not simulated:
             raise InputError("a real device drifts by itself; leave drift= out")
@@ -112,7 +112,7 @@ def _sharing_the_purse(splits: Mapping[str, Split]) -> dict[str, Split]:
 
 def _shot_noise(test: Split, backend: Callable[[], Backend]) -> float:
     """The mean error that dividing by the true damping would make of the shot noise."""
-    from qembench_qem.paths import Paths
+    from qembench_qem.simulator.pauli_paths import Paths
 
     device = Device(backend())
     exact = [replace(sample, shots=10**15) for sample in test.samples]

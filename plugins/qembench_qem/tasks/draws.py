@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 
-from qembench_qem.gates import Gate
+from qembench_qem.circuits.gates import Gate
 
 
 class Draw(NamedTuple):

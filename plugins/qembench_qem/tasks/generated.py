@@ -9,8 +9,8 @@ import numpy as np
 
 from qembench import param
 from qembench.mitigation import Dataset, Sample, Split
-from qembench_qem.gates import build
-from qembench_qem.indexed import Indexed
+from qembench_qem.circuits.gates import build
+from qembench_qem.circuits.indexed import Indexed
 from qembench_qem.tasks.conditions import Conditions, Devices, Labels, relabel
 from qembench_qem.tasks.draws import Draw, Drawer
 from qembench_qem.tasks.placed import Placed
@@ -74,7 +74,7 @@ class Generated(Conditions, Placed):
         self, groups: Iterable[Sequence[Draw]], rng: np.random.Generator, *, series: bool = False
     ) -> Split:
         """With `series`, each group is one circuit, measured after each of its layers."""
-        from qembench_qem.devices.ideal import ideal_value
+        from qembench_qem.simulator.ideal import ideal_value
 
         samples, labels, numbers = [], [], []
         for number, group in enumerate(groups):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qembench_qem.gates import Gate
+from qembench_qem.circuits.gates import Gate
 
 
 def trotter_step(width: int, h_dt: float, j_dt: float) -> list[Gate]:

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from qembench_qem import observables, references
-from qembench_qem.gates import Gate, invert
+from qembench_qem.circuits import observables, references
+from qembench_qem.circuits.gates import Gate, invert
 from qembench_qem.tasks.draws import Draw
 
 

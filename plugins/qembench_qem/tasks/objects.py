@@ -13,8 +13,8 @@ from qiskit_aer.noise import NoiseModel
 
 from qembench import InputError
 from qembench.mitigation import Backend, Dataset, Split
-from qembench_qem import gates
-from qembench_qem.devices.portable import Portable
+from qembench_qem.circuits import gates
+from qembench_qem.simulator.portable import Portable
 from qembench_qem.tables import paulis, placement, positions
 from qembench_qem.tables.circuits import Program
 from qembench_qem.tables.frames import sheet_of

@@ -30,8 +30,8 @@ class Placed:
         """`noise` is a `Noise`, or what names one; `change` alters it."""
         if self.device:
             return self._account().connect(qubits)
-        from qembench_qem.devices.models import named_noise
-        from qembench_qem.devices.simulated import simulator
+        from qembench_qem.noise.named import named_noise
+        from qembench_qem.simulator.simulated import simulator
 
         return simulator(change(named_noise(noise, qubits)), self.engine)
 
@@ -39,7 +39,7 @@ class Placed:
         """The Qiskit backend whose qubits the circuits will run on, or None if all are alike."""
         if self.device:
             return self._account().chip
-        from qembench_qem.devices.models import chip_of
+        from qembench_qem.noise.named import chip_of
 
         return chip_of(noise) if isinstance(noise, str) else None
 
@@ -51,7 +51,7 @@ class Placed:
     def consent(self, rehearse: Callable[[object], None]) -> str | None:
         if not self.device:
             return None
-        from qembench_qem.devices.runtime.account import quote
+        from qembench_qem.hardware.account import quote
 
         return quote(self, self.device.removeprefix("ibm:"), rehearse)
 

@@ -7,7 +7,7 @@ from qiskit.quantum_info import SparsePauliOp
 
 from qembench import param
 from qembench.mitigation import Dataset
-from qembench_qem.gates import STANDARD, Gate
+from qembench_qem.circuits.gates import STANDARD, Gate
 from qembench_qem.tasks.draws import Draw
 from qembench_qem.tasks.generated import Generated
 from qembench_qem.tasks.trotter import NoiseName

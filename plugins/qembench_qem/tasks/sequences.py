@@ -11,7 +11,7 @@ from qiskit.quantum_info import SparsePauliOp
 
 from qembench import param
 from qembench.mitigation import Dataset, Split
-from qembench_qem.gates import Gate
+from qembench_qem.circuits.gates import Gate
 from qembench_qem.tasks.conditions import Devices
 from qembench_qem.tasks.draws import Draw
 from qembench_qem.tasks.generated import Generated, size, stream
@@ -28,7 +28,7 @@ class _Sequences(Generated):
     )
 
     def damped(self, width: int) -> Devices:
-        from qembench_qem.devices.noise import twirled_damping
+        from qembench_qem.noise.model import twirled_damping
 
         return self.devices(twirled_damping(width, self.t1), width)
 

@@ -10,12 +10,12 @@ import numpy as np
 
 from qembench import InputError, Skip, note, param
 from qembench.mitigation import Backend, Dataset, Sample, Split
-from qembench_qem.devices.recorded import Record, RecordedBackend
 from qembench_qem.tables import cells, placement, sanity, splitting
 from qembench_qem.tables.estimates import Estimate, read_estimates
 from qembench_qem.tables.paulis import Order
 from qembench_qem.tables.positions import Qubits
 from qembench_qem.tables.readings import Reader, measured_columns
+from qembench_qem.tables.recorded import Record, RecordedBackend
 from qembench_qem.tables.sheet import Sheet
 from qembench_qem.tasks.placed import Placed
 
@@ -125,7 +125,7 @@ class Tabular(Placed):
         return bool(measured_columns(sheet)) and self.noise is None and not self.device
 
     def place(self, uses: Sequence[placement.Use]) -> placement.Placement:
-        from qembench_qem.devices.models import is_own
+        from qembench_qem.noise.named import is_own
 
         if is_own(self._noise) and not self.device:
             return placement.in_place(uses, {})
@@ -173,7 +173,7 @@ def _reference(row: Estimate, column: str, sheet: Sheet) -> float:
 
 
 def _simulated_label(row: Estimate) -> float:
-    from qembench_qem.devices.ideal import ideal_value
+    from qembench_qem.simulator.ideal import ideal_value
 
     try:
         return ideal_value(row.program.gates, row.observable)

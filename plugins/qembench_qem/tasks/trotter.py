@@ -8,7 +8,7 @@ from qiskit.quantum_info import SparsePauliOp
 
 from qembench import InputError, param
 from qembench.mitigation import Dataset
-from qembench_qem.devices.switch import SwitchedBackend
+from qembench_qem.simulator.switch import SwitchedBackend
 from qembench_qem.tasks.draws import Draw, Drawer
 from qembench_qem.tasks.generated import Generated, size, stream
 from qembench_qem.tasks.ising import draw_layers
@@ -71,7 +71,7 @@ class Trotter6Amplified(Generated):
             raise InputError("a real device's noise cannot be set to ×2 and ×3")
 
     def load(self, seed: int) -> Dataset:
-        from qembench_qem.devices.noise import incoherent
+        from qembench_qem.noise.model import incoherent
 
         draw, rng = _parity(6, range(1, 21)), stream(seed, "train")
         singles = self.labelled(([draw(rng)] for _ in range(self.train)), rng)

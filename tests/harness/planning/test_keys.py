@@ -59,7 +59,7 @@ def stale_after(tmp_path_factory):
     [
         ("qembench_qem/methods/shared/folding.py", {"zne"}),
         ("qembench_qem/methods/rescale.py", {"rescale"}),
-        ("qembench_qem/devices/fusion.py", {"raw", "zne", "rescale"}),
+        ("qembench_qem/simulator/fusion.py", {"raw", "zne", "rescale"}),
         ("qembench/mitigation/_statistics.py", {"raw", "zne", "rescale"}),
         ("qembench/decoding/_score.py", {"mwpm"}),
         ("qembench/_running/execute.py", ALL),
@@ -106,7 +106,7 @@ print(*(name for name in sys.modules if name.startswith("qembench_")))
 """
     loaded = subprocess.check_output([sys.executable, "-c", script], input=pickle.dumps(cell))
     covered = {*Reader().closure(cell.code), *cell.code.inert}
-    assert {"qembench_qem.devices.fusion"} < set(loaded.decode().split()) <= covered
+    assert {"qembench_qem.simulator.fusion"} < set(loaded.decode().split()) <= covered
 
 
 @pytest.mark.parametrize(

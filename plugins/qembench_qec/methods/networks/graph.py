@@ -10,8 +10,8 @@ import torch
 from scipy import sparse
 from torch import Tensor, nn
 
-from qembench_qec.coordinates import positions, ranks
-from qembench_qec.mechanisms import errors_of
+from qembench_qec.dem.coordinates import positions, ranks
+from qembench_qec.dem.mechanisms import errors_of
 from qembench_qec.methods.networks.decoder import Blueprint, Body
 
 

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from qembench import Skip
-from qembench_qec.coordinates import positions, ranks
+from qembench_qec.dem.coordinates import positions, ranks
 from qembench_qec.methods.networks.decoder import Blueprint, Body
 
 _MAX_CELLS_PER_DETECTOR = 64

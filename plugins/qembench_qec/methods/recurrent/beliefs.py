@@ -6,7 +6,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from qembench_qec.mechanisms import Error, Symptom, incidence, merged
+from qembench_qec.dem.mechanisms import Error, Symptom, incidence, merged
 
 _ITERATIONS = 10
 _LANES = 128  # shots that go through the processor's vector units together

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from qembench import Skip, note
 from qembench.decoding import unpack
-from qembench_qec import mechanisms
-from qembench_qec.coordinates import positions, ranks
+from qembench_qec.dem import mechanisms
+from qembench_qec.dem.coordinates import positions, ranks
 from qembench_qec.methods.recurrent.beliefs import Beliefs
 from qembench_qec.methods.recurrent.matching import Matching
 

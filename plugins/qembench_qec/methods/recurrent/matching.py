@@ -15,7 +15,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from qembench_qec.mechanisms import Symptom, decisive, incidence
+from qembench_qec.dem.mechanisms import Symptom, decisive, incidence
 
 _WINDOW = 12  # a fired detector pairs with one of the next eleven; with no more, it is exact
 _MOST_OBSERVABLES = 2  # with more, it finds the lightest matching alone

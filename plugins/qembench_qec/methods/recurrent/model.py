@@ -15,7 +15,7 @@ from torch import Tensor
 
 from qembench import InputError
 from qembench.training import accelerator
-from qembench_qec.coordinates import require_alike
+from qembench_qec.dem.coordinates import require_alike
 from qembench_qec.methods.recurrent.evidence import Examiner, Hints
 from qembench_qec.methods.recurrent.network import Network
 from qembench_qec.methods.trellis import Trellis

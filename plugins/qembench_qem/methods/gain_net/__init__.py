@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from qembench import InputError, count, param
 from qembench.mitigation import Device, Estimates, Problem, Sample, Split
+from qembench_qem.circuits.observables import clip
 from qembench_qem.methods.gain_net import probing
 from qembench_qem.methods.gain_net.correction import Correction, Guess
 from qembench_qem.methods.gain_net.evidence import Misfit, weigh
@@ -24,7 +25,6 @@ from qembench_qem.methods.gain_net.readings import (
     units,
 )
 from qembench_qem.methods.shared.misreading import measure_readout
-from qembench_qem.observables import clip
 
 _COVERAGE = 0.95
 _LEVELS = [0.5, 0.16, 0.84, 0.025, 0.975]

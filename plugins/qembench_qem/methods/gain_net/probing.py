@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy.special import softmax
 
 from qembench.mitigation import Device, Sample
-from qembench_qem import gates, observables, references
+from qembench_qem.circuits import gates, observables, references
 from qembench_qem.methods.gain_net.evidence import Misfit, weigh
 from qembench_qem.methods.gain_net.law import Damping, Law
 from qembench_qem.methods.gain_net.readings import Facts, Surveyor, take_readings

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qembench.mitigation import Calibration, Device, Sample
-from qembench_qem import gates, observables, references
-from qembench_qem.indexed import Indexed
+from qembench_qem.circuits import gates, observables, references
+from qembench_qem.circuits.indexed import Indexed
 from qembench_qem.methods.shared.cones import circuits
 from qembench_qem.methods.shared.features import Vocabulary
-from qembench_qem.paths import Losses, Paths
+from qembench_qem.simulator.pauli_paths import Losses, Paths
 
 _WAVES = (np.cos, np.sin, lambda theta: np.cos(2 * theta))
 

@@ -12,7 +12,7 @@ from qiskit.quantum_info import SparsePauliOp
 
 from qembench import InputError, Skip, note, param
 from qembench.mitigation import Device, Problem, Sample
-from qembench_qem import observables
+from qembench_qem.circuits import observables
 from qembench_qem.methods.gtranqem import encoding
 from qembench_qem.methods.gtranqem.encoding import Graphs
 from qembench_qem.methods.gtranqem.network import Network

@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 
 from qembench.mitigation import Sample
-from qembench_qem import gates, observables
-from qembench_qem.indexed import Indexed
+from qembench_qem.circuits import gates, observables
+from qembench_qem.circuits.indexed import Indexed
 
 
 def circuits(samples: Sequence[Sample]) -> Iterator[Indexed]:

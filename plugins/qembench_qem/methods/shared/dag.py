@@ -11,9 +11,9 @@ from qiskit import QuantumCircuit
 
 from qembench import note
 from qembench.mitigation import Sample
-from qembench_qem import observables
-from qembench_qem.gates import Gate, read_plain, size
-from qembench_qem.indexed import Indexed
+from qembench_qem.circuits import observables
+from qembench_qem.circuits.gates import Gate, read_plain, size
+from qembench_qem.circuits.indexed import Indexed
 from qembench_qem.methods.shared.cones import circuits, light_cones
 from qembench_qem.methods.shared.features import Vocabulary, angles
 

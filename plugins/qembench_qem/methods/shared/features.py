@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from qiskit.quantum_info import SparsePauliOp
 
 from qembench.mitigation import Device, Sample
-from qembench_qem import gates, observables
-from qembench_qem.gates import Gate
-from qembench_qem.indexed import Indexed
+from qembench_qem.circuits import gates, observables
+from qembench_qem.circuits.gates import Gate
+from qembench_qem.circuits.indexed import Indexed
 
 Wave = Callable[[NDArray[np.float64]], NDArray[np.float64]]
 

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qembench.mitigation import Calibration
-from qembench_qem.gates import NOMINAL_ERRORS, Gate, invert, light_cone
-from qembench_qem.indexed import Indexed
+from qembench_qem.circuits.gates import NOMINAL_ERRORS, Gate, invert, light_cone
+from qembench_qem.circuits.indexed import Indexed
 
 Folding = Literal["global", "random"]
 

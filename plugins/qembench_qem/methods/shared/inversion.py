@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from qembench import Skip, param
 from qembench.mitigation import Calibration, Device, Mixture, Problem, Sample
-from qembench_qem.devices.channels import COMMUTATION
-from qembench_qem.devices.recorded import NOT_RECORDED
 from qembench_qem.methods.shared import lindblad
+from qembench_qem.noise.channels import COMMUTATION
+from qembench_qem.tables.recorded import NOT_RECORDED
 
 
 @dataclass(kw_only=True)

@@ -9,8 +9,8 @@ import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 
 from qembench.mitigation import Calibration, Sample
-from qembench_qem import gates, observables
-from qembench_qem.gates import Gate
+from qembench_qem.circuits import gates, observables
+from qembench_qem.circuits.gates import Gate
 
 
 def layers_of(sample: Sample) -> list[list[Gate]]:

@@ -17,11 +17,11 @@ from toolz import groupby
 
 from qembench import Skip
 from qembench.mitigation import Device, Sample
-from qembench_qem import gates, references
-from qembench_qem.devices.channels import COMMUTATION
-from qembench_qem.devices.recorded import NOT_RECORDED
-from qembench_qem.gates import NOMINAL_ERRORS, Gate
+from qembench_qem.circuits import gates, references
+from qembench_qem.circuits.gates import NOMINAL_ERRORS, Gate
 from qembench_qem.methods.shared.misreading import measure_readout
+from qembench_qem.noise.channels import COMMUTATION
+from qembench_qem.tables.recorded import NOT_RECORDED
 
 _ERRORS_PER_RUN, _MOST_PAIRS = 0.5, 150
 _READOUT_SHARE = 0.1

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 from qiskit.quantum_info import SparsePauliOp
 
 from qembench.mitigation import Calibration, Device, Sample
-from qembench_qem.gates import Gate, build
+from qembench_qem.circuits.gates import Gate, build
 
 
 def measure_readout(

@@ -13,8 +13,8 @@ import numpy as np
 from mitiq.cdr.clifford_utils import angle_to_proximities
 from numpy.typing import NDArray
 
-from qembench_qem.gates import HALF_TURN_GATES, Gate
-from qembench_qem.indexed import Indexed
+from qembench_qem.circuits.gates import HALF_TURN_GATES, Gate
+from qembench_qem.circuits.indexed import Indexed
 
 Select = Literal["uniform", "gaussian"]
 Replace = Literal["closest", "uniform", "gaussian", "pauli"]

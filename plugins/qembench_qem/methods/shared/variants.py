@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from qembench import Skip, count, progress
 from qembench.mitigation import Device, Sample
-from qembench_qem.devices.recorded import NOT_RECORDED
-from qembench_qem.observables import clip
+from qembench_qem.circuits.observables import clip
+from qembench_qem.tables.recorded import NOT_RECORDED
 
 _SAMPLES_PER_CALL = 100  # few jobs on hardware, and few circuits in memory
 _rehearsals: list[None] = []

@@ -43,10 +43,10 @@ class Molecule(Conditions):
         object.__setattr__(self, "labels", self.settled(self.labels, "ideal", "mirror"))
 
     def load(self, seed: int) -> Dataset:
-        from qembench_qem.devices.chip import best_patch
-        from qembench_qem.devices.models import chip_of, named_noise
-        from qembench_qem.devices.noise import scaled
-        from qembench_qem.devices.simulated import simulator
+        from qembench_qem.noise.chip import best_patch
+        from qembench_qem.noise.model import scaled
+        from qembench_qem.noise.named import chip_of, named_noise
+        from qembench_qem.simulator.simulated import simulator
         from qembench_qem.tasks.molecule.chemistry import solve
         from qembench_qem.tasks.molecule.curve import Curve
 

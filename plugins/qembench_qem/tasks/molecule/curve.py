@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from qembench import InputError, note
 from qembench.mitigation import Backend, Device, Sample, Split
-from qembench_qem import gates
+from qembench_qem.circuits import gates
 from qembench_qem.tasks.conditions import relabel
 from qembench_qem.tasks.draws import Draw
 from qembench_qem.tasks.molecule import ansatz, circuits

@@ -1,0 +1,1 @@
+"""Detector error models: their mechanisms, graphs, coordinates and priors."""

@@ -1,0 +1,1 @@
+"""Circuits as lists of gates, and the ways to read, route and transform them."""

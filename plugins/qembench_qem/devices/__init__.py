@@ -1,1 +1,0 @@
-"""The backends behind the metered device. All of this is private."""

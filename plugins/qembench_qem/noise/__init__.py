@@ -1,0 +1,1 @@
+"""Noise models of simulated devices, and the calibrations that they publish."""

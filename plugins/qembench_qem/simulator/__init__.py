@@ -1,0 +1,1 @@
+"""Simulated devices, and the engines that compute their expectation values."""
