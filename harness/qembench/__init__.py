@@ -8,7 +8,7 @@ from qembench import abilities
 from qembench._api import build_method, fit, load, load_model, run
 from qembench._contract.checks import Breach, Check, Trial
 from qembench._contract.errors import InputError, Skip
-from qembench._contract.files import write_whole
+from qembench._contract.files import read_bytes, write_whole
 from qembench._contract.hooks import hookimpl
 from qembench._contract.journal import Caution, count, note, progress, waiting, workspace
 from qembench._contract.parameters import param
@@ -65,6 +65,7 @@ __all__ = [
     "note",
     "param",
     "progress",
+    "read_bytes",
     "read_text",
     "run",
     "waiting",

@@ -1,14 +1,57 @@
-"""Writing that a crash or a full disk cannot leave half done."""
+"""Reads files within a size limit, and writes them atomically."""
 
+import gzip
+import io
 import os
 import uuid
+import zlib
 from pathlib import Path
 
 from qembench._contract.errors import InputError
 
+_GZIP_SIGNATURE = b"\x1f\x8b\x08"
+_BLOCK_BYTES = 2**24
+
+
+def read_bytes(path: Path, *, max_bytes: int = 2**30) -> bytes:
+    """Read a file, and decompress it if it is gzipped.
+
+    Packed bits can start with gzip's signature by chance. So a file that does not decompress is
+    returned as it is, unless its name ends in .gz.
+
+    Raises:
+        InputError: The file cannot be read, or holds more than `max_bytes` once decompressed.
+    """
+    try:
+        size = path.stat().st_size
+        if size > max_bytes:
+            raise InputError(f"{path} has {size:,} bytes; the limit is {max_bytes:,}")
+        data = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    if not data.startswith(_GZIP_SIGNATURE):
+        return data
+    try:
+        return _decompress(path, data, max_bytes)
+    except (OSError, EOFError, zlib.error) as error:
+        if path.suffix.lower() == ".gz":
+            raise InputError(f"{path} is a damaged gzip file: {error}") from None
+        return data
+
+
+def _decompress(path: Path, data: bytes, max_bytes: int) -> bytes:
+    blocks, size = [], 0
+    with gzip.open(io.BytesIO(data)) as file:
+        while block := file.read(_BLOCK_BYTES):
+            size += len(block)
+            if size > max_bytes:
+                raise InputError(f"{path} decompresses to over {max_bytes:,} bytes, the limit")
+            blocks.append(block)
+    return b"".join(blocks)
+
 
 def write_whole(path: Path, data: bytes) -> None:
-    """Leaves either the new file or the old one, and makes its folder if need be."""
+    """Write a file atomically, so that a crash leaves the old one. Its folder is made if needed."""
     draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

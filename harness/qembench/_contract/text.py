@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 from qembench._contract.errors import InputError
+from qembench._contract.files import read_bytes
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -16,17 +17,12 @@ _FORMULA = re.compile(r"\s*([=@]|[+-](?![\d.,]+([eE][+-]?\d+)?$))")
 
 
 def read_text(path: Path, *, max_bytes: int = 2**30) -> str:
-    """A file's text with "\\n" line ends, whatever its byte-order mark or Unicode encoding.
+    """Read a text file in any Unicode encoding, gzipped or not, with "\\n" for each line end.
 
     The bytes of a legacy code page cannot be told apart, so each becomes U+FFFD. That is harmless
     in a comment or an unused column; a reader refuses it where the text matters.
     """
-    try:
-        if (size := path.stat().st_size) > max_bytes:
-            raise InputError(f"{path} has {size:,} bytes; the limit is {max_bytes:,}")
-        data = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    data = read_bytes(path, max_bytes=max_bytes)
     text = data.decode(_encoding(data), errors="replace").lstrip("\ufeff").rstrip("\x1a")
     if "\0" in text:
         raise InputError(f"{path} is not a text file")

@@ -1,6 +1,8 @@
+import gzip
+
 import pytest
 
-from qembench import InputError, read_text
+from qembench import InputError, read_bytes, read_text
 from qembench._running.privacy import without_paths
 
 
@@ -34,3 +36,20 @@ def test_missing_binary_and_huge_files_are_refused(tmp_path):
 )
 def test_messages_lose_absolute_paths_and_nothing_else(text, expected):
     assert without_paths(text) == expected
+
+
+@pytest.mark.parametrize("name", ["a.gz", "a"])
+def test_a_gzipped_file_is_read_within_the_limit(tmp_path, name):
+    (tmp_path / name).write_bytes(gzip.compress("θ\r\n".encode("utf-16") * 1000))
+    assert read_text(tmp_path / name).startswith("θ\n")
+    with pytest.raises(InputError, match="decompresses to over 500 bytes"):
+        read_text(tmp_path / name, max_bytes=500)
+
+
+def test_gzips_signature_in_packed_bits_is_data_but_a_cut_gzip_file_is_refused(tmp_path):
+    cut = gzip.compress(bytes(range(256)))[:30]
+    (tmp_path / "shots.b8").write_bytes(cut)
+    (tmp_path / "shots.b8.gz").write_bytes(cut)
+    assert read_bytes(tmp_path / "shots.b8") == cut
+    with pytest.raises(InputError, match="damaged gzip"):
+        read_bytes(tmp_path / "shots.b8.gz")
