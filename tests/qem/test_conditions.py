@@ -130,7 +130,7 @@ def test_the_test_circuits_and_their_shots_are_the_same_under_all_conditions(lab
 def test_a_parameter_beside_the_preset_wins():
     data = Trotter6(conditions="lab", budget="estimate", calibration="exact", **SMALL).load(0)
     about = Mitigation().evaluate(data, Raw(), 0).provenance
-    assert about["gifts"] == ["the simulator's own calibration", "free training shots"]
+    assert about["assumptions"] == ["the simulator's own calibration", "free training shots"]
     assert all(references.ends_in_mirror(gates.read(s.circuit)) for s in data.train.samples)
 
 
@@ -208,10 +208,10 @@ def test_validation_labels_fit_no_weight(name):
     assert first == pytest.approx(second, abs=1e-4)
 
 
-def test_a_board_names_its_gifts(cli):
+def test_a_board_names_its_assumptions(cli):
     options = ["--method", "raw", "--profile", "smoke", "--jobs", "1"]
     boards = cli("run", "--task", "trotter6[conditions=paper|lab]", *options).stdout
     assert "exact labels from simulation; the simulator's own calibration; free training" in boards
-    assert "Gifts to the methods: none." in boards
+    assert "Assumptions: no exact labels, no exact calibration, and training shots are" in boards
     for words in ("total shots", "bias (slope)", "Shot noise alone", " damping "):
         assert boards.count(words) == 2, words

@@ -1,17 +1,19 @@
-"""The contract of mitigation tasks and methods.
+"""The contract between error-mitigation tasks and methods.
 
-A task's `load(seed)` returns a `Dataset`. A method is a `Mitigator`, and maybe one that
-`Prepares` or `Learns`.
+To write a method, give a class `predict(samples, device)`, as `Mitigator` describes. It estimates
+each `Sample`'s noiseless expectation value from noisy values that it asks the `Device` for. It may
+also have `prepare` (see `Prepares`) and `fit` (see `Learns`), which get a `Problem`.
+
+To write a task, give a dataclass `load(seed)`, which returns a `Dataset`: three `Split`s of
+labelled samples, and a function that makes a backend (see `BaseBackend`).
 """
 
 from qembench.mitigation._backend import (
     Backend,
+    BackendWrapper,
+    BaseBackend,
     Calibration,
-    Compiles,
-    Identified,
     Mixture,
-    Remembers,
-    Replays,
     Request,
 )
 from qembench.mitigation._data import Dataset, Split
@@ -19,10 +21,13 @@ from qembench.mitigation._device import Device
 from qembench.mitigation._kind import Mitigation
 from qembench.mitigation._meter import OverBudget
 from qembench.mitigation._method import Estimates, Learns, Mitigator, Prepares, Problem
+from qembench.mitigation._old_names import Compiles, Identified, Remembers, Replays
 from qembench.mitigation._sample import Sample
 
 __all__ = [
     "Backend",
+    "BackendWrapper",
+    "BaseBackend",
     "Calibration",
     "Compiles",
     "Dataset",

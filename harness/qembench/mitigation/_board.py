@@ -1,11 +1,13 @@
 """The columns of a mitigation board, and the lines under it."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from qembench import Caution, Column, Metric, Row
 
 _COMMON = ("mae", "rmse", "cir", "slope", "coverage", "interval_width")
+_NO_ASSUMPTIONS = "no exact labels, no exact calibration, and training shots are counted"
 
 
 def _shots_per_estimate(row: Row) -> float | None:
@@ -55,11 +57,16 @@ def remarks(rows: Sequence[Row]) -> list[str]:
     return lines
 
 
+def _assumptions(provenance: Mapping[str, Any]) -> Sequence[str] | None:
+    """Return a row's assumptions, which earlier releases stored under the key "gifts"."""
+    return provenance.get("assumptions", provenance.get("gifts"))
+
+
 def _conditions(rows: Sequence[Row]) -> list[str]:
-    about = next((row.provenance for row in rows if "gifts" in row.provenance), None)
+    about = next((row.provenance for row in rows if _assumptions(row.provenance) is not None), None)
     if about is None:
         return []
-    lines = [f"Gifts to the methods: {'; '.join(about['gifts']) or 'none'}."]
+    lines = [f"Assumptions: {'; '.join(_assumptions(about) or [_NO_ASSUMPTIONS])}."]
     if "shot_noise" in about:
         lines.append(
             f"Shot noise alone, divided by the true damping, would leave an MAE of "

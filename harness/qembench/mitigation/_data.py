@@ -1,4 +1,4 @@
-"""What a task makes."""
+"""The data that a mitigation task's `load` returns."""
 
 from __future__ import annotations
 
@@ -11,16 +11,20 @@ from numpy.typing import NDArray
 
 from qembench import InputError
 from qembench.mitigation._backend import Backend
+from qembench.mitigation._old_names import accepts_old_keyword
 from qembench.mitigation._sample import Sample
 
 
 @dataclass(frozen=True, eq=False)
 class Split:
-    """Samples with their ideal values.
+    """Samples with their ideal values: the training, validation or test part of a data set.
 
     Attributes:
-        ideal: float64, shape (len(samples),).
-        groups: Equal numbers mark samples that are not independent. By default all are.
+        samples: The circuits and observables.
+        ideal: Each sample's noiseless expectation value: float64, shape (len(samples),).
+        groups: int64, shape (len(samples),). Samples that are not independent, such as several
+            observables of one circuit, share a number; intervals and paired tests resample whole
+            groups. By default every sample is a group of its own.
     """
 
     samples: Sequence[Sample]
@@ -36,25 +40,35 @@ class Split:
             raise InputError(f"{len(self.samples)} samples, but ideal has shape {self.ideal.shape}")
 
 
+@accepts_old_keyword("gifts", new="assumptions")
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Dataset:
-    """A task's data. It stays with the harness.
+    """A task's samples and its device. Methods never see this object, nor the test labels.
 
     Attributes:
-        backend: Makes a fresh backend for each cell. It must hold no ideal test value. In a data
-            set that is passed to `run`, it may also be a noise model or the name of one.
-        recorded: Others' estimates of the test samples, by name.
-        metrics: The task's own figures, from all test estimates and the indices of those to use.
-            For their intervals, the indices are drawn as whole groups, with repeats.
-        fit_per_group: Fit a method afresh for each test group, on the samples of that group.
-        curve: Where the test samples lie along a curve, such as a molecule's dissociation: what is
-            varied, and its value for each. Reports plot the estimates against it.
-        budget: Under "estimate", shots before `predict` are counted and not limited. Under "total",
-            the test samples' shots are one purse, which pays for those too.
-        drifted: Makes the backend that `predict` gets, if the device changes after `fit`. Its
-            calibration is not shown.
-        gifts: What the task gives that a laboratory would not have, for the board to say.
-        shot_noise: For a simulated task, the MAE that shot noise alone would leave.
+        train: The labelled samples that methods learn from. It may be empty.
+        validation: The labelled samples that methods tune on. It may be empty.
+        test: The samples that methods are scored on.
+        backend: A function that makes a fresh backend for each run of a method. The backend must
+            hold no ideal test value. In a data set that is passed to `qembench.run`, this may
+            also be an Aer noise model or the name of a built-in one.
+        recorded: Estimates of the test samples that others have made, by name. Each gets a row.
+        metrics: Computes the task's own figures, by name, from all the test estimates and the
+            indices of those to use. For the figures' intervals it is called again with indices
+            that are drawn as whole groups, with repeats.
+        fit_per_group: Whether to fit a method afresh for each test group, on the training and
+            validation samples of that group.
+        curve: For test samples that lie along a curve, such as a molecule's dissociation: the
+            name of what is varied, and its value for each. Reports plot the estimates against it.
+        budget: With "estimate", each test sample has its own shots, and shots spent before
+            `predict` are counted but not limited. With "total", the test samples' shots add up
+            to one total shot budget, which also pays for what is spent before `predict`.
+        drifted: Makes the backend that `predict` gets, if the device changes after `fit`. Methods
+            still see the calibration of `backend`.
+        assumptions: What the task gives to methods that a laboratory would not have, as phrases
+            such as "exact labels from simulation". The board lists them.
+        shot_noise: For a simulated task, computes the mean absolute error that shot noise alone
+            would leave.
     """
 
     train: Split
@@ -67,17 +81,24 @@ class Dataset:
     curve: tuple[str, Sequence[float]] | None = None
     budget: Literal["estimate", "total"] = "estimate"
     drifted: Callable[[], Backend] | None = None
-    gifts: Sequence[str] | None = None
+    assumptions: Sequence[str] | None = None
     shot_noise: Callable[[], float] | None = None
 
     def __post_init__(self) -> None:
         for name in ("train", "validation", "test"):
-            if not isinstance(split := getattr(self, name), Split):
+            split = getattr(self, name)
+            if not isinstance(split, Split):
                 raise InputError(f"{name} must be a Split, not {type(split).__name__}")
         ids = [s.id for split in (self.train, self.validation, self.test) for s in split.samples]
         if len(set(ids)) < len(ids):
             raise InputError("every sample of a data set needs an id of its own")
 
+    @property
+    def gifts(self) -> Sequence[str] | None:
+        """The old name of `assumptions`. The constructor takes it too."""
+        return self.assumptions
+
 
 def groups_of(split: Split) -> NDArray[np.int64]:
+    """Return each sample's group number: int64, shape (len(split.samples),)."""
     return np.arange(len(split.samples)) if split.groups is None else np.asarray(split.groups)

@@ -10,17 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qembench.abilities import has
-from qembench.mitigation._backend import (
-    Backend,
-    Calibration,
-    Compiles,
-    Identified,
-    Mixture,
-    Remembers,
-    Replays,
-    Request,
-)
+from qembench.mitigation._backend import Backend, BackendWrapper, Calibration, Mixture, Request
 from qembench.mitigation._meter import Meter
 from qembench.mitigation._sample import Sample
 from qembench.mitigation._settings import Setting, allocate, settings
@@ -35,27 +25,28 @@ class Device:
     """
 
     def __init__(self, backend: Backend, meter: Meter | None = None) -> None:
-        self._backend, self._meter = backend, meter or Meter()
+        self._backend = BackendWrapper(backend)  # which supplies the members that it lacks
+        self._meter = meter or Meter()
 
     @property
     def calibration(self) -> Calibration | None:
         """The device's published errors, or None for data that came without."""
-        return self._backend.calibration
+        return self._backend.wrapped.calibration
 
     @property
     def identity(self) -> dict[str, Any] | None:
         """Its "name" and maybe its "qubits", if the backend gives them."""
-        return dict(self._backend.identity) if has(self._backend, Identified) else None
+        identity = self._backend.identity
+        return None if identity is None else dict(identity)
 
     @property
     def recorded(self) -> bool:
         """Whether it only replays values that were measured before."""
-        return has(self._backend, Replays)
+        return self._backend.replay is not None
 
     def native(self, name: str, qubits: tuple[int, ...]) -> Sequence[tuple[str, tuple[int, ...]]]:
         """The gates that run in a gate's place, which are those that a `Mixture` is asked about."""
-        backend = self._backend
-        return backend.native(name, qubits) if has(backend, Compiles) else [(name, qubits)]
+        return self._backend.native(name, qubits)
 
     def amplified(self, samples: Sequence[Sample]) -> list[dict[float, float]]:
         """For each sample, the values that were recorded at other noise factors than 1, if any.
@@ -98,7 +89,7 @@ class Device:
             return self._measure(list(samples), mixture)
 
     def _replay(self, samples: Sequence[Sample]) -> Sequence[Mapping[float, float]]:
-        assert has(self._backend, Replays)
+        assert self._backend.replay is not None
         with self._meter.running():
             for sample in samples:
                 _check(sample)
@@ -138,7 +129,7 @@ class Device:
                 wanted[sample.id] += shots
 
         self._meter.authorise(wanted)
-        spared = self._backend.spared_seconds if has(self._backend, Remembers) else float
+        spared = self._backend.spared_seconds
         before, measured = spared(), self._backend.measure(requests)
         self._meter.spared += spared() - before
         self._meter.spent.update(wanted)

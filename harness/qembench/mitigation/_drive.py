@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from qembench import Skip
 from qembench.abilities import has
-from qembench.mitigation._backend import Backend, Compiles, Remembers
+from qembench.mitigation._backend import Backend, BackendWrapper
 from qembench.mitigation._data import Dataset, Split, groups_of
 from qembench.mitigation._device import Device
 from qembench.mitigation._meter import Meter, OverBudget
@@ -74,7 +74,7 @@ def teach(data: Dataset, method: Any, seed: int, backend: Backend) -> tuple[Mete
             validation=_lend_split(data.validation),
             device=Device(backend, meter),
             seed=seed,
-            purse=purse,
+            total_shot_budget=purse,
             test_shots=sum(budgets) // len(budgets),
         )
         targets = lend(data.test.samples) if has(method, Prepares) else []
@@ -125,13 +125,17 @@ def _prepare_and_fit(method: object, targets: Sequence[Sample], problem: Problem
         method.fit(problem)
 
 
-class _Drifted:
+class _Drifted(BackendWrapper):
     """The device as it is now, with the calibration that it had before."""
 
     def __init__(self, now: Backend, before: Backend) -> None:
-        self.measure, self.calibration = now.measure, before.calibration
-        self.native = before.native if has(before, Compiles) else None
-        self.spared_seconds = now.spared_seconds if has(now, Remembers) else None
+        super().__init__(now)
+        self._before = BackendWrapper(before)
+        self.calibration = before.calibration
+
+    def native(self, name: str, qubits: tuple[int, ...]) -> Sequence[tuple[str, tuple[int, ...]]]:
+        """Return the native gates that the old calibration describes."""
+        return self._before.native(name, qubits)
 
 
 def unmitigated(data: Dataset) -> NDArray[np.float64]:

@@ -93,9 +93,11 @@ class Mitigation:
 
 
 def _about(data: Dataset) -> dict[str, Any]:
-    own = ["the task's own labels and calibration"] if data.gifts is None else data.gifts
+    own = (
+        ["the task's own labels and calibration"] if data.assumptions is None else data.assumptions
+    )
     about: dict[str, Any] = {
-        "gifts": [*own, *["free training shots"] * (data.budget == "estimate")]
+        "assumptions": [*own, *["free training shots"] * (data.budget == "estimate")]
     }
     if data.shot_noise:
         about["shot_noise"] = data.shot_noise()

@@ -2,12 +2,12 @@
 
 import functools
 import math
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
 
-from qembench.mitigation import Calibration
+from qembench.mitigation import Backend, BackendWrapper, Calibration
 from qembench_qem.circuits import gates
 from qembench_qem.noise.channels import NoiseCalibration
 
@@ -46,11 +46,9 @@ class StaleCalibration:
         return np.append(1 - error, np.full(others, error / others))
 
 
-class Republished:
+class Republished(BackendWrapper):
     """The device that `make` gives, with another calibration."""
 
-    def __init__(self, make: Any, calibration: Calibration | None) -> None:
-        backend = make()
-        self.measure, self.native, self.calibration = backend.measure, backend.native, calibration
-        self.spared_seconds = getattr(backend, "spared_seconds", None)
-        self.identity = backend.identity
+    def __init__(self, make: Callable[[], Backend], calibration: Calibration | None) -> None:
+        super().__init__(make())
+        self.calibration = calibration

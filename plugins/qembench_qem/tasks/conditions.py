@@ -84,7 +84,7 @@ class Conditions:
             backend=backend,
             drifted=later,
             budget=budget,
-            gifts=gifts,
+            assumptions=gifts,
             shot_noise=functools.cache(floor) if simulated else None,
             **more,
         )
