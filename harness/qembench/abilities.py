@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Protocol, TypeGuard, TypeVar
 
+from qembench._contract.base_kind import is_defined
 from qembench._contract.checks import Check
 from qembench._contract.plots import Plot
 from qembench._contract.row import Row
@@ -57,7 +58,7 @@ _Samples = Mapping[str, "NDArray[Any]"]
 
 def has(thing: object, ability: type[_T]) -> TypeGuard[_T]:
     """Unlike `isinstance`, this sees the members that a wrapper's `__getattr__` passes on."""
-    return all(getattr(thing, name, None) is not None for name in members(ability))
+    return all(is_defined(thing, name) for name in members(ability))
 
 
 def members(ability: type) -> list[str]:

@@ -66,6 +66,7 @@ class Spec:
     control: bool = False
     claims: Callable[[Path], Sequence[Mapping[str, Any]]] | None = None
     published: Sequence[Published] = ()
+    ignored_modules: Sequence[str] = ()
     inert: Sequence[str] = ()
     adopts: Callable[[object], Task | None] | None = None
 
@@ -94,7 +95,7 @@ class Outcome:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Extent:
+class StoppingRule:
     """The length of a test that can be run in parts.
 
     Attributes:
@@ -114,6 +115,10 @@ class Extent:
         """The first after `position`. They lie 256 units apart at first, and then an eighth."""
         step = max(256, 1 << max(position.bit_length() - 4, 0))
         return min((position // step + 1) * step, self.size) if self.limit else self.size
+
+
+Extent = StoppingRule
+"""The earlier name of `StoppingRule`."""
 
 
 class Quote(str):

@@ -186,6 +186,19 @@ def libraries_of(specs: Iterable[Spec]) -> list[str]:
     return sorted({"qembench", "numpy"}.union(*(spec.libraries for spec in specs)))
 
 
+def task_code_digest(registry: Registry, task: Choice) -> str | None:
+    """Return a digest of the code and libraries that make a task's data, for `cached_bytes`.
+
+    A task object from a script has none, since its code may have changed unseen.
+    """
+    if not task.registered:
+        return None
+    specs = [registry.find("kind", task.spec.kind), task.spec]
+    versions = {library: fingerprint.version(library) for library in libraries_of(specs)}
+    sources = Reader().digests(code_of(registry, specs))
+    return fingerprint.digest(signature(specs, sources), versions)
+
+
 def signature(specs: Iterable[Spec], sources: Mapping[str, str]) -> str:
     return fingerprint.digest([(_address(spec), spec.version) for spec in specs], sources)[:16]
 
@@ -195,7 +208,7 @@ def code_of(registry: Registry, specs: Sequence[Spec]) -> Code:
     return Code(
         roots=(*DRIVER, *map(module_of, specs)),
         plugins=frozenset(module_of(spec).partition(".")[0] for spec in everything),
-        inert=tuple(name for spec in specs for name in spec.inert),
+        inert=tuple(name for spec in specs for name in (*spec.ignored_modules, *spec.inert)),
         hooks=any("<locals>" in _address(spec) for spec in specs),
     )
 

@@ -9,6 +9,7 @@ from importlib import metadata
 import pluggy
 
 from qembench._contract import hooks
+from qembench._contract.base_kind import BaseKind, with_defaults
 from qembench._contract.errors import InputError, Skip, describe, unknown
 from qembench._contract.sources import DataSource
 from qembench._contract.specs import Spec
@@ -42,6 +43,10 @@ class Registry:
         if name not in self.entries[role]:
             raise unknown(role, name, self.entries[role])
         return self.entries[role][name].spec
+
+    def kind(self, name: str) -> BaseKind:
+        """Return a new instance of the kind that has this name."""
+        return load_kind(self.find("kind", name))
 
     def source(self, name: str) -> DataSource:
         if (_DATA, name) in self.clashes:
@@ -107,6 +112,11 @@ def target(spec: Spec) -> type:
         return spec.target
     module, _, name = spec.target.partition(":")
     return getattr(importlib.import_module(module), name)
+
+
+def load_kind(spec: Spec) -> BaseKind:
+    """Import and create a kind, with the defaults of `BaseKind` for all that it leaves out."""
+    return with_defaults(target(spec)())
 
 
 def require_libraries(*specs: Spec) -> None:
