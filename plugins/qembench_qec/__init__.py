@@ -185,7 +185,7 @@ def qembench_methods() -> list[Spec]:
         Spec(
             name="sinter",
             kind="decoding",
-            target="qembench_qec.methods.sinter_adapter:Sinter",
+            target="qembench_qec.sinter.from_sinter:Sinter",
             summary="Any sinter decoder, as sinter[decoder=module:name].",
             libraries=("sinter",),
         ),
@@ -246,7 +246,7 @@ def sinter_decoder(model: object) -> "sinter.Decoder":
         model: A `qembench.Model` or its file, for circuits with the detectors that it was fitted
             on; or a selector or a decoder object, which is fitted on each circuit's error model.
     """
-    from qembench_qec.for_sinter import Adapter
+    from qembench_qec.sinter.to_sinter import Adapter
 
     return Adapter(model)
 

@@ -8,11 +8,11 @@ from typing import Any
 from numpy.typing import NDArray
 
 from qembench import Extent, Outcome, Row
-from qembench.decoding import _board, _checks, _drive, _export, _fitted, _scaling, _totals, _views
+from qembench.decoding import _board, _checks, _drive, _export, _fitted, _plots, _scaling, _totals
 from qembench.decoding._data import Dataset
-from qembench.decoding._import import read_sinter_csv
 from qembench.decoding._method import Decoder, Learns
 from qembench.decoding._shots import Shots
+from qembench.decoding._sinter_csv import read_sinter_csv
 
 
 class Decoding:
@@ -22,12 +22,12 @@ class Decoding:
     examples = ("surface-memory[d=3,rounds=2,p=0.02,shots=300]", "planar[d=3,p=0.05,shots=300]")
     method_abilities = Decoder, Learns
     method_checks, task_checks = _checks.OF_METHODS, _checks.OF_TASKS
-    plots, summary_plots = staticmethod(_views.confidence_plots), staticmethod(_views.sweep_plots)
+    plots, summary_plots = staticmethod(_plots.confidence_plots), staticmethod(_plots.sweep_plots)
     train, part = staticmethod(_drive.train), staticmethod(_drive.part)
     combine, pooled = staticmethod(_totals.combine), staticmethod(_totals.pooled)
     fit, refit = staticmethod(_fitted.fit), staticmethod(_fitted.refit)
     apply, probe = staticmethod(_fitted.apply), staticmethod(_fitted.probe)
-    import_rows, sweep_of = staticmethod(read_sinter_csv), staticmethod(_views.sweep_of)
+    import_rows, sweep_of = staticmethod(read_sinter_csv), staticmethod(_plots.sweep_of)
 
     def evaluate(self, data: Dataset, method: Any, seed: int) -> Outcome:
         extent, fit = self.extent(data), self.train(data, method, seed)

@@ -7,7 +7,7 @@ import stim
 
 from qembench import param
 from qembench_qec.methods.model_decoder import Decode, ModelDecoder
-from qembench_qec.methods.sinter_adapter import ShotByShot, adapted
+from qembench_qec.sinter.from_sinter import ShotByShot, adapted
 
 
 @dataclass

@@ -10,7 +10,7 @@ from scipy.sparse import csc_matrix
 
 from qembench_qec.dem import mechanisms
 from qembench_qec.methods.model_decoder import Decode, ModelDecoder
-from qembench_qec.methods.sinter_adapter import ShotByShot, adapted
+from qembench_qec.sinter.from_sinter import ShotByShot, adapted
 
 Solve = Callable[[NDArray[np.uint8]], NDArray[np.uint8]]
 

@@ -7,7 +7,7 @@ from mwpf.sinter_decoders import SinterMWPFDecoder
 
 from qembench import Skip, param
 from qembench_qec.methods.model_decoder import Decode, ModelDecoder
-from qembench_qec.methods.sinter_adapter import adapted
+from qembench_qec.sinter.from_sinter import adapted
 
 
 @dataclass

@@ -1,0 +1,1 @@
+"""Adapters between qembench decoders and sinter decoders, one for each direction."""
