@@ -14,10 +14,11 @@ from qembench.decoding import Sampler, pack, unpack
 from qembench_qec.dem import mechanisms
 from qembench_qec.methods.trellis import Trellis
 from qembench_qec.trellis import likelihood
-from qembench_qec.trellis.exact import Exact
-from qembench_qec.trellis.plan import narrowest_order, plan, sectors
-from qembench_qec.trellis.search import Search
-from qembench_qec.trellis.sums import Sums
+from qembench_qec.trellis.components import components
+from qembench_qec.trellis.exact import ExactSum
+from qembench_qec.trellis.plan import make_plan, narrowest_order
+from qembench_qec.trellis.search import BeamSearch
+from qembench_qec.trellis.sums import TrellisDecoder
 
 ERRORS = st.lists(
     st.tuples(
@@ -30,8 +31,8 @@ ERRORS = st.lists(
 )
 
 
-def unpruned(sector, order):
-    return Search(sector, order, beam=1024, gap=200)
+def unpruned(component, order):
+    return BeamSearch(component, order, beam=1024, gap=200)
 
 
 def model_of(errors, detectors, observables):
@@ -58,12 +59,12 @@ def as_shots(syndromes, detectors):
     return pack([[syndrome >> k & 1 for k in range(detectors)] for syndrome in syndromes])
 
 
-def assert_exact(errors, detectors, observables, summing):
+def assert_exact(errors, detectors, observables, make_solver):
     joint = defaultdict(lambda: defaultdict(float))
     for _, chance, syndrome, outcome in every_case(errors):
         joint[syndrome][outcome] += chance
     sums, shots = (
-        Sums(model_of(errors, detectors, observables), summing),
+        TrellisDecoder(model_of(errors, detectors, observables), make_solver),
         as_shots(joint, detectors),
     )
     answer = sums.predict(shots)
@@ -78,11 +79,11 @@ def assert_exact(errors, detectors, observables, summing):
         )
 
 
-@pytest.mark.parametrize("summing", [Exact, unpruned])
+@pytest.mark.parametrize("make_solver", [ExactSum, unpruned])
 @settings(max_examples=60)
 @given(ERRORS)
-def test_every_outcomes_chance_is_brute_forces(summing, errors):
-    assert_exact(errors, 6, 3, summing)
+def test_every_outcomes_chance_is_brute_forces(make_solver, errors):
+    assert_exact(errors, 6, 3, make_solver)
 
 
 def test_states_of_several_words_and_many_observables():
@@ -94,24 +95,26 @@ def test_states_of_several_words_and_many_observables():
         for rows in zip(fired, flipped, strict=True)
     ]
     chances = mechanisms.merged(mechanisms.errors_of(model_of(errors, 20, 120)))
-    (sector,) = sectors(chances, 20, 120)
-    assert plan(sector, narrowest_order(sector, np.zeros((20, 3)))).width > 128
+    (component,) = components(chances, 20, 120)
+    assert make_plan(component, narrowest_order(component, np.zeros((20, 3)))).width > 128
     assert_exact(errors, 20, 120, unpruned)
 
 
 def test_pruning_loses_next_to_nothing_on_a_circuit(memory):
     model = memory(rounds=5).detector_error_model()
     shots = Sampler(model, seed=0).sample(3000).detections
-    pruned = Sums(model, lambda *sector: Search(*sector, beam=128, gap=16)).predict(shots)
-    exact = Sums(model, Exact).predict(shots)
+    pruned = TrellisDecoder(
+        model, lambda *component: BeamSearch(*component, beam=128, gap=16)
+    ).predict(shots)
+    exact = TrellisDecoder(model, ExactSum).predict(shots)
     assert (pruned.flips != exact.flips).sum() <= 3
     assert np.abs(pruned.confidence - exact.confidence).mean() < 0.005
 
 
 def test_a_shot_without_an_explanation_is_counted():
     model = stim.DetectorErrorModel("error(0.1) D0 D1 L0\nerror(0.2) D1 D2")
-    for summing in (Exact, unpruned):
-        answer = Sums(model, summing).predict(pack([[1, 0, 0], [1, 1, 0]]))
+    for make_solver in (ExactSum, unpruned):
+        answer = TrellisDecoder(model, make_solver).predict(pack([[1, 0, 0], [1, 1, 0]]))
         assert (answer.counts["ran_out"], answer.confidence.tolist()) == (1, [0, 1])
 
 
@@ -135,12 +138,12 @@ def test_expected_errors_are_brute_forces():
     errors = [(0.1, {0}, ()), (0.2, {0, 1}, ()), (0.15, {1, 2}, ()), (0.3, {2}, ())]
     errors += [(0.05, {0, 1, 2}, ()), (0.25, {1}, ())]
     chances = mechanisms.merged(mechanisms.errors_of(model_of(errors, 3, 1)))
-    (sector,) = sectors(chances, 3, 0)
+    (component,) = components(chances, 3, 0)
     for syndrome in range(8):
         cases = [case[:2] for case in every_case(errors) if case[2] == syndrome]
         expected = np.average([bits for bits, _ in cases], 0, [chance for _, chance in cases])
         fired = unpack(as_shots([syndrome], 3), 3)
-        counts, used = likelihood.expected_errors(sector, np.arange(3), fired)
+        counts, used = likelihood.expected_errors(component, np.arange(3), fired)
         assert (counts, used) == (pytest.approx(expected, abs=1e-4), 1)
 
 

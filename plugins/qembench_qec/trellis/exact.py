@@ -1,88 +1,123 @@
-"""The sum without pruning. Every state is kept, so a table takes the list's place."""
+"""The exact sum over all errors, in a table that has a row for every state of the trellis."""
 
 import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from qembench import Skip
-from qembench_qec.trellis.plan import Plan, Sector, plan
+from qembench_qec.trellis.components import Component
+from qembench_qec.trellis.plan import NO_LINK, Plan, make_plan
 from qembench_qec.trellis.sums import Outcomes
 
-_MOST_OBSERVABLES = 8
-_LANES = 16
+_MAX_OBSERVABLES = 8
+_LANES = 16  # shots that run side by side, so that the inner loops use vector instructions
 
 
-class Exact:
-    def __init__(self, sector: Sector, order: NDArray[np.intp], most_bits: int = 14) -> None:
-        self._plan, self._observables = plan(sector, order), len(sector.observables)
-        if self._plan.width > most_bits or self._observables > _MOST_OBSERVABLES:
+class ExactSum:
+    """Solves a component exactly. Raises `Skip` if a state needs more than `most_bits` bits."""
+
+    def __init__(self, component: Component, order: NDArray[np.intp], most_bits: int = 14) -> None:
+        self._plan = make_plan(component, order)
+        self._num_observables = len(component.observables)
+        if self._plan.width > most_bits or self._num_observables > _MAX_OBSERVABLES:
             raise Skip(
                 f"the exact sum needs 2^{self._plan.width} states here, for "
-                f"{self._observables} observables, and takes up to 2^{most_bits} and "
-                f"{_MOST_OBSERVABLES}; trellis is the same sum, pruned"
+                f"{self._num_observables} observables, and takes up to 2^{most_bits} and "
+                f"{_MAX_OBSERVABLES}; trellis is the same sum, pruned"
             )
 
     def __call__(self, fired: NDArray[np.bool_]) -> Outcomes:
-        distinct, which = np.unique(np.packbits(fired, axis=1), axis=0, return_inverse=True)
-        events = np.unpackbits(distinct, axis=1, count=fired.shape[1]).view(bool)
-        weights = _sum(self._plan, events, self._observables)[which.reshape(-1)]
-        flips = np.arange(weights.shape[1])[:, None] >> np.arange(self._observables) & 1
+        # Each distinct syndrome is summed once.
+        packed = np.packbits(fired, axis=1)
+        distinct, syndrome_of_shot = np.unique(packed, axis=0, return_inverse=True)
+        syndromes = np.unpackbits(distinct, axis=1, count=fired.shape[1]).view(bool)
+        weights = _outcome_weights(self._plan, syndromes, self._num_observables)
         with np.errstate(divide="ignore"):
-            return Outcomes.of(
-                np.broadcast_to(flips > 0, (len(fired), *flips.shape)), np.log(weights)
-            )
+            log_weights = np.log(weights[syndrome_of_shot.reshape(-1)])
+
+        # Outcome number k flips the observables that are the bits of k.
+        numbers = np.arange(2**self._num_observables)
+        flips = (numbers[:, None] >> np.arange(self._num_observables)) & 1 == 1
+        flips_of_shots = np.broadcast_to(flips, (len(fired), *flips.shape))
+        return Outcomes.from_log_weights(flips_of_shots, log_weights)
 
 
 @numba.njit(cache=True, error_model="numpy")
-def _sum(plan: Plan, fired: NDArray[np.bool_], observables: int) -> NDArray[np.float64]:
-    """Each outcome's weight, up to a factor for each shot. Shots run side by side, in lanes."""
-    weights = np.empty((len(fired), 1 << observables))
+def _outcome_weights(
+    plan: Plan, fired: NDArray[np.bool_], num_observables: int
+) -> NDArray[np.float64]:
+    """Sum the weight of each outcome, shape (shots, outcomes), up to a factor for each shot.
+
+    Only states whose bits are all in use have weight. `(state - 1) & bits` steps through those
+    states, from `bits` down to 0.
+    """
+    num_outcomes = 1 << num_observables
+    weights = np.empty((len(fired), num_outcomes))
     table = np.empty((1 << plan.width, _LANES))
-    events, totals = np.zeros(_LANES, np.bool_), np.empty(_LANES)
+    events = np.zeros(_LANES, np.bool_)
+    totals = np.empty(_LANES)
     for start in range(0, len(fired), _LANES):
         shots = min(_LANES, len(fired) - start)
-        table[:], table[0], live = 0, 1, (1 << observables) - 1  # `live` has the bits in use
+        table[:] = 0
+        table[0] = 1
+        bits_in_use = num_outcomes - 1
         for error in range(len(plan.odds)):
-            mask, odds = int(np.int64(plan.masks[error, 0])), plan.odds[error]
-            live |= mask
-            state = others = live & ~(mask & -mask)
-            while True:  # over each pair of states that the error joins
-                for i in range(_LANES):
-                    a, b = table[state, i], table[state ^ mask, i]
-                    table[state, i], table[state ^ mask, i] = a + odds * b, b + odds * a
-                if not state:
+            # The error joins the states in pairs, and moves weight each way within a pair.
+            mask = int(np.int64(plan.masks[error, 0]))
+            odds = plan.odds[error]
+            bits_in_use |= mask
+            lowest_flipped_bit = mask & -mask
+            other_bits = bits_in_use & ~lowest_flipped_bit  # so that each pair is met once
+            state = other_bits
+            while True:
+                for lane in range(_LANES):
+                    here, there = table[state, lane], table[state ^ mask, lane]
+                    table[state, lane] = here + odds * there
+                    table[state ^ mask, lane] = there + odds * here
+                if state == 0:
                     break
-                state = (state - 1) & others
+                state = (state - 1) & other_bits
 
+            # Close each detector that no later error can fire.
             for link in range(plan.starts[error], plan.starts[error + 1]):
-                if plan.later[link] < 0:
+                if plan.later[link] == NO_LINK:
                     events[:shots] = fired[start : start + shots, plan.detectors[link]]
-                    live &= ~(1 << plan.slots[link])
-                    _close(table, live, 1 << plan.slots[link], events, totals)
-        weights[start : start + shots] = table[: 1 << observables, :shots].T
+                    bit = 1 << plan.slots[link]
+                    bits_in_use &= ~bit
+                    _close_detector(table, bits_in_use, bit, events, totals)
+        weights[start : start + shots] = table[:num_outcomes, :shots].T
     return weights
 
 
 @numba.njit(cache=True, error_model="numpy")
-def _close(
+def _close_detector(
     table: NDArray[np.float64],
-    live: int,
+    bits_in_use: int,
     bit: int,
     events: NDArray[np.bool_],
     totals: NDArray[np.float64],
 ) -> None:
-    """Keeps the states that explain a detector, frees its bit, and scales each lane's sum to 1."""
-    totals[:] = 1e-300
-    for scaling in (False, True):
-        state = live
-        while True:
-            for i in range(_LANES):
-                if scaling:
-                    table[state, i] /= totals[i]
-                else:
-                    kept = table[state | bit, i] if events[i] else table[state, i]
-                    table[state, i], table[state | bit, i] = kept, 0.0
-                    totals[i] += kept
-            if not state:
-                break
-            state = (state - 1) & live
+    """Keep the states whose `bit` equals the detection event, and clear that bit for reuse."""
+    totals[:] = 1e-300  # a lane with no explanation must not divide by zero
+    state = bits_in_use
+    while True:
+        for lane in range(_LANES):
+            weight = table[state | bit, lane] if events[lane] else table[state, lane]
+            table[state, lane] = weight
+            table[state | bit, lane] = 0.0
+            totals[lane] += weight
+        if state == 0:
+            break
+        state = (state - 1) & bits_in_use
+
+    # Scale each lane's sum to 1, so that long models do not underflow.
+    state = bits_in_use
+    while True:
+        for lane in range(_LANES):
+            table[state, lane] /= totals[lane]
+        if state == 0:
+            break
+        state = (state - 1) & bits_in_use
+
+
+Exact = ExactSum

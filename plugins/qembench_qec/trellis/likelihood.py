@@ -1,4 +1,6 @@
-"""Refits a model's probabilities to recorded syndromes, by expectation maximisation."""
+"""Fits an error model's probabilities to recorded detection events, by expectation maximisation."""
+
+from collections import defaultdict
 
 import numba
 import numpy as np
@@ -8,98 +10,147 @@ from numpy.typing import NDArray
 from qembench.decoding import unpack
 from qembench_qec.dem import mechanisms
 from qembench_qec.dem.coordinates import positions
-from qembench_qec.trellis.beam_pass import NONE, Found, Trace, empty_trace, sweep
-from qembench_qec.trellis.heuristic import beliefs, outlook
-from qembench_qec.trellis.plan import Plan, Sector, narrowest_order, plan, sectors
-from qembench_qec.trellis.search import LANES
+from qembench_qec.dem.mechanisms import Symptom
+from qembench_qec.trellis.beam_pass import NOT_FOUND, BestOutcomes, Trace, beam_pass
+from qembench_qec.trellis.components import Component, components
+from qembench_qec.trellis.heuristic import later_odds, link_biases
+from qembench_qec.trellis.plan import Plan, make_plan, narrowest_order
+from qembench_qec.trellis.search import BLOCK_SHOTS
 
 VERSION = 1  # of the results, which are kept beside the rows
-_STEPS = 4
-_BEAM, _GAP = 32, 14.0
+_ITERATIONS = 4
+_BEAM = 32
+_GAP = 14.0
 _PRIOR_EVENTS = 30  # the given probability counts as much as seeing an error this often
-_MOST_WORK = 6e7  # errors × shots in a step
+_MAX_WORK = 6e7  # errors × shots in one iteration; a large model gets a part of the shots in each
+_MAX_PROBABILITY = 0.49
 
 
 def refitted(
     model: stim.DetectorErrorModel, detections: NDArray[np.uint8]
 ) -> stim.DetectorErrorModel:
-    """The same errors, with probabilities under which these shots are likelier.
+    """Return the same errors, with probabilities under which these shots are likelier.
 
-    Steps take turns in direction, so that pruning favours no errors. No label is used.
+    It uses no observable. A model with an error of probability ½ or more is returned as it is.
+
+    Args:
+        detections: Bit-packed detection events, shape (shots, bytes).
     """
-    errors, fired = mechanisms.errors_of(model), unpack(detections, model.num_detectors)
+    errors = mechanisms.errors_of(model)
     given = mechanisms.merged(errors)
     if max(given.values(), default=1) >= 0.5:
         return model
-    new, places = dict(given), positions(model)
-    batch = min(max(int(_MOST_WORK / len(given)), 1), len(fired))
-    seen = {s._replace(observables=frozenset()): 0.0 for s in given}
-    for symptom, chance in given.items():  # syndromes cannot tell apart errors that fire alike
-        seen[symptom._replace(observables=frozenset())] += chance
-    for sector in sectors(seen, model.num_detectors, 0):
-        order, events = narrowest_order(sector, places), sector.events(fired)
-        prior = chances = sector.odds / (1 + sector.odds)
-        counts: NDArray[np.float64] = np.zeros(len(prior))
-        used = 0.0
-        for step in range(_STEPS):
-            sector = sector._replace(odds=chances / (1 - chances))
-            shots = events.take(step * batch + np.arange(batch), axis=0, mode="wrap")
-            seen_now, explained = expected_errors(sector, order[:: (-1) ** step], shots)
-            older = 1 - batch / len(fired)  # earlier steps count for as far as they saw other shots
-            counts, used = older * counts + seen_now, older * used + explained
-            chances = ((counts + _PRIOR_EVENTS) / (used + _PRIOR_EVENTS / prior)).clip(max=0.49)
-        new |= zip(sector.symptoms, chances, strict=True)
+    fired = unpack(detections, model.num_detectors)
+    batch_size = min(max(int(_MAX_WORK / len(given)), 1), len(fired))
 
-    def factor(error: mechanisms.Error) -> float:
-        own = error.whole._replace(observables=frozenset())
-        return new[own] / seen[own] if own.detectors else 1.0
+    # Detection events cannot tell apart errors that fire the same detectors, so these are fitted
+    # as one, and then scaled by the same factor.
+    before: dict[Symptom, float] = defaultdict(float)
+    for symptom, probability in given.items():
+        before[_detectors_only(symptom)] += probability
 
-    return mechanisms.with_errors(
-        model, (e._replace(probability=e.probability * factor(e)) for e in errors)
-    )
+    after: dict[Symptom, float] = {}
+    coordinates = positions(model)
+    for component in components(before, model.num_detectors, 0):
+        order = narrowest_order(component, coordinates)
+        fitted = _fit_component(component, order, component.events(fired), batch_size)
+        after.update(zip(component.symptoms, fitted, strict=True))
+
+    def rescaled(error: mechanisms.Error) -> mechanisms.Error:
+        symptom = _detectors_only(error.whole)
+        if not symptom.detectors:
+            return error
+        return error._replace(probability=error.probability * (after[symptom] / before[symptom]))
+
+    return mechanisms.with_errors(model, map(rescaled, errors))
+
+
+def _detectors_only(symptom: Symptom) -> Symptom:
+    return symptom._replace(observables=frozenset())
+
+
+def _fit_component(
+    component: Component, order: NDArray[np.intp], fired: NDArray[np.bool_], batch_size: int
+) -> NDArray[np.float64]:
+    """Fit the probability of each of a component's errors."""
+    prior = component.odds / (1 + component.odds)
+    probabilities = prior
+    error_counts: NDArray[np.float64] = np.zeros(len(prior))
+    shot_count = 0.0
+    carried_over = 1 - batch_size / len(fired)  # earlier batches count as far as they differ
+    for iteration in range(_ITERATIONS):
+        # Expectation. The direction alternates, so that pruning favours no end of the circuit.
+        component = component._replace(odds=probabilities / (1 - probabilities))
+        batch = fired.take(iteration * batch_size + np.arange(batch_size), axis=0, mode="wrap")
+        directed_order = order if iteration % 2 == 0 else order[::-1]
+        new_counts, explained_shots = expected_errors(component, directed_order, batch)
+        error_counts = carried_over * error_counts + new_counts
+        shot_count = carried_over * shot_count + explained_shots
+
+        # Maximisation, drawn toward the given probabilities.
+        probabilities = (error_counts + _PRIOR_EVENTS) / (shot_count + _PRIOR_EVENTS / prior)
+        probabilities = probabilities.clip(max=_MAX_PROBABILITY)
+    return probabilities
 
 
 def expected_errors(
-    sector: Sector, order: NDArray[np.intp], fired: NDArray[np.bool_]
+    component: Component, order: NDArray[np.intp], fired: NDArray[np.bool_]
 ) -> tuple[NDArray[np.float64], int]:
-    """How often each error happened, given the shots; and how many of those had an explanation."""
-    steps, used = plan(sector, order), 0
-    counts, trace = np.zeros(len(sector.odds)), empty_trace(2 * _BEAM * len(sector.odds), _BEAM)
-    found = Found(np.zeros((1, 1, 1), np.uint64), np.full((1, 1), NONE))
-    for block in np.split(fired, range(LANES, len(fired), LANES)):
-        ahead = outlook(steps, beliefs(sector, block), fired.shape[1])
-        for shot, odds in zip(block[:, None], ahead[:, None], strict=True):
-            (log,) = sweep(steps, shot, odds, _BEAM, _GAP, 0, found, trace)
-            if log > NONE and trace.taken[0] <= len(trace.steps):
-                _add_posteriors(steps, trace, counts)
-                used += 1
-    return counts, used
+    """Sum each error's posterior probability over the shots.
+
+    Returns those sums and the number of shots in them. A shot is left out if the pass finds no
+    explanation for it, or overflows its trace.
+    """
+    plan = make_plan(component, order)
+    trace = Trace.with_room_for(transitions=2 * _BEAM * len(component.odds), beam=_BEAM)
+    unused_outcomes = BestOutcomes.empty(shots=1, outcomes=1, words=1)
+    counts = np.zeros(len(component.odds))
+    explained_shots = 0
+    for block in np.split(fired, range(BLOCK_SHOTS, len(fired), BLOCK_SHOTS)):
+        heuristic = later_odds(plan, link_biases(component, block), fired.shape[1])
+        for shot, odds in zip(block[:, None], heuristic[:, None], strict=True):
+            (log_weight,) = beam_pass(plan, shot, odds, _BEAM, _GAP, 0, unused_outcomes, trace)
+            if log_weight > NOT_FOUND and trace.length[0] <= len(trace.transitions):
+                _add_posteriors(plan, trace, counts)
+                explained_shots += 1
+    return counts, explained_shots
 
 
 @numba.njit(cache=True, error_model="numpy")
 def _add_posteriors(plan: Plan, trace: Trace, counts: NDArray[np.float64]) -> None:
-    """The forward-backward algorithm, on the steps that were taken.
+    """Add each error's posterior probability to `counts`, by the forward-backward algorithm.
 
-    Going back, `shares` holds the chance that the true errors led through each state.
+    All the transitions of one error happen at once. So each direction first reads the values for
+    all of them, and only then writes.
     """
-    steps = trace.steps[: trace.taken[0]]
-    logs, shares = np.full(len(steps) + 1, -np.inf), np.zeros(len(steps) + 1)
-    moved, parts, log_odds = np.empty(len(steps)), np.empty(len(steps)), np.log(plan.odds)
-    edges = np.searchsorted(steps[:, 0], np.arange(len(plan.odds) + 1))
-    logs[0] = 0
-    for error in range(len(plan.odds)):  # an error's steps all start from the weights before it
-        for k in range(edges[error], edges[error + 1]):
-            parts[k] = logs[steps[k, 1]] + log_odds[error]
-        for k in range(edges[error], edges[error + 1]):
-            logs[steps[k, 2]] = np.logaddexp(logs[steps[k, 2]], parts[k])
-            parts[k] = np.exp(parts[k] - logs[steps[k, 2]])
-    ends = trace.ends[: np.argmax(trace.ends < 0)]
-    shares[ends] = np.exp(logs[ends] - logs[ends].max())
-    shares /= shares.sum()
+    transitions = trace.transitions[: trace.length[0]]
+    parents, children = transitions[:, 1], transitions[:, 2]
+    starts = np.searchsorted(transitions[:, 0], np.arange(len(plan.odds) + 1))
+    log_odds = np.log(plan.odds)
+
+    # Forward: each state's log weight, and each transition's share of its child's weight.
+    log_weights = np.full(len(transitions) + 1, -np.inf)
+    log_weights[0] = 0
+    log_inflow = np.empty(len(transitions))
+    shares = np.empty(len(transitions))
+    for error in range(len(plan.odds)):
+        for k in range(starts[error], starts[error + 1]):
+            log_inflow[k] = log_weights[parents[k]] + log_odds[error]
+        for k in range(starts[error], starts[error + 1]):
+            log_weights[children[k]] = np.logaddexp(log_weights[children[k]], log_inflow[k])
+            shares[k] = np.exp(log_inflow[k] - log_weights[children[k]])
+
+    # Backward: the probability that the true errors led through each state and transition.
+    final_states = trace.final_states[: np.argmax(trace.final_states < 0)]
+    final_log_weights = log_weights[final_states]
+    through_state = np.zeros(len(transitions) + 1)
+    through_state[final_states] = np.exp(final_log_weights - final_log_weights.max())
+    through_state /= through_state.sum()
+    through_transition = np.empty(len(transitions))
     for error in range(len(plan.odds) - 1, -1, -1):
-        for k in range(edges[error], edges[error + 1]):
-            moved[k] = shares[steps[k, 2]] * parts[k]
-        for k in range(edges[error], edges[error + 1]):
-            shares[steps[k, 2]] -= moved[k]
-            shares[steps[k, 1]] += moved[k]
-            counts[plan.errors[error]] += moved[k]
+        for k in range(starts[error], starts[error + 1]):
+            through_transition[k] = through_state[children[k]] * shares[k]
+        for k in range(starts[error], starts[error + 1]):
+            through_state[children[k]] -= through_transition[k]
+            through_state[parents[k]] += through_transition[k]
+            counts[plan.errors[error]] += through_transition[k]

@@ -1,63 +1,109 @@
-"""The pruned sum: narrow passes in both directions, and wider ones for the shots in doubt."""
+"""The pruned sum: a narrow beam in both directions, then wider beams for the shots in doubt."""
 
-from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from qembench_qec.trellis.beam_pass import NONE, Found, empty_trace, sweep
-from qembench_qec.trellis.heuristic import beliefs, outlook
-from qembench_qec.trellis.plan import Sector, plan
+from qembench_qec.trellis.beam_pass import NOT_FOUND, BestOutcomes, Trace, beam_pass
+from qembench_qec.trellis.components import Component
+from qembench_qec.trellis.heuristic import later_odds, link_biases
+from qembench_qec.trellis.plan import make_plan, words_for
 from qembench_qec.trellis.sums import Outcomes
 
-LANES = 32
-_LISTED = 16  # outcomes
-_FIRST_BEAM, _WIDENING, _GAP_STEP = 16, 8, 4.0
-# A shot goes on to a wider pass if the two directions' log weights differ by more than this,
-_FIRST_DISCORD, _LATER_DISCORD = 0.3, 0.7
-_CLOSE_CALL = 4.0  # or if, after the first passes, its best outcome leads by less than this.
+BLOCK_SHOTS = 32  # shots whose heuristic is computed together
+_MAX_LISTED_OUTCOMES = 16
+
+# These were chosen on samples of the error models and on Sycamore's training shots.
+_FIRST_BEAM = 16
+_BEAM_FACTOR = 8  # from one stage to the next
+_GAP_STEP = 4.0  # from one stage to the next
+# A shot goes on to the next stage if the log weights of its two passes differ by more than this.
+_FIRST_DISAGREEMENT = 0.3
+_LATER_DISAGREEMENT = 0.7
+# After the first stage it also goes on if its best outcome leads by less than this log weight.
+_NARROW_LEAD = 4.0
 
 
-class Search:
-    def __init__(self, sector: Sector, order: NDArray[np.intp], *, beam: int, gap: float) -> None:
-        self._sector, self._plans = sector, [plan(sector, order), plan(sector, order[::-1])]
-        beams = [min(_FIRST_BEAM, beam)]
-        while beams[-1] < beam:
-            beams.append(min(beams[-1] * _WIDENING, beam))
-        gaps = np.maximum(gap - _GAP_STEP * np.arange(len(beams))[::-1], gap / 2)
-        self._stages = list(zip(beams, gaps.tolist(), strict=True))
+class _Stage(NamedTuple):
+    beam: int
+    gap: float
+
+
+class BeamSearch:
+    """Solves a component approximately. `beam` and `gap` are those of the last, widest stage."""
+
+    def __init__(
+        self, component: Component, order: NDArray[np.intp], *, beam: int, gap: float
+    ) -> None:
+        self._component = component
+        self._num_observables = len(component.observables)
+        self._forward_and_backward = make_plan(component, order), make_plan(component, order[::-1])
+        self._stages = _stages(beam, gap)
 
     def __call__(self, fired: NDArray[np.bool_]) -> Outcomes:
-        observables = len(self._sector.observables)
-        shape = len(fired), min(2**observables, _LISTED)
-        found = Found(np.zeros((*shape, -(-observables // 64)), np.uint64), np.full(shape, NONE))
-        rows = np.arange(len(fired))
-        for stage, (beam, gap) in enumerate(self._stages):
-            own = Found(found.outcomes[rows], found.logs[rows])
-            discord = np.fromiter(self._discords(fired[rows], beam, gap, own), float)
-            found.outcomes[rows], found.logs[rows] = own
-            second, best = np.sort(own.logs)[:, -2:].T
-            doubtful = (discord > (_LATER_DISCORD if stage else _FIRST_DISCORD)) | (best == NONE)
-            if not stage and len(self._stages) > 1:
-                doubtful |= best - second < _CLOSE_CALL
-            if not len(rows := rows[doubtful]):
+        listed = min(2**self._num_observables, _MAX_LISTED_OUTCOMES)
+        best = BestOutcomes.empty(len(fired), listed, words_for(self._num_observables))
+        unsettled = np.arange(len(fired))
+        for index, stage in enumerate(self._stages):
+            disagreement = self._run_stage(stage, fired, unsettled, best)
+            runner_up, leader = np.sort(best.log_weights[unsettled])[:, -2:].T
+            tolerance = _FIRST_DISAGREEMENT if index == 0 else _LATER_DISAGREEMENT
+            in_doubt = (disagreement > tolerance) | (leader == NOT_FOUND)
+            if index == 0 and len(self._stages) > 1:
+                in_doubt |= leader - runner_up < _NARROW_LEAD
+            unsettled = unsettled[in_doubt]
+            if len(unsettled) == 0:
                 break
-        bits = np.unpackbits(found.outcomes.view(np.uint8), 2, observables, "little")
-        logs = np.where(found.logs > NONE, found.logs, -np.inf)
-        return Outcomes.of(bits.view(bool), logs)._replace(unsettled=rows.tolist())
 
-    def _discords(
-        self, fired: NDArray[np.bool_], beam: int, gap: float, found: Found
-    ) -> Iterator[float]:
-        """Adds both directions to `found`, and says how far they differ on each shot."""
-        observables, trace = len(self._sector.observables), empty_trace()
-        for start in range(0, len(fired), LANES):
-            rows = slice(start, start + LANES)
-            block, own = fired[rows], Found(found.outcomes[rows], found.logs[rows])
-            biases = beliefs(self._sector, block)
-            ahead = (outlook(each, biases, block.shape[1]) for each in self._plans)
+        packed = best.outcomes.view(np.uint8)
+        flips = np.unpackbits(packed, axis=2, count=self._num_observables, bitorder="little")
+        log_weights = np.where(best.log_weights > NOT_FOUND, best.log_weights, -np.inf)
+        outcomes = Outcomes.from_log_weights(flips.view(bool), log_weights)
+        return outcomes._replace(unsettled=unsettled.tolist())
+
+    def _run_stage(
+        self, stage: _Stage, fired: NDArray[np.bool_], shots: NDArray[np.intp], best: BestOutcomes
+    ) -> NDArray[np.float64]:
+        """Run a forward and a backward pass on the given shots, and update their rows of `best`.
+
+        Returns, for each of those shots, how far the two passes' best log weights are apart.
+        """
+        no_trace = Trace.with_room_for(transitions=0, beam=0)
+        disagreement = np.empty(len(shots))
+        for start in range(0, len(shots), BLOCK_SHOTS):
+            rows = shots[start : start + BLOCK_SHOTS]
+            events = fired[rows]
+            block_best = BestOutcomes(best.outcomes[rows], best.log_weights[rows])  # a copy
+            biases = link_biases(self._component, events)
             forward, backward = (
-                sweep(each, block, odds, beam, gap, observables, own, trace)
-                for each, odds in zip(self._plans, ahead, strict=True)
+                beam_pass(
+                    plan,
+                    events,
+                    later_odds(plan, biases, events.shape[1]),
+                    stage.beam,
+                    stage.gap,
+                    self._num_observables,
+                    block_best,
+                    no_trace,
+                )
+                for plan in self._forward_and_backward
             )
-            yield from np.abs(forward - backward)
+            best.outcomes[rows], best.log_weights[rows] = block_best
+            disagreement[start : start + BLOCK_SHOTS] = np.abs(forward - backward)
+        return disagreement
+
+
+def _stages(widest_beam: int, widest_gap: float) -> list[_Stage]:
+    """List the stages, narrowest first. No stage has less than half of the widest gap."""
+    beams = [min(_FIRST_BEAM, widest_beam)]
+    while beams[-1] < widest_beam:
+        beams.append(min(beams[-1] * _BEAM_FACTOR, widest_beam))
+    stages = []
+    for index, beam in enumerate(beams):
+        stages_left = len(beams) - 1 - index
+        stages.append(_Stage(beam, max(widest_gap - _GAP_STEP * stages_left, widest_gap / 2)))
+    return stages
+
+
+Search = BeamSearch
