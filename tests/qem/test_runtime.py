@@ -15,8 +15,8 @@ from qembench.mitigation import Device, Sample
 from qembench_qem.circuits import gates
 from qembench_qem.circuits.gates import Gate
 from qembench_qem.hardware import service
-from qembench_qem.hardware.account import Account
 from qembench_qem.hardware.ledger import Grant
+from qembench_qem.hardware.quoting import Account
 from qembench_qem.methods.pec import Pec
 from qembench_qem.methods.zne import Zne
 from qembench_qem.noise import chip

@@ -17,9 +17,9 @@ import qembench
 from qembench import InputError
 from qembench._contract.journal import Journal, recording
 from qembench.mitigation import Device, Sample
-from qembench_qem.hardware.account import Account
+from qembench_qem.hardware.jobs import MAX_EXECUTIONS, packs
 from qembench_qem.hardware.ledger import Grant
-from qembench_qem.hardware.packing import MAX_EXECUTIONS, packs
+from qembench_qem.hardware.quoting import Account
 from qembench_qem.hardware.service import Service
 from qembench_qem.methods.pec import Pec
 

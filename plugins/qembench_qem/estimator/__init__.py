@@ -22,9 +22,9 @@ import qembench
 from qembench import InputError, Model, Skip
 from qembench.abilities import has
 from qembench.mitigation import Device, Estimates, Learns, Sample
+from qembench_qem.estimator.bootstrap import Recording, standard_errors
+from qembench_qem.estimator.chip_view import Site
 from qembench_qem.estimator.mirrors import Mirrors
-from qembench_qem.estimator.site import Site
-from qembench_qem.estimator.spread import Recording, standard_errors
 from qembench_qem.tables.circuits import Program
 from qembench_qem.tables.placement import Use
 

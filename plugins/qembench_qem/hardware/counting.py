@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qembench.mitigation import Request
-from qembench_qem.hardware.orders import Counts, Order, OrderBook
+from qembench_qem.hardware.builder import Counts, Order, OrderBook
 from qembench_qem.noise.channels import Channels, NoiseCalibration
 
 Run = Callable[[Sequence[Order], OrderBook], Mapping[str, Counts]]

@@ -13,8 +13,8 @@ from filelock import FileLock
 from qiskit import QuantumCircuit
 
 from qembench import InputError, note, waiting, write_whole
-from qembench_qem.hardware.orders import Counts, Order
-from qembench_qem.hardware.packing import Pack, packs
+from qembench_qem.hardware.builder import Counts, Order
+from qembench_qem.hardware.jobs import Pack, packs
 from qembench_qem.hardware.service import Service
 from qembench_qem.hardware.snapshot import Snapshot
 

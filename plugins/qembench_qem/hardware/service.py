@@ -12,8 +12,8 @@ from qiskit_ibm_runtime import Batch, QiskitRuntimeService, SamplerV2
 from qiskit_ibm_runtime.exceptions import RuntimeJobNotFound
 
 from qembench import InputError
+from qembench_qem.hardware.builder import Counts
 from qembench_qem.hardware.local import simulator_of
-from qembench_qem.hardware.orders import Counts
 from qembench_qem.hardware.snapshot import Snapshot
 from qembench_qem.noise.chip import fake_backend
 

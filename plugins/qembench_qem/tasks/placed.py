@@ -51,7 +51,7 @@ class Placed:
     def consent(self, rehearse: Callable[[object], None]) -> str | None:
         if not self.device:
             return None
-        from qembench_qem.hardware.account import quote
+        from qembench_qem.hardware.quoting import quote
 
         return quote(self, self.device.removeprefix("ibm:"), rehearse)
 

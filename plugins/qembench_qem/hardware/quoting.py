@@ -12,10 +12,10 @@ from typing import Any
 
 from qembench import InputError, Quote, workspace, write_whole
 from qembench_qem.circuits import gates
+from qembench_qem.hardware.builder import Counts, Order, OrderBook
 from qembench_qem.hardware.counting import CountingBackend
+from qembench_qem.hardware.jobs import minutes, packs
 from qembench_qem.hardware.ledger import Grant, Ledger
-from qembench_qem.hardware.orders import Counts, Order, OrderBook
-from qembench_qem.hardware.packing import minutes, packs
 from qembench_qem.hardware.service import Service
 from qembench_qem.noise import chip
 from qembench_qem.noise.channels import Channels

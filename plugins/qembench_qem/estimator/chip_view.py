@@ -13,10 +13,10 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel
 
 from qembench import InputError
+from qembench_qem.hardware.builder import Counts, Order, OrderBook
 from qembench_qem.hardware.counting import CountingBackend
+from qembench_qem.hardware.jobs import packs
 from qembench_qem.hardware.local import seed_of
-from qembench_qem.hardware.orders import Counts, Order, OrderBook
-from qembench_qem.hardware.packing import packs
 from qembench_qem.hardware.service import Service
 from qembench_qem.hardware.snapshot import Snapshot
 from qembench_qem.noise import chip
