@@ -4,6 +4,9 @@ import uuid
 from types import SimpleNamespace
 
 from qiskit_ibm_runtime.exceptions import RuntimeJobNotFound
+from qiskit_ibm_runtime.fake_provider import FakeManilaV2
+
+from qembench_qem.hardware import service
 
 
 class Job:
@@ -60,3 +63,12 @@ class Cloud:
     @property
     def shots(self):
         return sum(len(job.circuits) * job.shots for job in self.jobs)
+
+
+def install_cloud(monkeypatch):
+    """Put a `Cloud` in the place of IBM's service, with a copy of Manila as every backend."""
+    cloud = Cloud(FakeManilaV2())
+    monkeypatch.setattr(service, "QiskitRuntimeService", lambda: cloud)
+    monkeypatch.setattr(service, "Batch", cloud.batch)
+    monkeypatch.setattr(service.Service, "submit", cloud.submit)
+    return cloud
