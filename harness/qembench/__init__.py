@@ -6,10 +6,13 @@ The public API is the `__all__` of this module, `qembench.abilities`, `qembench.
 
 from qembench import abilities
 from qembench._api import build_method, fit, load, load_model, run
+from qembench._contract.base_kind import BaseKind
+from qembench._contract.cache import cached_bytes
 from qembench._contract.checks import Breach, Check, Trial
 from qembench._contract.errors import InputError, Skip
 from qembench._contract.files import read_bytes, write_whole
 from qembench._contract.hooks import hookimpl
+from qembench._contract.jit import cached_njit
 from qembench._contract.journal import Caution, count, note, progress, waiting, workspace
 from qembench._contract.parameters import param
 from qembench._contract.plots import Plot, Series
@@ -24,6 +27,7 @@ from qembench._contract.specs import (
     Quote,
     Recorded,
     Spec,
+    StoppingRule,
     Task,
 )
 from qembench._contract.text import inert, read_text
@@ -31,6 +35,7 @@ from qembench._models.model import Model
 from qembench._results.results import Results
 
 __all__ = [
+    "BaseKind",
     "Breach",
     "Caution",
     "Check",
@@ -52,10 +57,13 @@ __all__ = [
     "Series",
     "Skip",
     "Spec",
+    "StoppingRule",
     "Task",
     "Trial",
     "abilities",
     "build_method",
+    "cached_bytes",
+    "cached_njit",
     "count",
     "fit",
     "hookimpl",

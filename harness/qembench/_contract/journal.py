@@ -1,4 +1,8 @@
-"""What a running task or method can say about its cell, and what it can ask."""
+"""What a task or a method can record about its cell, and what it can ask, while it runs.
+
+A cell is one method on one task with one seed. The harness opens a `Journal` around each cell, and
+the functions here write to the innermost open one. Outside a cell they record nothing.
+"""
 
 import re
 from collections import Counter
@@ -17,7 +21,10 @@ class Caution(str):
 
 
 def marked(line: str) -> str:
-    """Plugins and rows that are older than `Caution` say it with their first word."""
+    """Turn a line that starts with "Warning" into a `Caution`.
+
+    Plugins and rows that are older than `Caution` have only that word to mark a warning.
+    """
     return Caution(line) if _reads_as_warning(line) else line
 
 
@@ -27,32 +34,48 @@ def _reads_as_warning(text: str) -> bool:
 
 @dataclass
 class Journal:
+    """The settings that a running cell can read, and the notes and counts that it has recorded.
+
+    Attributes:
+        workspace: The folder that `workspace()` returns.
+        on_progress: Called with the fraction of the cell's work that is done.
+        on_wait: Called with True when a `waiting()` block starts, and with False when it ends.
+        code_digest: A digest of the code that is running, under which `cached_bytes` stores
+            values. With None, it stores nothing.
+        forced_run: In a run with --force, an id of that run. `cached_bytes` then trusts only what
+            this run stored.
+    """
+
     profile: str = "standard"
     workspace: Path | None = None
     on_progress: Callable[[float], None] = lambda fraction: None
     on_wait: Callable[[bool], None] = lambda waiting: None
+    code_digest: str | None = None
+    forced_run: str | None = None
     notes: list[str] = field(default_factory=list)
     counts: Counter[str] = field(default_factory=Counter)
 
 
-_open: list[Journal] = []
+_open_journals: list[Journal] = []
 
 
 def current() -> Journal:
-    return _open[-1] if _open else Journal()
+    """Return the innermost open journal, or a throwaway one if none is open."""
+    return _open_journals[-1] if _open_journals else Journal()
 
 
 @contextmanager
 def recording(journal: Journal) -> Iterator[Journal]:
-    _open.append(journal)
+    """Make `journal` the current one inside the block."""
+    _open_journals.append(journal)
     try:
         yield journal
     finally:
-        _open.pop()
+        _open_journals.pop()
 
 
 def note(text: str) -> None:
-    """Keep a remark with the row and print it under the board. It may be a `Caution`."""
+    """Store a remark with the row, and print it under the board. It may be a `Caution`."""
     notes = current().notes
     if text not in notes:
         notes.append(marked(text))
@@ -70,21 +93,23 @@ def progress(fraction: float) -> None:
 
 @contextmanager
 def waiting() -> Iterator[None]:
-    """Time inside it, such as that in a quantum computer's queue, counts against no timeout."""
-    tell = current().on_wait
-    tell(True)
+    """Stop the timeout's clock inside the block, such as while a job is in a hardware queue."""
+    on_wait = current().on_wait
+    on_wait(True)
     try:
         yield
     finally:
-        tell(False)
+        on_wait(False)
 
 
 def workspace() -> Path | None:
-    """A folder beside the results that outlives the run, or None outside `run`.
+    """Return a folder beside the results that outlives the run, or None outside `run`.
 
-    It is for what is costly to get again. All cells share it, so name files by their content's
-    cause, and write them atomically.
+    Nothing in it is ever renewed, so it suits what was paid for. Use `cached_bytes` for what can
+    be computed again. All cells share the folder, so name each file after the inputs that
+    determine its content, and write it atomically.
     """
-    if folder := current().workspace:
+    folder = current().workspace
+    if folder:
         folder.mkdir(parents=True, exist_ok=True)
     return folder
