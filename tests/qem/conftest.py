@@ -6,14 +6,12 @@ import pytest
 from qiskit.quantum_info import SparsePauliOp
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, depolarizing_error, pauli_error
-from qiskit_ibm_runtime.fake_provider import FakeManilaV2
-from runtime_stub import Cloud
+from runtime_stub import install_cloud
 
 from qembench import Caution
 from qembench._contract.journal import Journal, recording
 from qembench.mitigation import Device, Sample
 from qembench.mitigation._meter import Meter
-from qembench_qem.hardware import service
 from qembench_qem.noise.named import named_noise
 from qembench_qem.simulator.simulated import simulator
 from qembench_qem.tasks.table import Table
@@ -78,8 +76,4 @@ def table(tmp_path):
 @pytest.fixture
 def cloud(monkeypatch):
     """Takes the place of IBM's service in this process, with a copy of Manila as every backend."""
-    cloud = Cloud(FakeManilaV2())
-    monkeypatch.setattr(service, "QiskitRuntimeService", lambda: cloud)
-    monkeypatch.setattr(service, "Batch", cloud.batch)
-    monkeypatch.setattr(service.Service, "submit", cloud.submit)
-    return cloud
+    return install_cloud(monkeypatch)
