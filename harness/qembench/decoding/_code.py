@@ -1,4 +1,4 @@
-"""Codes whose errors are known qubit by qubit."""
+"""Codes with perfect checks, on which a decoder can be scored qubit by qubit."""
 
 from __future__ import annotations
 
@@ -20,11 +20,11 @@ class Code:
     Column `q` stands for an X error on qubit `q`, and column `qubits + q` for a Z error.
 
     Attributes:
-        checks: Which detectors each error flips: uint8, shape (detectors, 2 * qubits).
-        logicals: Which observables it flips: uint8, shape (observables, 2 * qubits).
-        probabilities: Of each error: shape (2 * qubits,).
-        qubit_coordinates: x and y: shape (qubits, 2).
-        detector_coordinates: x, y and the type of check: shape (detectors, 3).
+        checks: The detectors that each error flips: uint8, shape (detectors, 2 * qubits).
+        logicals: The observables that each error flips: uint8, shape (observables, 2 * qubits).
+        probabilities: The probability of each error: shape (2 * qubits,).
+        qubit_coordinates: Each data qubit's x and y: shape (qubits, 2).
+        detector_coordinates: Each detector's x, y and type of check: shape (detectors, 3).
     """
 
     checks: csc_array
@@ -35,22 +35,24 @@ class Code:
 
     @property
     def qubits(self) -> int:
+        """The number of data qubits."""
         return len(self.qubit_coordinates)
 
     def model(self, *, per_qubit: bool = False) -> stim.DetectorErrorModel:
-        """The error model, with one error per column.
+        """Build the detector error model, with one error for each column.
 
         Args:
-            per_qubit: Give each error an observable of its own in place of the logical ones. A
-                decoder that predicts those observables gives a `Correction`.
+            per_qubit: Give each error its own observable, in place of the logical ones. A decoder
+                that predicts those observables has then found a `Correction`.
         """
         lines = []
         for column, p in enumerate(self.probabilities):
-            flipped = [column] if per_qubit else _rows(self.logicals, column)
-            targets = [f"D{k}" for k in _rows(self.checks, column)] + [f"L{k}" for k in flipped]
+            detectors = _nonzero_rows(self.checks, column)
+            observables = [column] if per_qubit else _nonzero_rows(self.logicals, column)
+            targets = [f"D{k}" for k in detectors] + [f"L{k}" for k in observables]
             lines.append(f"error({p}) {' '.join(targets)}")
-        for k, (x, y, kind) in enumerate(self.detector_coordinates):
-            lines.append(f"detector({x}, {y}, {kind}) D{k}")
+        for k, (x, y, check_type) in enumerate(self.detector_coordinates):
+            lines.append(f"detector({x}, {y}, {check_type}) D{k}")
         return stim.DetectorErrorModel("\n".join(lines))
 
 
@@ -61,11 +63,12 @@ class Correction:
     A shot fails if the correction leaves a detector fired or an observable wrong.
 
     Attributes:
-        errors: Laid out as `Shots.errors`, or bool of shape (shots, 2 * qubits).
+        errors: The predicted X errors, then Z errors: bool of shape (shots, 2 * qubits), or the
+            same bit-packed, as `Shots.errors` is.
     """
 
     errors: NDArray[np.uint8] | NDArray[np.bool_]
 
 
-def _rows(matrix: csc_array, column: int) -> list[int]:
+def _nonzero_rows(matrix: csc_array, column: int) -> list[int]:
     return matrix.indices[matrix.indptr[column] : matrix.indptr[column + 1]].tolist()

@@ -1,84 +1,46 @@
-"""What a task makes, and the part of it that a decoder gets to see."""
+"""A task's `Dataset`, and the `Problem` that shows a decoder the part that it may see."""
 
 import copy
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import stim
 from numpy.typing import NDArray
 
+from qembench import InputError
 from qembench.decoding._code import Code
-from qembench.decoding._sampler import Blocks, Sampler
+from qembench.decoding._sampler import BlockSampler, Sampler
 from qembench.decoding._shots import Shots, blocks
+from qembench.decoding._sweep import Sweep
 
+MAX_SHOTS = 10**18  # shots are numbered and counted in int64
 
-@dataclass(frozen=True, kw_only=True)
-class Sweep:
-    """A task's place among its kin, from which Λ, a threshold and an error per cycle are fitted.
-
-    Attributes:
-        series: Names the tasks that differ only in rounds and in the fields below.
-        p: The physical error rate, if there is a single one.
-        patch: Tells apart codes of one distance at different places on a chip.
-    """
-
-    series: str
-    distance: int
-    p: float | None = None
-    patch: str = ""
-
-    @classmethod
-    def of(cls, about: Mapping[str, object], series: str = "") -> tuple["Sweep | None", int | None]:
-        """From metadata in sinter's style, such as {"d": 3, "p": 0.001, "r": 9}; and the rounds.
-
-        Its other entries name the series, but for the number of qubits, which follows from d.
-        """
-        distance, p, rounds = (_number(about, *names) for names in _SWEPT)
-        rounds = int(rounds) if rounds and rounds.is_integer() else None
-        if not (distance and distance.is_integer()):
-            return None, rounds
-        varying = {
-            "q",
-            "n",
-            "qubits",
-            "seed",
-            "shots",
-            *(name for names in _SWEPT for name in names),
-        }
-        rest = ",".join(f"{k}={v}" for k, v in sorted(about.items()) if k.lower() not in varying)
-        name = " ".join(filter(None, [series, rest])) or "sweep"
-        return cls(series=name, distance=int(distance), p=p), rounds
-
-
-_SWEPT = ("d", "distance"), ("p", "error_rate"), ("r", "rounds")
-
-
-def _number(about: Mapping[str, Any], *names: str) -> float | None:
-    for name, value in about.items():
-        with suppress(ValueError, TypeError):
-            if name.lower() in names and 0 <= float(value) < 1e9:
-                return float(value)
-    return None
+# A data seed has 32 bits, so a seed with this offset never gives the test shots.
+_TRAINING_SEED_OFFSET = 2**32
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Dataset:
-    """A task's data. It stays with the harness.
+    """A decoding task's data. Decoders never see it; they get a `Problem`.
 
     Attributes:
         model: The error model that decoders are given.
-        test: Recorded test shots, or how many to sample: from `code`, else `circuit`, else `model`.
+        test: Recorded test shots, or the number of shots to sample. They are sampled from `code`
+            if there is one, else from `circuit`, else from `model`.
         seed: Seeds the sampled test shots. Use it for nothing else.
-        max_errors: Stop a decoder at the first checkpoint where it has made this many.
-        training: Gives the training and the validation shots, if the task fixes them. It is called
-            only for a decoder that asks, and must hold neither test shots nor `seed`.
-        recorded: Others' predictions of `test.observables`, by name.
-        postselect: Detectors. A shot that fires one is discarded before any decoder sees it.
+        max_errors: Stop a decoder at the first checkpoint where it has made this many errors.
+        circuit: The noisy circuit, if there is one.
+        code: The code, if shots are labelled qubit by qubit.
+        rounds: The number of rounds, from which the error rate per round is computed.
+        training: Returns the training and the validation shots, if the task fixes them. It is
+            called only for a decoder that asks, and must refer to neither test shots nor `seed`.
+        recorded: Predictions of `test.observables` that came with the data, by decoder name.
+        sweep: The task's position in a sweep, for fits across boards.
+        postselect: Detector indices. A shot that fires one is discarded before any decoder sees it.
         invariants: Sets of detectors whose parity no error of the model can change. A shot in
             which one is odd has no explanation: no decoder sees it, and it counts as an error.
     """
@@ -99,6 +61,8 @@ class Dataset:
     def __post_init__(self) -> None:
         if self.shots < 1:
             raise ValueError("a data set needs at least one test shot")
+        if self.shots > MAX_SHOTS:
+            raise InputError(f"the task has {self.shots:,} test shots; the limit is {MAX_SHOTS:,}")
 
     @property
     def shots(self) -> int:
@@ -106,61 +70,69 @@ class Dataset:
         return len(self.test) if isinstance(self.test, Shots) else self.test
 
     def stream(self, span: range | None = None) -> Iterator[Shots]:
-        """The test shots, or those in `span`, in chunks. A shot is the same however many follow."""
+        """Yield the test shots, or those that `span` numbers, in chunks of bounded size.
+
+        A shot is the same whatever the span, and however many shots follow it.
+        """
         span = range(self.shots) if span is None else span
         if not isinstance(self.test, Shots):
-            yield from self._blocks.stream(span)
+            yield from self._test_sampler.stream(span)
             return
         for block in blocks(span, self.model.num_detectors):
             yield self.test[max(block.start, span.start) : min(block.stop, span.stop)]
 
     def postselected(self, detections: NDArray[np.uint8]) -> NDArray[np.bool_]:
-        """Which of these shots `postselect` discards."""
-        return self._any_odd(detections, [[detector] for detector in self.postselect])
+        """Mark the shots that `postselect` discards: bool, shape (shots,)."""
+        return _has_odd_parity(detections, [[detector] for detector in self.postselect])
 
     def unexplained(self, detections: NDArray[np.uint8]) -> NDArray[np.bool_]:
-        """Which of these shots break one of the `invariants`."""
-        return self._any_odd(detections, self.invariants)
-
-    def _any_odd(
-        self, detections: NDArray[np.uint8], sets: Sequence[Sequence[int]]
-    ) -> NDArray[np.bool_]:
-        odd = np.zeros(len(detections), np.uint8)
-        for detectors in map(np.asarray, sets):
-            own = detections[:, detectors // 8] >> (detectors % 8).astype(np.uint8)
-            odd |= np.bitwise_xor.reduce(own, axis=1)
-        return (odd & 1).view(bool)
+        """Mark the shots that break one of the `invariants`: bool, shape (shots,)."""
+        return _has_odd_parity(detections, self.invariants)
 
     @cached_property
-    def _blocks(self) -> Blocks:
-        return Blocks(self.code or self.circuit or self.model, self.seed)
+    def _test_sampler(self) -> BlockSampler:
+        return BlockSampler(self.code or self.circuit or self.model, self.seed)
+
+
+def _has_odd_parity(
+    detections: NDArray[np.uint8], detector_sets: Sequence[Sequence[int]]
+) -> NDArray[np.bool_]:
+    """Mark the shots in which any of the sets has an odd number of fired detectors."""
+    odd = np.zeros(len(detections), np.uint8)
+    for detectors in map(np.asarray, detector_sets):
+        # Each detector's bit moves to the lowest position; the bits above it are masked below.
+        shifted = detections[:, detectors // 8] >> (detectors % 8).astype(np.uint8)
+        odd |= np.bitwise_xor.reduce(shifted, axis=1)
+    return (odd & 1).view(bool)
 
 
 @dataclass
 class Meter:
-    """The labelled shots that a decoder took, and the time that went into making them."""
+    """Counts the training shots that a decoder asked for, and the time spent making them."""
 
     shots: int = 0
     seconds: float = 0.0
 
     @contextmanager
     def running(self) -> Iterator[None]:
+        """Add the time spent inside the `with` block to `seconds`."""
         start = time.perf_counter()
         yield
         self.seconds += time.perf_counter() - start
 
 
 class Problem:
-    """What `fit` gets, all of it the decoder's own copy. Only the harness makes one.
+    """What a decoder's `fit` receives. Everything in it is a copy, which the decoder may change.
 
-    Labelled shots are counted but not limited, and making them is not part of the fit time.
+    Only the harness makes one. Training shots are counted but not limited, and the time spent
+    making them is not part of the fit time.
 
     Attributes:
         model: The error model, decomposed into edges where stim can do that.
         circuit: The noisy circuit, if the task has one.
         code: The code, if shots are labelled qubit by qubit.
         rounds: The number of rounds, if it is known.
-        seed: For the decoder's own randomness.
+        seed: A seed for the decoder's own randomness.
     """
 
     def __init__(self, data: Dataset, seed: int, meter: Meter) -> None:
@@ -174,29 +146,28 @@ class Problem:
     @property
     def train(self) -> Shots | None:
         """The task's own training shots, such as recorded ones. None where it has none."""
-        return self._fixed[0]
+        return self._task_shots[0]
 
     @property
     def validation(self) -> Shots | None:
-        """Shots held out from `train`, and None exactly when that is."""
-        return self._fixed[1]
+        """Shots held out from `train`. None exactly when `train` is None."""
+        return self._task_shots[1]
 
     def sample(self, shots: int) -> Shots:
-        """Fresh shots of the error model, as many and as often as wanted."""
+        """Sample fresh labelled shots from the error model, as many and as often as wanted."""
         with self._meter.running():
             self._meter.shots += shots
             return self._sampler.sample(shots)
 
     @cached_property
     def _sampler(self) -> Sampler:
-        # The seeds of data have 32 bits, so this stream is never that of the test shots.
-        return Sampler(self.code or self.model, seed=self.seed + 2**32)
+        return Sampler(self.code or self.model, seed=self.seed + _TRAINING_SEED_OFFSET)
 
     @cached_property
-    def _fixed(self) -> tuple[Shots, Shots] | tuple[None, None]:
+    def _task_shots(self) -> tuple[Shots, Shots] | tuple[None, None]:
         if self._training is None:
             return None, None
         with self._meter.running():
             train, validation = self._training()
             self._meter.shots += len(train) + len(validation)
-            return train[:], validation[:]
+            return train[:], validation[:]  # indexing copies them

@@ -1,34 +1,54 @@
-"""Data and results in the formats of stim and sinter."""
+"""Writes a task's data in stim's formats, and rows in sinter's, for `qembench export`."""
 
+import shutil
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from qembench import Row
+from qembench import InputError, Row
 from qembench.decoding._data import Dataset
-from qembench.decoding._shots import Shots
+from qembench.decoding._shots import Shots, packed_width
 
 
 def write_data(data: Dataset, folder: Path) -> None:
+    """Write the error model, the circuit if there is one, and all shots as b8 files."""
+    _require_disk_space(data, folder)
     data.model.to_file(folder / "model.dem")
     if data.circuit is not None:
         data.circuit.to_file(folder / "circuit.stim")
-    _write_shots(data.stream(), folder, "")
+    _write_shots(data.stream(), folder, prefix="")
     if data.training:
-        for prefix, shots in zip(("train_", "validation_"), data.training(), strict=True):
-            _write_shots([shots], folder, prefix)
+        train, validation = data.training()
+        _write_shots([train], folder, prefix="train_")
+        _write_shots([validation], folder, prefix="validation_")
+
+
+def _require_disk_space(data: Dataset, folder: Path) -> None:
+    """Refuse test shots that cannot fit on the disk, before any is sampled."""
+    bits = [data.model.num_detectors, data.model.num_observables]
+    if data.code is not None:
+        bits.append(2 * data.code.qubits)
+    size = data.shots * sum(map(packed_width, bits))
+    free = shutil.disk_usage(folder).free
+    if size > free:
+        raise InputError(
+            f"the export would take {size / 1e9:,.1f} GB for {data.shots:,} shots; the limit is "
+            f"the {free / 1e9:,.1f} GB free on that disk. Ask for fewer with shots="
+        )
 
 
 def _write_shots(chunks: Iterable[Shots], folder: Path, prefix: str) -> None:
-    """Bit-packed rows, one after another, are stim's b8 format."""
+    """Write a file for each array of `Shots`. Bit-packed rows, one after another, are b8."""
     for index, chunk in enumerate(chunks):
+        mode = "wb" if index == 0 else "ab"
         for name, bits in vars(chunk).items():
             if bits is not None:
-                with (folder / f"{prefix}{name}.b8").open("ab" if index else "wb") as file:
+                with (folder / f"{prefix}{name}.b8").open(mode) as file:
                     file.write(bits.tobytes())
 
 
 def write_sinter_csv(rows: Sequence[Row], path: Path) -> None:
+    """Write rows as a statistics file that `sinter plot` can read."""
     import sinter
 
     lines = [sinter.CSV_HEADER]
@@ -47,21 +67,22 @@ def write_sinter_csv(rows: Sequence[Row], path: Path) -> None:
 
 
 def _metadata(row: Row) -> dict[str, object]:
-    """The task's parameters, with sinter's customary d, p and r wherever they are known."""
+    """Return the task's parameters, with sinter's customary d, p and r wherever they are known."""
     sweep = row.provenance.get("sweep", {})
-    known = {
-        **{name: _value(text) for name, text in row.provenance["task_parameters"].items()},
+    parameters = {
+        **{name: _json_value(text) for name, text in row.provenance["task_parameters"].items()},
         "d": sweep.get("distance"),
         "p": sweep.get("p"),
         "r": row.counts.get("rounds"),
         "rounds": row.counts.get("rounds"),
     }
-    about = {"task": row.provenance["task_name"], "seed": row.seed, "profile": row.profile}
-    return about | {name: value for name, value in known.items() if value is not None}
+    run = {"task": row.provenance["task_name"], "seed": row.seed, "profile": row.profile}
+    return run | {name: value for name, value in parameters.items() if value is not None}
 
 
-def _value(text: str) -> object:
-    for number in (int, float):
+def _json_value(text: str) -> object:
+    """Turn a parameter's stored text back into a number or None, where it is one."""
+    for number_type in (int, float):
         with suppress(ValueError):
-            return number(text)
+            return number_type(text)
     return None if text in ("none", "") else text

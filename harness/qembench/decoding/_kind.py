@@ -1,4 +1,4 @@
-"""Scores decoders."""
+"""The decoding kind, which connects this package's modules to the harness."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
@@ -7,56 +7,99 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from qembench import Extent, Outcome, Row
-from qembench.decoding import _board, _checks, _drive, _export, _fitted, _plots, _scaling, _totals
+from qembench import BaseKind, Outcome, Row, StoppingRule
+from qembench.decoding import (
+    _board,
+    _checks,
+    _drive,
+    _export,
+    _fitted,
+    _plots,
+    _scaling,
+    _sinter_csv,
+    _totals,
+)
 from qembench.decoding._data import Dataset
 from qembench.decoding._method import Decoder, Learns
 from qembench.decoding._shots import Shots
-from qembench.decoding._sinter_csv import read_sinter_csv
 
 
-class Decoding:
-    """The `qembench.Kind` of tasks that ask which logical observables flipped."""
+class Decoding(BaseKind):
+    """The kind of task that asks which logical observables flipped, given detection events.
 
-    columns, remarks = _board.COLUMNS, staticmethod(_board.remarks)
+    `qembench.BaseKind` documents each member.
+    """
+
+    # Running a test in chunks
+    train = staticmethod(_drive.train)
+    part = staticmethod(_drive.part)
+    combine = staticmethod(_totals.combine)
+
+    # Leaderboards and reports
+    columns = _board.COLUMNS
+    remarks = staticmethod(_board.remarks)
+    pooled = staticmethod(_totals.pooled)
+    plots = staticmethod(_plots.confidence_plots)
+    summary_plots = staticmethod(_plots.sweep_plots)
+    sweep_of = staticmethod(_plots.sweep_of)
+
+    # sinter's statistics files
+    import_rows = staticmethod(_sinter_csv.read_sinter_csv)
+    import_files = staticmethod(_sinter_csv.read_sinter_csvs)
+
+    # Fitted models
+    fit = staticmethod(_fitted.fit)
+    refit = staticmethod(_fitted.refit)
+    apply = staticmethod(_fitted.apply)
+    check_model = staticmethod(_fitted.check_model)
+    probe = staticmethod(_fitted.probe)
+
+    # `qembench check`
     examples = ("surface-memory[d=3,rounds=2,p=0.02,shots=300]", "planar[d=3,p=0.05,shots=300]")
     method_abilities = Decoder, Learns
-    method_checks, task_checks = _checks.OF_METHODS, _checks.OF_TASKS
-    plots, summary_plots = staticmethod(_plots.confidence_plots), staticmethod(_plots.sweep_plots)
-    train, part = staticmethod(_drive.train), staticmethod(_drive.part)
-    combine, pooled = staticmethod(_totals.combine), staticmethod(_totals.pooled)
-    fit, refit = staticmethod(_fitted.fit), staticmethod(_fitted.refit)
-    apply, probe = staticmethod(_fitted.apply), staticmethod(_fitted.probe)
-    import_rows, sweep_of = staticmethod(read_sinter_csv), staticmethod(_plots.sweep_of)
+    method_checks = _checks.METHOD_CHECKS
+    task_checks = _checks.TASK_CHECKS
 
     def evaluate(self, data: Dataset, method: Any, seed: int) -> Outcome:
-        extent, fit = self.extent(data), self.train(data, method, seed)
-        parts, position, errors = {}, 0, 0
-        while position < extent.size and not (extent.limit and errors >= extent.limit):
-            span = range(position, extent.checkpoint(position))
+        """Fit a decoder and score it in this process, until the shots or `max_errors` end it."""
+        rule = self.extent(data)
+        fit = self.train(data, method, seed)
+        parts: dict[range, Outcome] = {}
+        position = errors = 0
+        while position < rule.size:
+            span = range(position, rule.checkpoint(position))
             parts[span] = self.part(data, method, span)
-            position, errors = span.stop, errors + parts[span].counts["errors"]
-        return self.combine(extent, fit, parts)
+            position = span.stop
+            errors += parts[span].counts["errors"]
+            if rule.limit and errors >= rule.limit:
+                break
+        return self.combine(rule, fit, parts)
 
-    def extent(self, data: Dataset) -> Extent:
+    def extent(self, data: Dataset) -> StoppingRule:
+        """Return when the test ends, with the facts that `combine` needs in place of the data."""
         facts = {
-            "rounds": data.rounds and int(data.rounds),
+            "rounds": None if data.rounds is None else int(data.rounds),
             "observables": data.model.num_observables,
             "sampled": not isinstance(data.test, Shots),
             "max_errors": data.max_errors,
-            "sweep": data.sweep and asdict(data.sweep),
+            "sweep": None if data.sweep is None else asdict(data.sweep),
         }
-        size, limit = int(data.shots), data.max_errors
-        return Extent(size=size, unit="shots", tally="errors", limit=limit, facts=facts)
+        return StoppingRule(
+            size=int(data.shots), unit="shots", tally="errors", limit=data.max_errors, facts=facts
+        )
 
     def p_value(self, a: Mapping[str, NDArray[Any]], b: Mapping[str, NDArray[Any]]) -> float:
+        """Test whether two decoders' error rates differ, shot by shot where they share shots."""
         return _totals.p_value(a, b)
 
     def summary(self, rows: Sequence[Row]) -> list[str]:
+        """Return lines with the error per cycle, Λ and threshold of each sweep."""
         return _scaling.summary(rows)
 
     def export_data(self, data: Dataset, folder: Path) -> None:
+        """Write the error model, the circuit and the shots in stim's formats."""
         _export.write_data(data, folder)
 
     def export_rows(self, rows: Sequence[Row], folder: Path) -> None:
+        """Write the rows as sinter's statistics, in sinter.csv."""
         _export.write_sinter_csv(rows, folder / "sinter.csv")

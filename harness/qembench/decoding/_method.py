@@ -1,4 +1,4 @@
-"""What a decoder does."""
+"""The methods that a decoder implements, and the answers that it may return."""
 
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
@@ -13,13 +13,14 @@ from qembench.decoding._data import Problem
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
-    """An answer with more to say of each shot. As an array, it is its `flips`.
+    """A decoder's answer with extra information. `np.asarray` converts it to its `flips`.
 
     Attributes:
         flips: What `predict` would otherwise return.
-        confidence: The chance that the answer is right, shape (shots,).
-        discard: bool, shape (shots,): those to leave out of the error rate.
-        counts: How many of these shots something befell, by name. They add up in the row.
+        confidence: The probability that each answer is right: shape (shots,).
+        discard: The shots to leave out of the error rate: bool, shape (shots,).
+        counts: Numbers of notable shots in this batch, such as {"low_confidence": 2}. The row
+            reports their sums over all batches.
     """
 
     flips: ArrayLike | Correction
@@ -29,15 +30,27 @@ class Prediction:
     counts: Mapping[str, int] = field(default_factory=dict)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
-        own = self.flips.errors if isinstance(self.flips, Correction) else self.flips
-        return np.asarray(own, dtype, copy=copy)
+        array = self.flips.errors if isinstance(self.flips, Correction) else self.flips
+        return np.asarray(array, dtype, copy=copy)
 
 
 class Decoder(Protocol):
+    """What every decoder must have."""
+
     def predict(self, detections: NDArray[np.uint8]) -> ArrayLike | Correction | Prediction:
-        """The observable flips of a batch of shots, or their errors qubit by qubit."""
+        """Predict the observable flips of a batch of shots.
+
+        Args:
+            detections: Bit-packed detection events: uint8, shape (shots, ceil(detectors / 8)).
+
+        Returns:
+            uint8 of shape (shots, ceil(observables / 8)), or bool of shape (shots, observables).
+            On a task with a `Code`, it may be a `Correction`. A `Prediction` may wrap any of these.
+        """
 
 
 class Learns(Protocol):
+    """A decoder that needs the error model or training shots."""
+
     def fit(self, problem: Problem) -> None:
-        """Prepare for the error model, and train if need be, before `predict`."""
+        """Prepare for the error model, and train if need be. It is called before `predict`."""

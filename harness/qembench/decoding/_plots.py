@@ -1,111 +1,155 @@
-"""The plots of a decoding board, and those that draw on several."""
+"""The plots in a report: of one board's confidence, and of error rates across a sweep."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from qembench import Metric, Plot, Row, Series
 from qembench.decoding import _confidence
-from qembench.decoding._data import Sweep
-from qembench.decoding._scaling import points_of
+from qembench.decoding._scaling import rows_to_fit
+from qembench.decoding._sweep import Sweep
 
-_AXES = {"p": "physical error rate p", "d": "distance d", "rounds": "rounds"}
-_DISCARDED = (0, 0.01, 0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.75)
+_AXIS_LABELS = {"p": "physical error rate p", "d": "distance d", "rounds": "rounds"}
+_DISCARDED_SHARES = (0, 0.01, 0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.75)
+_MIN_CURVE_POINTS = 3
+
+
+class _Point(NamedTuple):
+    """An error rate, with the values of those axes of `_AXIS_LABELS` that are known for it."""
+
+    coordinates: dict[str, float]
+    rate: Metric
+
+
+class _Curve(NamedTuple):
+    """One decoder's error rates along one axis. `setting` gives the values of the other axes."""
+
+    method: str
+    setting: str
+    x: list[float]
+    y: list[Metric]
 
 
 def confidence_plots(
     rows: Sequence[Row], samples: Mapping[str, Sequence[Mapping[str, Any]]]
 ) -> list[Plot]:
+    """Plot calibration, and error rate against discards, for the decoders that state confidence."""
     calibration, discarding = [], []
     for row in rows:
-        if not all("confidence" in each for each in samples[row.method]):
+        seeds = samples[row.method]
+        if not all("confidence" in seed for seed in seeds):
             continue
-        seeds = samples[row.method][: None if row.provenance.get("sampled") else 1]
-        sums: Any = sum(each["confidence"] for each in seeds)
-        if points := dict(_confidence.reliability(sums)):
+        if not row.provenance.get("sampled"):  # recorded shots are the same under every seed
+            seeds = seeds[:1]
+        histogram: Any = sum(seed["confidence"] for seed in seeds)
+        if points := dict(_confidence.calibration_points(histogram)):
             calibration.append(Series(row.method, list(points), list(points.values())))
-        rates = {share: _confidence.after_discarding(sums, share) for share in _DISCARDED}
-        if left := {100 * share: rate for share, rate in rates.items() if rate}:
-            discarding.append(Series(row.method, list(left), list(left.values())))
-    doubts = sorted(x for series in calibration for x in series.x)
-    plots = [
-        Plot(
-            title="Calibration",
-            caption="Shots grouped by the chance of an error that the decoder stated for them.",
-            x_label="stated chance of an error",
-            y_label="logical error rate",
-            series=[*calibration, Series("calibrated", doubts, doubts, True)] if doubts else [],
-            log_x=True,
-            log_y=True,
-        ),
-        Plot(
-            title="Error against discards",
-            caption="The error rate of what is left when the least sure shots are discarded.",
-            x_label="shots discarded, %",
-            y_label="logical error rate",
-            series=discarding,
-            log_y=True,
-        ),
-    ]
-    return [plot for plot in plots if plot.series]
+        rates_by_percent = {
+            100 * share: rate
+            for share in _DISCARDED_SHARES
+            if (rate := _confidence.rate_after_discarding(histogram, share))
+        }
+        if rates_by_percent:
+            percents, rates = list(rates_by_percent), list(rates_by_percent.values())
+            discarding.append(Series(row.method, percents, rates))
+
+    plots = []
+    if calibration:
+        stated = sorted(x for series in calibration for x in series.x)
+        diagonal = Series("calibrated", stated, stated, reference=True)
+        plots.append(
+            Plot(
+                title="Calibration",
+                caption="Shots are grouped by the error probability that the decoder stated.",
+                x_label="stated probability of an error",
+                y_label="logical error rate",
+                series=[*calibration, diagonal],
+                log_x=True,
+                log_y=True,
+            )
+        )
+    if discarding:
+        plots.append(
+            Plot(
+                title="Error against discards",
+                caption="The error rate that remains when the least confident shots are discarded.",
+                x_label="shots discarded, %",
+                y_label="logical error rate",
+                series=discarding,
+                log_y=True,
+            )
+        )
+    return plots
 
 
 def sweep_of(row: Row) -> str | None:
+    """Return the name of the sweep that a row belongs to, if any."""
     return row.provenance.get("sweep", {}).get("series")
 
 
 def sweep_plots(rows: Sequence[Row]) -> list[Plot]:
-    """For each series of tasks and decoder, the error rate against each thing that varies."""
-    points: dict[tuple[str, str], list[tuple[dict[str, float], Metric]]] = defaultdict(list)
-    for row in points_of(rows):
+    """Plot each sweep's error rates against each of p, distance and rounds that varies in it."""
+    points: dict[str, dict[str, list[_Point]]] = defaultdict(lambda: defaultdict(list))
+    for row in rows_to_fit(rows):
         sweep = Sweep(**row.provenance["sweep"])
-        place = {"p": sweep.p, "d": sweep.distance, "rounds": row.counts.get("rounds")}
-        if sweep.p is not None and place["rounds"] == sweep.distance:
-            place["rounds"] = None  # they follow the distance
-        known = {name: value for name, value in place.items() if value is not None}
-        series = sweep.series + f" ({row.profile})" * (row.profile != "standard")
-        points[series, row.method].append((known, row.metrics["logical_error_rate"]))
+        title = sweep.series
+        if row.profile != "standard":
+            title += f" ({row.profile})"
+        points[title][row.method].append(_point(row, sweep))
 
     plots = []
-    for series in dict.fromkeys(series for series, _ in points):
-        own = {method: each for (name, method), each in sorted(points.items()) if name == series}
-        for axis, label in _AXES.items():
-            lines = [line for method in own for line in _lines(method, own[method], axis)]
-            plots += _plot(series, label, lines, log_x=axis != "d")
+    for title, by_method in points.items():
+        for axis in _AXIS_LABELS:
+            curves = [
+                curve
+                for method in sorted(by_method)
+                for curve in _curves(method, by_method[method], axis)
+            ]
+            plots += _panels(title, axis, curves)
     return plots
 
 
-def _lines(
-    method: str, points: Sequence[tuple[dict[str, float], Metric]], axis: str
-) -> Iterator[tuple[str, str, Series]]:
-    curves: dict[tuple[tuple[str, float], ...], dict[float, Metric]] = defaultdict(dict)
-    for place, rate in points:
-        if axis in place:
-            curves[tuple(pair for pair in place.items() if pair[0] != axis)][place[axis]] = rate
-    for others, curve in sorted(curves.items()):
-        if len(curve) > 2:
+def _point(row: Row, sweep: Sweep) -> _Point:
+    rounds = row.counts.get("rounds")
+    if sweep.p is not None and rounds == sweep.distance:
+        rounds = None  # they follow the distance, so they are no axis of their own
+    coordinates = {"p": sweep.p, "d": sweep.distance, "rounds": rounds}
+    known = {axis: value for axis, value in coordinates.items() if value is not None}
+    return _Point(known, row.metrics["logical_error_rate"])
+
+
+def _curves(method: str, points: Sequence[_Point], axis: str) -> Iterator[_Curve]:
+    """Yield a curve along `axis` for each setting of the other axes that has enough points."""
+    by_setting: dict[tuple[tuple[str, float], ...], dict[float, Metric]] = defaultdict(dict)
+    for coordinates, rate in points:
+        if axis in coordinates:
+            others = tuple((name, value) for name, value in coordinates.items() if name != axis)
+            by_setting[others][coordinates[axis]] = rate
+    for others, rates in sorted(by_setting.items()):
+        if len(rates) >= _MIN_CURVE_POINTS:
             setting = ", ".join(f"{name}={value:g}" for name, value in others)
-            yield method, setting, Series("", sorted(curve), [curve[x] for x in sorted(curve)])
+            yield _Curve(method, setting, sorted(rates), [rates[x] for x in sorted(rates)])
 
 
-def _plot(
-    series: str, x_label: str, lines: Sequence[tuple[str, str, Series]], *, log_x: bool
-) -> list[Plot]:
-    """A plot for each decoder or for each setting, whichever gives fewer."""
-    by_method = len({line[0] for line in lines}) <= len({line[1] for line in lines})
+def _panels(title: str, axis: str, curves: Sequence[_Curve]) -> list[Plot]:
+    """Make a plot for each decoder or for each setting, whichever gives fewer plots."""
+    x_label = _AXIS_LABELS[axis]
+    methods, settings = {curve.method for curve in curves}, {curve.setting for curve in curves}
     panels: dict[str, list[Series]] = defaultdict(list)
-    for method, setting, line in lines:
-        panel, label = (method, setting) if by_method else (setting, method)
-        panels[panel].append(Series(label, line.x, line.y))
+    for curve in curves:
+        if len(methods) <= len(settings):
+            panels[curve.method].append(Series(curve.setting, curve.x, curve.y))
+        else:
+            panels[curve.setting].append(Series(curve.method, curve.x, curve.y))
     return [
         Plot(
-            title=f"{series}: {panel}",
+            title=f"{title}: {panel}",
             caption=f"Logical error rate per shot against {x_label}, with 95% intervals.",
             x_label=x_label,
             y_label="logical error rate",
-            series=own,
-            log_x=log_x and min(line.x[0] for line in own) > 0,
+            series=series,
+            log_x=axis != "d" and min(line.x[0] for line in series) > 0,
             log_y=True,
         )
-        for panel, own in panels.items()
+        for panel, series in panels.items()
     ]

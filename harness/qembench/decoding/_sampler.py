@@ -1,4 +1,4 @@
-"""Seeded shots from stim."""
+"""Samples seeded shots with stim, from a circuit, an error model or a code."""
 
 from collections.abc import Iterator
 from typing import Any, TypeAlias
@@ -7,68 +7,82 @@ import numpy as np
 import stim
 
 from qembench.decoding._code import Code
-from qembench.decoding._shots import Shots, blocks, joined
+from qembench.decoding._shots import Shots, blocks, concatenate
 
 Source: TypeAlias = stim.Circuit | stim.DetectorErrorModel | Code
 
-_TEST = int.from_bytes(b"test")  # keeps these seeds apart from any that a task derives for training
+# Keeps the seeds of test blocks apart from any seed that a task derives for training.
+_TEST_SPAWN_KEY = int.from_bytes(b"test")
+# stim holds a bit for each error of a model while it samples, but does not return those bits. So
+# they count for less than a shot's own bits when the size of a block is chosen.
+_ERRORS_PER_BIT_OF_WIDTH = 16
 
 
 class Sampler:
     """Draws labelled shots. The same seed and the same calls give the same shots."""
 
     def __init__(self, source: Source, *, seed: int) -> None:
-        self._labels_qubits, self._width = isinstance(source, Code), _width(source)
-        self._sampler = _compiled(source.model() if isinstance(source, Code) else source, seed)
+        self._with_errors = isinstance(source, Code)
+        self._width = _bits_per_shot(source)
+        self._sampler = _compile(source.model() if isinstance(source, Code) else source, seed)
 
     def sample(self, shots: int) -> Shots:
-        """The next `shots` shots, all at once."""
-        return joined(self.stream(shots)) if shots else self._draw(0)
+        """Return the next `shots` shots, all at once."""
+        if shots == 0:
+            return _draw(self._sampler, 0, self._with_errors)
+        return concatenate(self.stream(shots))
 
     def stream(self, shots: int) -> Iterator[Shots]:
-        """The next `shots` shots, in chunks of bounded size."""
-        sizes = (
-            min(block.stop, shots) - block.start for block in blocks(range(shots), self._width)
-        )
-        return map(self._draw, sizes)
-
-    def _draw(self, shots: int) -> Shots:
-        return _draw(self._sampler, shots, self._labels_qubits)
+        """Yield the next `shots` shots, in chunks of bounded size."""
+        for block in blocks(range(shots), self._width):
+            yield _draw(self._sampler, min(block.stop, shots) - block.start, self._with_errors)
 
 
-class Blocks:
-    """An endless run of shots. Each block has a seed of its own, so any can be drawn alone."""
+class BlockSampler:
+    """An endless sequence of test shots, of which any span can be drawn without those before it.
+
+    Each block of shots has its own seed. That is why a test gives the same shots however it is
+    divided among workers.
+    """
 
     def __init__(self, source: Source, seed: int) -> None:
-        self._qubits, self._width, self._seed = isinstance(source, Code), _width(source), seed
+        self._with_errors = isinstance(source, Code)
+        self._width = _bits_per_shot(source)
         self._source = source.model() if isinstance(source, Code) else source
-        self._last: tuple[range, Shots] | None = None
+        self._seed = seed
+        self._latest: tuple[range, Shots] | None = None  # the next span often starts in this block
 
     def stream(self, span: range) -> Iterator[Shots]:
+        """Yield the shots that `span` numbers, with a chunk for each block."""
         for block in blocks(span, self._width):
-            if not self._last or self._last[0] != block:
-                seeds = np.random.SeedSequence(self._seed, spawn_key=(_TEST, block.start))
-                sampler = _compiled(self._source, int(seeds.generate_state(1, "u8")[0]))
-                self._last = block, _draw(sampler, len(block), self._qubits)
-            yield self._last[1][max(span.start - block.start, 0) : span.stop - block.start]
+            shots = self._block(block)
+            yield shots[max(span.start - block.start, 0) : span.stop - block.start]
+
+    def _block(self, block: range) -> Shots:
+        if self._latest is None or self._latest[0] != block:
+            seeds = np.random.SeedSequence(self._seed, spawn_key=(_TEST_SPAWN_KEY, block.start))
+            sampler = _compile(self._source, int(seeds.generate_state(1, np.uint64)[0]))
+            self._latest = block, _draw(sampler, len(block), self._with_errors)
+        return self._latest[1]
 
 
-def _compiled(source: stim.Circuit | stim.DetectorErrorModel, seed: int) -> Any:
+def _compile(source: stim.Circuit | stim.DetectorErrorModel, seed: int) -> Any:
     if isinstance(source, stim.Circuit):
         return source.compile_detector_sampler(seed=seed)
     return source.compile_sampler(seed=seed)
 
 
-def _draw(sampler: Any, shots: int, errors: bool) -> Shots:
+def _draw(sampler: Any, shots: int, with_errors: bool) -> Shots:
     if isinstance(sampler, stim.CompiledDetectorSampler):
         return Shots(*sampler.sample(shots, separate_observables=True, bit_packed=True))
-    return Shots(*sampler.sample(shots, bit_packed=True, return_errors=errors))
+    return Shots(*sampler.sample(shots, bit_packed=True, return_errors=with_errors))
 
 
-def _width(source: Source) -> int:
-    """The bits of a shot. stim keeps one for each error, but hands them over only for a code."""
+def _bits_per_shot(source: Source) -> int:
+    """Estimate the memory that sampling one shot takes, which sets the size of a block."""
     if isinstance(source, stim.Circuit):
         return max(source.num_detectors, source.num_qubits)
     if isinstance(source, Code):
         return max(source.checks.shape)
-    return max(source.num_detectors, source.num_observables, source.num_errors // 16)
+    error_bits = source.num_errors // _ERRORS_PER_BIT_OF_WIDTH
+    return max(source.num_detectors, source.num_observables, error_bits)

@@ -1,4 +1,4 @@
-"""Labelled shots, bit-packed."""
+"""Bit-packed shots with their labels, and the blocks in which they are streamed."""
 
 from __future__ import annotations
 
@@ -9,18 +9,24 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-_FIRST_BLOCK = 256
-_LARGEST_BLOCK = 2**14
+# Each block of sampled shots has its own seed, so changing these changes every test's shots.
+_FIRST_BLOCK_SHOTS = 256
+_LARGEST_BLOCK_SHOTS = 2**14
 _BLOCK_BITS = 2**23
 
 
+def packed_width(bits: int) -> int:
+    """Return the number of bytes that hold this many bits."""
+    return (bits + 7) // 8
+
+
 def pack(bits: ArrayLike) -> NDArray[np.uint8]:
-    """From shape (shots, n), of zeros and ones, to uint8 of shape (shots, ceil(n / 8))."""
+    """Pack zeros and ones of shape (shots, n) into uint8 of shape (shots, ceil(n / 8))."""
     return np.packbits(np.asarray(bits, dtype=bool), axis=1, bitorder="little")
 
 
 def unpack(packed: NDArray[np.uint8], count: int) -> NDArray[np.bool_]:
-    """The first `count` bits of each row, as bool of shape (shots, count)."""
+    """Unpack the first `count` bits of each row, as bool of shape (shots, count)."""
     return np.unpackbits(packed, axis=1, count=count, bitorder="little").view(bool)
 
 
@@ -29,7 +35,7 @@ class Shots:
     """Shots with their labels. Indexing with a slice or an array of indices gives a copy.
 
     Attributes:
-        detections: uint8, shape (shots, ceil(detectors / 8)).
+        detections: The detection events: uint8, shape (shots, ceil(detectors / 8)).
         observables: The observable flips: uint8, shape (shots, ceil(observables / 8)).
         errors: Where the task has a `Code`, the errors of its data qubits, in its column order:
             uint8, shape (shots, ceil(2 * qubits / 8)).
@@ -53,7 +59,8 @@ class Shots:
         return Shots(self.detections[index].copy(), self.observables[index].copy(), errors)
 
 
-def joined(chunks: Iterable[Shots]) -> Shots:
+def concatenate(chunks: Iterable[Shots]) -> Shots:
+    """Join chunks of shots, in order."""
     parts = list(chunks)
     errors = [part.errors for part in parts if part.errors is not None]
     return Shots(
@@ -64,14 +71,20 @@ def joined(chunks: Iterable[Shots]) -> Shots:
 
 
 def blocks(span: range, width: int) -> Iterator[range]:
-    """The blocks that hold these shots. They lie alike for any span.
+    """Yield the blocks of shot numbers that cover `span`, for shots of `width` bits.
 
-    They start small, for a short test, and double up to a size at which shots of `width` bits
-    still take little memory.
+    The boundaries do not depend on `span`, so a shot always lies in the same block. Blocks start
+    small, so that a short test is cheap, and double up to a size that still takes little memory.
     """
-    fitting = max(_BLOCK_BITS // max(width, 1), _FIRST_BLOCK)
-    largest, position = min(1 << fitting.bit_length() - 1, _LARGEST_BLOCK), span.start
+    fitting = max(_BLOCK_BITS // max(width, 1), _FIRST_BLOCK_SHOTS)
+    largest = min(_power_of_two_up_to(fitting), _LARGEST_BLOCK_SHOTS)
+    position = span.start
     while position < span.stop:
-        size = min(1 << max(position, _FIRST_BLOCK).bit_length() - 1, largest)
+        size = min(_power_of_two_up_to(max(position, _FIRST_BLOCK_SHOTS)), largest)
         start = position - position % size
-        yield range(start, position := start + size)
+        position = start + size
+        yield range(start, position)
+
+
+def _power_of_two_up_to(number: int) -> int:
+    return 1 << (number.bit_length() - 1)
