@@ -16,7 +16,7 @@ def qembench_kinds() -> list[Spec]:
             name="decoding",
             target="qembench.decoding:Decoding",
             summary="Predict logical observable flips from detection events.",
-            inert=_inert("decoding", "board", "checks", "export", "scaling", "views"),
+            inert=_inert("decoding", "board", "checks", "export", "plots", "scaling", "sinter_csv"),
         ),
     ]
 

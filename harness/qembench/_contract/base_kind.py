@@ -107,6 +107,15 @@ class BaseKind:
         """Read another tool's results for `qembench report`, or return None for another format."""
         return None
 
+    def import_files(
+        self, paths: Sequence[Path]
+    ) -> tuple[Iterable[tuple[Row, Samples]], Sequence[Path]]:
+        """Read several files of another tool's results together, so that their counts add up.
+
+        Return the rows, and the paths that are in another format, which go to `import_rows`.
+        """
+        return (), paths
+
     def export_rows(self, rows: Sequence[Row], folder: Path) -> None:
         """Write `ok` rows in one of the field's formats, for `qembench export --results`."""
 
@@ -158,6 +167,9 @@ class BaseKind:
     def refit(self, method: Any, about: Mapping[str, Any]) -> None:
         """Fit a method that was not "trained" again, so that its state need not be saved."""
         raise _not_implemented(self, "refit")
+
+    def check_model(self, method: Any, about: Mapping[str, Any]) -> None:
+        """Raise `InputError` if a model that was just loaded from a file could not be used."""
 
     # `qembench predict`. Define either; only `tabulate` can serve a fitted model.
 
