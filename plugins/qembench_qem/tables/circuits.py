@@ -12,11 +12,11 @@ from qiskit import QuantumCircuit, qpy
 from qiskit.circuit import Parameter
 
 from qembench import InputError, read_text
-from qembench_qem.circuits import gates
+from qembench_qem.circuits import gates, limits
 from qembench_qem.circuits.gates import Gate
-from qembench_qem.tables import cells, limits, qasm
+from qembench_qem.circuits.unrolling import unroll
+from qembench_qem.tables import cells, qasm
 from qembench_qem.tables.sheet import Line, Sheet
-from qembench_qem.tables.unrolling import unroll
 
 
 @dataclass(frozen=True, eq=False)

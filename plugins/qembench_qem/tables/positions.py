@@ -6,8 +6,8 @@ from typing import Literal
 from qiskit.quantum_info import SparsePauliOp
 
 from qembench import Caution, note
+from qembench_qem.circuits.limits import MAX_QUBITS
 from qembench_qem.tables.circuits import Program
-from qembench_qem.tables.limits import MAX_QUBITS
 from qembench_qem.tables.paulis import Written
 
 Qubits = Literal["physical", "virtual", "measured"]

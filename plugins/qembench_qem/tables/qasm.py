@@ -7,7 +7,8 @@ from qiskit import QuantumCircuit, qasm2, qasm3
 from qiskit.circuit import Delay
 
 from qembench import read_text
-from qembench_qem.tables import dialects, limits
+from qembench_qem.circuits import limits
+from qembench_qem.tables import dialects
 
 _COMMENT = re.compile(r"//[^\n]*|/\*.*?\*/", re.DOTALL)
 _INCLUDE = re.compile(r'\binclude\s*"(?!qelib1\.inc|stdgates\.inc|hqslib1)([^"]*)"\s*;')

@@ -19,9 +19,8 @@ from qiskit.quantum_info import Operator, SparsePauliOp
 from qiskit.transpiler import TranspilerError
 
 from qembench import note
-from qembench_qem.circuits import gates
+from qembench_qem.circuits import gates, limits
 from qembench_qem.circuits.gates import Gate
-from qembench_qem.tables import limits
 
 # Synthesis takes at least this many gates, to the power of the number of qubits.
 _GROWTH = {"unitary": 4, "hamiltonian": 4, "initialize": 2, "state_preparation": 2}
