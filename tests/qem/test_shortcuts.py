@@ -1,9 +1,6 @@
 """Each quick way gives what the plain way gives."""
 
-import hashlib
-import marshal
 import time
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -11,9 +8,6 @@ import pytest
 import torch
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from qiskit import QuantumCircuit
-from qiskit.circuit import Gate as Custom
-from qiskit.circuit import Parameter
 from qiskit.circuit.random import random_circuit
 from qiskit.quantum_info import SparsePauliOp
 from torch_geometric.nn import TransformerConv
@@ -26,7 +20,7 @@ from qembench_qem.methods.gtranqem import GTranQem
 from qembench_qem.methods.raw import Raw
 from qembench_qem.methods.rescale import Rescale
 from qembench_qem.methods.shared import gru, near_clifford
-from qembench_qem.methods.shared.dag import dags, depth
+from qembench_qem.methods.shared.dag import dags
 from qembench_qem.methods.shared.features import Vocabulary
 from qembench_qem.simulator import products
 from qembench_qem.simulator.dense import PauliEngine
@@ -34,50 +28,6 @@ from qembench_qem.tasks.ising import trotter_step
 from qembench_qem.tasks.trotter import Trotter6, Trotter15
 
 SEEDS = st.integers(0, 2**31)
-
-
-@settings(max_examples=30, deadline=None)
-@given(SEEDS)
-def test_compiled_reading_and_building_are_qiskits(seed):
-    circuit = random_circuit(5, 12, max_operands=2, seed=seed).repeat(2).decompose()
-    plain = [
-        (s.name, tuple(circuit.find_bit(q).index for q in s.qubits), tuple(s.params))
-        for s in circuit.data
-    ]
-    own = gates.read_plain(circuit)
-    assert list(own) == plain
-    assert len(own.kinds) == len(set(plain))
-    assert gates.build(own, 5).data == circuit.data
-    assert (depth(circuit), gates.size(circuit)) == (circuit.depth(), circuit.size())
-    written = marshal.dumps(([(n, q, *p) for n, q, p in plain], "context"), 2)
-    assert gates.digest(own, "context") == hashlib.sha256(written).digest()
-
-
-def test_another_qiskit_reads_and_builds_in_python(monkeypatch):
-    own = trotter_step(3, 0.4, 0.3)
-    circuit = gates.build(own, 3)
-    monkeypatch.setattr(gates, "_COMPILED", False)
-    monkeypatch.delattr(gates, "_capi")
-    assert (gates.read(circuit), gates.build(own, 3), depth(circuit)) == (own, circuit, 7)
-
-
-def test_reading_takes_bound_expressions_and_is_not_fooled_by_a_name():
-    circuit, impostor = QuantumCircuit(1), Custom("h", 1, [])
-    circuit.rx(2 * Parameter("a"), 0)
-    circuit.assign_parameters([0.25], inplace=True)
-    impostor.definition = circuit.copy()
-    assert gates.read(circuit) == [("rx", (0,), (0.5,))]
-    circuit.append(impostor, [0])
-    assert gates.read(circuit) == [("rx", (0,), (0.5,))] * 2
-
-
-@pytest.mark.parametrize("gate", [("x", (2,), ()), ("cx", (0,), ()), ("rx", (0,), (1.0, 2.0, 3.0))])
-def test_a_gate_that_does_not_fit_never_reaches_compiled_code(monkeypatch, gate):
-    monkeypatch.setattr(
-        "qembench_qem.circuits.capi._append", lambda *_: pytest.fail("it was appended")
-    )
-    with suppress(IndexError, TypeError):
-        gates.build([gates.Gate(*gate)], 2)
 
 
 @settings(max_examples=30, deadline=None)

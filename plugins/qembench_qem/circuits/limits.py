@@ -1,93 +1,104 @@
-"""How large a circuit may be, and its size as OpenQASM declares it, before anything is built."""
+"""How large a circuit may be, and the arithmetic of a circuit's size before it is unrolled."""
 
-import ast
-import operator
-import re
-from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 
 MAX_QUBITS = 2_000
-MAX_GATES = 200_000
 MAX_BITS = 100_000
+MAX_GATES = 200_000
+"""One- and two-qubit gates and delays, after unrolling."""
+MAX_INSTRUCTIONS = 1_000_000
+"""All that unrolling visits: also barriers, measurements and each use of a definition."""
+MAX_DEPTH = 100
+"""Levels of gate definitions, modifiers, loops and boxes inside one another."""
 MAX_BYTES = 2**25
 
-_DEFINITION = re.compile(r"\bgate\s+(\w+)[^{};]*\{([^{}]*)\}")
-_REGISTER = re.compile(
-    r"\b(?:([qc])reg\s+(\w+)\s*\[([^\]]*)\]|(q?)u?bit\s*\[([^\]]*)\]\s*(\w+))|\b(qubit)\s+\w+\s*;"
-)
-_CALL = re.compile(r"\s*(?:\w+\s*(?:\([^@]*\))?\s*@\s*)*(\w+)")
-_WHOLE_REGISTER = re.compile(r"(\w+)\s*(?:\[[^\]]*:[^\]]*\]\s*)?(?:,|$)")
-_FREE = {"barrier", "measure", "delay", "qreg", "creg", "qubit", "bit", "opaque", "include"}
-_FREE |= {"OPENQASM", "input"}
-_OPERATORS: Mapping[type, Callable[[float, float], float]] = {
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
-    ast.Mult: operator.mul,
-    ast.Div: operator.truediv,
-    ast.Pow: operator.pow,
-    ast.LShift: lambda a, b: a * 2.0**b,
-}
+_LONGEST_STANDARD_DEFINITION = 10  # gates in any toolkit's spelling of a standard two-qubit gate
+_LARGEST_SHOWN = 1e15
 
 
-def check(size: float, what: str, limit: int) -> None:
-    if size > limit:
-        shown = f"{size:,.0f}" if size < 1e15 else "more than 10^15"
-        raise ValueError(f"it has {shown} {what}; the limit is {limit:,}")
+class LimitError(ValueError):
+    """A circuit is past one of the limits. The message names the limit."""
+
+
+@dataclass(frozen=True, slots=True)
+class Size:
+    """The least that a part of a circuit unrolls to. Each field has its limit above."""
+
+    gates: float = 0
+    instructions: float = 0
+    depth: int = 0
+
+    def __add__(self, other: "Size") -> "Size":
+        return Size(
+            self.gates + other.gates,
+            self.instructions + other.instructions,
+            max(self.depth, other.depth),
+        )
+
+    def __mul__(self, repeats: float) -> "Size":
+        if not repeats:  # Zero times an infinite count would not be a number.
+            return Size(depth=self.depth)
+        return Size(self.gates * repeats, self.instructions * repeats, self.depth)
+
+    def nested(self) -> "Size":
+        """Return the size of this as a definition or a loop's body, which is one gate at least."""
+        return Size(max(self.gates, 1), self.instructions + 1, self.depth + 1)
+
+    def as_standard_gate(self) -> "Size":
+        """Return the size of a definition that has a standard gate's name.
+
+        OpenQASM files spell out gates such as `ecr`, and each of those stays one gate.
+        """
+        return ONE_GATE if self.gates <= _LONGEST_STANDARD_DEFINITION else self
+
+    def controlled(self, controls: float) -> "Size":
+        """Return the size of this with more control qubits, each of which takes a gate."""
+        return self * max(controls, 1)
+
+    def checked(self) -> "Size":
+        """Return this size, or raise `LimitError` if it is past a limit."""
+        check_gates(self.gates)
+        check_depth(self.depth)
+        if self.instructions > MAX_INSTRUCTIONS:
+            raise LimitError(
+                f"it has more than the limit of {MAX_INSTRUCTIONS:,} instructions, "
+                "counting barriers, measurements and each use of a custom gate"
+            )
+        return self
+
+
+ONE_GATE = Size(gates=1, instructions=1)
+NO_GATE = Size(instructions=1)
+"""The size of a barrier, a measurement or a reset."""
+
+
+def unitary_size(qubits: int) -> Size:
+    """Return the size of a gate that is given by its matrix. Synthesis takes over 4ⁿ gates."""
+    return ONE_GATE if qubits <= 2 else ONE_GATE * 4**qubits
+
+
+def check(count: float, what: str, limit: int) -> None:
+    """Raise `LimitError` if a circuit has more than `limit` of `what`, such as "qubits"."""
+    if count > limit:
+        shown = f"{count:,.0f}" if count < _LARGEST_SHOWN else "more than 10^15"
+        raise LimitError(f"it has {shown} {what}; the limit is {limit:,}")
+
+
+def check_width(qubits: float, classical_bits: float) -> None:
+    """Raise `LimitError` if a circuit has too many qubits or classical bits."""
+    check(qubits, "qubits", MAX_QUBITS)
+    check(classical_bits, "classical bits", MAX_BITS)
 
 
 def check_gates(count: float) -> None:
+    """Raise `LimitError` if a circuit that has at least `count` gates has too many."""
     if count > MAX_GATES:
-        raise ValueError(f"it has more than the limit of {MAX_GATES:,} gates")
+        raise LimitError(f"it has more than the limit of {MAX_GATES:,} gates")
 
 
-def check_source(code: str) -> None:
-    """`code` has no comments. What cannot be read here is left for the parser to name."""
-    qubits: dict[str, float] = {}
-    bits = 0.0
-    for found in _REGISTER.finditer(code):
-        size = 1 if found[7] else _size(found[3] or found[5] or "")
-        if found[7] or "q" in (found[1], found[4]):
-            qubits[found[2] or found[6] or found[0]] = size
-        else:
-            bits += size
-    wires = [float(wire) + 1 for wire in re.findall(r"\$(\d+)", code)]
-    check(max([sum(qubits.values()), *wires]), "qubits", MAX_QUBITS)
-    check(bits, "classical bits", MAX_BITS)
-
-    sizes: dict[str, float] = {}
-    for name, body in _DEFINITION.findall(code):
-        sizes[name] = max(_count(body, sizes, {}), 1)
-    # A definition that spells out a standard gate stays one gate, and none takes over ten.
-    sizes = {name: size for name, size in sizes.items() if size > 10}
-    check_gates(_count(_DEFINITION.sub("", code), sizes, qubits))
-
-
-def _count(code: str, sizes: Mapping[str, float], registers: Mapping[str, float]) -> float:
-    total = 0.0
-    for statement in re.split(r"[;{}]", code):
-        if (call := _CALL.match(statement)) and call[1] not in _FREE and "=" not in statement:
-            operands = _WHOLE_REGISTER.findall(statement[call.end() :].rstrip())
-            total += sizes.get(call[1], 1) * max([1, *(registers.get(o, 1) for o in operands)])
-    return total
-
-
-def _size(expression: str) -> float:
-    def value(node: ast.expr) -> float:
-        match node:
-            case ast.Constant(int() as number):
-                return float(number)
-            case ast.UnaryOp(ast.USub(), operand):
-                return -value(operand)
-            case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
-                return _OPERATORS[type(op)](value(left), value(right))
-        raise ValueError(expression)
-
-    try:
-        return abs(
-            value(ast.parse(re.sub(r"\b0+(?=\d)", "", expression.strip()), mode="eval").body)
+def check_depth(depth: int) -> None:
+    """Raise `LimitError` if definitions, modifiers or blocks are nested too deeply."""
+    if depth > MAX_DEPTH:
+        raise LimitError(
+            f"its gate definitions or loops are nested too deeply; the limit is {MAX_DEPTH} levels"
         )
-    except OverflowError:
-        return float("inf")
-    except (SyntaxError, ValueError, ZeroDivisionError):
-        raise ValueError(
-            f"a register's size must be plain arithmetic, not {expression!r}"
-        ) from None

@@ -1,4 +1,8 @@
-"""Facts about sums of Pauli strings."""
+"""Properties of observables, which are sums of Pauli strings with real coefficients.
+
+An observable's *centre* is the coefficient of its identity term. Its *reach* is the sum of the
+other coefficients' magnitudes. Every expectation value lies within the reach of the centre.
+"""
 
 from collections.abc import Mapping, Sequence
 
@@ -8,56 +12,69 @@ from qiskit.quantum_info import PauliList, SparsePauliOp
 
 from qembench.mitigation import Sample
 
+_LETTER_OF_BITS = np.array([0, 1, 3, 2])  # indexed by x + 2z, of Qiskit's symplectic form
+
 
 def letters(paulis: PauliList) -> NDArray[np.int64]:
-    """Shape (strings, qubits), with I, X, Y, Z as 0, 1, 2, 3."""
-    return np.array([0, 1, 3, 2])[paulis.x + 2 * paulis.z.astype(np.int64)]
+    """Return the Pauli strings as int64, shape (strings, qubits), with I, X, Y, Z as 0, 1, 2, 3."""
+    return _LETTER_OF_BITS[paulis.x + 2 * paulis.z.astype(np.int64)]
 
 
 def strings(paulis: PauliList) -> list[tuple[tuple[int, int], ...]]:
-    """Each string as (qubit, letter) pairs, without its identities."""
-    return [tuple((q, x) for q, x in enumerate(row) if x) for row in letters(paulis).tolist()]
+    """Return each Pauli string as (qubit, letter) pairs, without its identities."""
+    return [
+        tuple((qubit, letter) for qubit, letter in enumerate(string) if letter)
+        for string in letters(paulis).tolist()
+    ]
 
 
 def support(observable: SparsePauliOp) -> list[int]:
+    """Return the qubits that the observable acts on, in rising order."""
     return np.flatnonzero(letters(observable.paulis).any(axis=0)).tolist()
 
 
 def centre(observable: SparsePauliOp) -> float:
-    """The value in the fully mixed state, toward which noise pulls."""
-    return float(observable.coeffs.real[~letters(observable.paulis).any(axis=1)].sum())
+    """Return the value in the fully mixed state, toward which noise pulls."""
+    is_identity = ~letters(observable.paulis).any(axis=1)
+    return float(observable.coeffs.real[is_identity].sum())
 
 
 def centres(samples: Sequence[Sample]) -> NDArray[np.float64]:
+    """Return the centre of each sample's observable, with shape (samples,)."""
     return np.array([centre(sample.observable) for sample in samples])
 
 
 def extent(observable: SparsePauliOp) -> tuple[float, float]:
-    """Its centre, and its reach: no state gives a value further from the centre."""
+    """Return the observable's centre and its reach."""
     middle = centre(observable)
     return middle, float(np.abs(observable.coeffs).sum() - abs(middle))
 
 
 def units(samples: Sequence[Sample]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """The centre and the reach of each sample's observable."""
+    """Return the centres and the reaches of the samples' observables, each of shape (samples,)."""
     middle, reach = np.reshape([extent(sample.observable) for sample in samples], (-1, 2)).T
     return middle, reach
 
 
 def clip(values: ArrayLike, samples: Sequence[Sample]) -> NDArray[np.float64]:
+    """Clip each sample's value to the range that its observable can have."""
     middle, reach = units(samples)
     return np.clip(values, middle - reach, middle + reach)
 
 
 def moved(observable: SparsePauliOp, place: Mapping[int, int], width: int) -> SparsePauliOp:
-    terms = [(s, [place[q] for q in qubits], c) for s, qubits, c in observable.to_sparse_list()]
+    """Move the observable from each qubit q to qubit `place[q]`, among `width` qubits."""
+    terms = [
+        (string, [place[qubit] for qubit in qubits], coefficient)
+        for string, qubits, coefficient in observable.to_sparse_list()
+    ]
     return SparsePauliOp.from_sparse_list(terms, width)
 
 
 def sparse_text(observable: SparsePauliOp) -> str:
-    """As a table reads it, in either qubit order."""
-    terms = [
-        f"{float(weight.real)!r}*" + (" ".join(map("{}{}".format, string, qubits)) or "I0")
-        for string, qubits, weight in observable.to_sparse_list()
-    ]
+    """Write the observable as in "0.5*Z0 Z3 - 1.0*X1", which means the same in any qubit order."""
+    terms = []
+    for string, qubits, coefficient in observable.to_sparse_list():
+        factors = " ".join(f"{letter}{qubit}" for letter, qubit in zip(string, qubits, strict=True))
+        terms.append(f"{float(coefficient.real)!r}*{factors or 'I0'}")
     return " + ".join(terms).replace("+ -", "- ")

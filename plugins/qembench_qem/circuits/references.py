@@ -1,4 +1,9 @@
-"""Circuits like a given one whose ideal value needs no simulation: mirrors, and Cliffords."""
+"""Reference circuits: like a given circuit, but with an ideal value that needs no simulation.
+
+A mirror circuit is a circuit and its inverse, so it does nothing. A Clifford circuit maps each
+Pauli string to another one. Pauli strings are int64 arrays of shape (strings, qubits) here, as
+`observables.letters` returns them.
+"""
 
 import functools
 import math
@@ -11,42 +16,53 @@ from qiskit.quantum_info import SparsePauliOp
 
 from qembench import Skip
 from qembench.mitigation import Sample
-from qembench_qem.circuits import observables
-from qembench_qem.circuits.gates import HALF_TURN_GATES, Gate, build, invert, read
+from qembench_qem.circuits import barriers, observables
+from qembench_qem.circuits.gates import HALF_TURN_GATES, Gate, build, inverse, invert, read
 from qembench_qem.circuits.indexed import Indexed
 from qembench_qem.circuits.transfer import transfer_matrix
 
 AXES = np.vstack([[0, 0, 1], np.eye(3)])
-"""The Bloch vector of the +1 eigenstate of I, X, Y and Z."""
+"""Shape (4, 3): the Bloch vector of a +1 eigenstate of I, X, Y and Z."""
 
-_QUARTER_PHASES = {"t": "s", "tdg": "sdg"}
+_NEAREST_CLIFFORD = {"t": "s", "tdg": "sdg"}
+_TOLERANCE = 1e-9  # for rounding errors in angles and matrix entries
 
 
 def mirror(gates: Sequence[Gate], part: float = 0.5) -> list[Gate]:
-    """The last `part`, after its inverse. It does nothing, and by default it is as long."""
+    """Return the inverse of the circuit's last `part`, followed by that part.
+
+    The result does nothing, and by default it is as long as the circuit.
+    """
     end = gates[int(len(gates) * (1 - part)) :]
     return [*invert(end), *end]
 
 
 def mirrors_of(sample: Sample) -> list[Sample]:
-    """Two samples of value 1: its first half and then that undone, and its `mirror`.
+    """Return two samples of ideal value 1: the mirrors of the circuit's first and second half.
 
-    The operator spreads differently at the two ends of a circuit, and each has one of them twice.
+    The observable spreads differently at the two ends of a circuit, and each mirror has one of
+    the ends twice.
     """
     circuit = read(sample.circuit)
-    half = circuit[: (len(circuit) + 1) // 2]
+    first_half = circuit[: (len(circuit) + 1) // 2]
     strings = observables.letters(sample.observable.paulis)
-    return [
-        known_to_be_one(sample, own, strings) for own in ([*half, *invert(half)], mirror(circuit))
-    ]
+    mirrors = [*first_half, *invert(first_half)], mirror(circuit)
+    return [known_to_be_one(sample, gates, strings) for gates in mirrors]
 
 
 def known_to_be_one(
     sample: Sample, gates: Sequence[Gate], strings: NDArray[np.int64], signs: ArrayLike = 1
 ) -> Sample:
-    """Runs `gates` from a state that makes the largest terms ±1, and takes their signed mean.
+    """Return a sample that runs `gates` and has the ideal value 1.
 
-    `strings` and `signs` are the sample's terms as they are before the gates.
+    It starts from a product state in which the observable's largest terms are ±1, and it
+    measures the signed mean of those terms.
+
+    Args:
+        sample: Gives the observable, and all other fields.
+        gates: A mirror or Clifford circuit.
+        strings: What the observable's terms are before the gates, as `pulled_back` finds.
+        signs: Shape (strings,). The sign of each of those strings.
     """
     weights = np.abs(sample.observable.coeffs) * strings.any(axis=1)
     bloch = AXES[main_setting(strings, weights)]
@@ -57,76 +73,104 @@ def known_to_be_one(
 
 
 def ends_in_mirror(gates: Sequence[Gate]) -> bool:
-    """Whether it is one-qubit gates, and then a circuit and its inverse."""
-    own, left = Indexed.of(gates), list[int]()
-    places = {(gate,): place for place, gate in enumerate(own.kinds)}
-    inverses = [places.get((*invert([gate]),)) for gate in own.kinds]  # type: ignore[arg-type]
-    for kind in own.order.tolist():
-        if left and (inverses[kind] == left[-1] or inverses[left[-1]] == kind):
-            left.pop()
+    """Return whether the circuit is one-qubit gates, and then a circuit and its inverse."""
+    circuit = Indexed.of(barriers.removed(gates))
+    index_of = {gate: index for index, gate in enumerate(circuit.kinds)}
+    inverse_index = [index_of.get(inverse(gate)) for gate in circuit.kinds]
+
+    # Cancel neighbouring inverses, as one matches brackets.
+    stack: list[int] = []
+    for index in circuit.order.tolist():
+        if stack and (inverse_index[index] == stack[-1] or inverse_index[stack[-1]] == index):
+            stack.pop()
         else:
-            left.append(kind)
-    return len(left) < len(own) and all(len(own.kinds[kind].qubits) == 1 for kind in left)
+            stack.append(index)
+    any_cancelled = len(stack) < len(circuit)
+    return any_cancelled and all(len(circuit.kinds[index].qubits) == 1 for index in stack)
 
 
 def is_clifford(gates: Sequence[Gate]) -> bool:
+    """Return whether `clifford` would leave every gate as it is."""
     distinct = Indexed.of(gates).kinds
-    pairs = zip(distinct, clifford(distinct), strict=True)
-    return all(a.name == b.name and math.dist(a.params, b.params) < 1e-9 for a, b in pairs)
+    return all(
+        gate.name == rounded.name and math.dist(gate.params, rounded.params) < _TOLERANCE
+        for gate, rounded in zip(distinct, clifford(distinct), strict=True)
+    )
 
 
 def clifford(gates: Sequence[Gate], step: float = math.pi / 2) -> list[Gate]:
-    """The same gates, with each angle at the nearest multiple of `step`."""
+    """Return the same gates with each angle at the nearest multiple of `step`, and S for T."""
 
-    def rounded(gate: Gate) -> Gate:
-        unit = max(step, math.pi * (gate.name in HALF_TURN_GATES))
+    def round_angles(gate: Gate) -> Gate:
+        unit = max(step, math.pi) if gate.name in HALF_TURN_GATES else step
         angles = tuple(unit * round(angle / unit) for angle in gate.params)
-        return Gate(_QUARTER_PHASES.get(gate.name, gate.name), gate.qubits, angles)
+        return gate._replace(name=_NEAREST_CLIFFORD.get(gate.name, gate.name), params=angles)
 
-    new = {gate: rounded(gate) for gate in set(gates)}
-    return [new[gate] for gate in gates]
+    rounded = {gate: round_angles(gate) for gate in set(gates)}
+    return [rounded[gate] for gate in gates]
 
 
 def pulled_back(
     strings: NDArray[np.int64], gates: Sequence[Gate]
 ) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
-    """Pauli strings, as `observables.letters` has them, before a Clifford circuit; and signs."""
-    strings, signs = strings.copy(), np.ones(len(strings))
+    """Return U† P U for each Pauli string P and the Clifford circuit U.
+
+    Returns:
+        The new strings, and their signs with shape (strings,).
+
+    Raises:
+        Skip: A gate is not a Clifford gate.
+    """
+    strings = strings.copy()
+    signs = np.ones(len(strings))
     for gate in reversed(gates):
-        sources, own = _permutation(gate._replace(qubits=(0, 1)[: len(gate.qubits)]))
-        shifts = 2 * np.arange(len(gate.qubits))
+        width = len(gate.qubits)
+        sources, gate_signs = _pauli_permutation(Gate(gate.name, (0, 1)[:width], gate.params))
+        # The letters on the gate's qubits are the base-4 digits of one index.
+        shifts = 2 * np.arange(width)
         paulis = (strings[:, gate.qubits] << shifts).sum(axis=1)
-        strings[:, gate.qubits], signs = sources[paulis, None] >> shifts & 3, signs * own[paulis]
+        strings[:, gate.qubits] = (sources[paulis, None] >> shifts) & 3
+        signs = signs * gate_signs[paulis]
     return strings, signs
 
 
 def preparation(bloch: NDArray[np.float64]) -> list[Gate]:
-    """The gates that take |0…0⟩ to these Bloch vectors, shape (qubits, 3)."""
-    polar, azimuth = np.arccos(bloch[:, 2].clip(-1, 1)), np.arctan2(bloch[:, 1], bloch[:, 0])
-    steps = [Gate("ry", (q,), (angle,)) for q, angle in enumerate(polar.tolist()) if angle]
-    return steps + [Gate("rz", (q,), (angle,)) for q, angle in enumerate(azimuth.tolist()) if angle]
+    """Return the gates that take |0…0⟩ to these Bloch vectors, which have shape (qubits, 3)."""
+    polar = np.arccos(bloch[:, 2].clip(-1, 1))
+    azimuth = np.arctan2(bloch[:, 1], bloch[:, 0])
+    return [
+        Gate(name, (qubit,), (angle,))
+        for name, angles in (("ry", polar), ("rz", azimuth))
+        for qubit, angle in enumerate(angles.tolist())
+        if angle
+    ]
 
 
 def product_values(bloch: NDArray[np.float64], strings: NDArray[np.int64]) -> NDArray[np.float64]:
-    """Each string's value in a product state."""
+    """Return each string's value, shape (strings,), in the product state of these Bloch vectors."""
     means = np.column_stack([np.ones(len(bloch)), bloch])
     return means[np.arange(len(bloch)), strings].prod(axis=1)
 
 
 def main_setting(strings: NDArray[np.int64], weights: NDArray[np.float64]) -> NDArray[np.int64]:
-    """The letter on each qubit that the largest terms, and those that agree with them, measure."""
+    """Return the measurement basis of the heaviest string and of those that agree with it.
+
+    The result has shape (qubits,), with the letter 0 on each qubit that none of them measures.
+    """
     basis = np.zeros(strings.shape[1], np.int64)
     for string in strings[np.argsort(-weights, kind="stable")]:
-        if not (string * basis * (string != basis)).any():
+        conflicts = (string != 0) & (basis != 0) & (string != basis)
+        if not conflicts.any():
             basis = np.maximum(basis, string)
     return basis
 
 
 @functools.lru_cache(maxsize=4096)
-def _permutation(gate: Gate) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+def _pauli_permutation(gate: Gate) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+    """Return the index and the sign of the Pauli that a Clifford gate maps to each Pauli."""
     matrix = transfer_matrix(gate)
     sources = np.abs(matrix).argmax(axis=1)
     signs = matrix[np.arange(len(matrix)), sources]
-    if np.abs(signs).min() < 1 - 1e-9:
+    if np.abs(signs).min() < 1 - _TOLERANCE:
         raise Skip(f"needs a Clifford gate like {gate.name}, and there is none")
     return sources, signs.round()

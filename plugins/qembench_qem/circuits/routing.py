@@ -1,4 +1,4 @@
-"""How a gate on qubits that are not coupled is run."""
+"""Runs a gate on qubits that are not coupled, by swapping them together and back."""
 
 import functools
 import itertools
@@ -6,35 +6,42 @@ from collections.abc import Sequence
 
 import rustworkx
 
-from qembench_qem.circuits.gates import Gate
+from qembench_qem.circuits.gates import Gate, substitute
 from qembench_qem.circuits.indexed import Indexed
 
 
 class Router:
-    """Brings a distant qubit next to its partner by swaps, and takes it home afterwards."""
+    """Routes circuits on a device whose coupled pairs of qubits are `links`.
+
+    A gate's first qubit is swapped along a shortest path until it is next to the second. After
+    the gate it is swapped back, so the layout never changes.
+    """
 
     def __init__(self, links: Sequence[tuple[int, int]]) -> None:
         self._links = links
         self._coupled: set[tuple[int, ...]] = {*links, *(pair[::-1] for pair in links)}
 
     def __call__(self, gates: Sequence[Gate]) -> Sequence[Gate]:
-        """A gate that no route serves stays as it is. If all do, it gives `gates` itself."""
-        sites = {gate.qubits for gate in Indexed.of(gates).kinds if len(gate.qubits) > 1}
-        paths = {pair: self._paths.get(pair) for pair in sites if pair not in self._coupled}
-        if not any(paths.values()):
+        """Return the routed gates, or `gates` itself if no swap is added.
+
+        A gate whose qubits no path connects stays as it is.
+        """
+        pairs = {gate.qubits for gate in Indexed.of(gates).kinds if len(gate.qubits) > 1}
+        if not any(pair in self._paths for pair in pairs - self._coupled):
             return gates
-        routed = []
-        for gate in gates:
-            if not (path := paths.get(gate.qubits)):
-                routed.append(gate)
-                continue
-            swaps = [Gate("swap", pair) for pair in itertools.pairwise(path[:-1])]
-            routed += [*swaps, gate._replace(qubits=path[-2:]), *swaps[::-1]]
-        return routed
+        return substitute(gates, self._route)
+
+    def _route(self, gate: Gate) -> list[Gate]:
+        if gate.qubits in self._coupled or gate.qubits not in self._paths:
+            return [gate]
+        path = self._paths[gate.qubits]
+        swaps = [Gate("swap", pair) for pair in itertools.pairwise(path[:-1])]
+        return [*swaps, gate._replace(qubits=path[-2:]), *swaps[::-1]]
 
     @functools.cached_property
     def _paths(self) -> dict[tuple[int, ...], tuple[int, ...]]:
+        """A shortest path, with both its ends, for each ordered pair of connected qubits."""
         graph = rustworkx.PyGraph()
         graph.extend_from_edge_list(list(self._links))
         paths = rustworkx.all_pairs_dijkstra_shortest_paths(graph, lambda _: 1.0)
-        return {(a, b): tuple(path) for a in paths for b, path in paths[a].items()}
+        return {(start, end): tuple(path) for start in paths for end, path in paths[start].items()}

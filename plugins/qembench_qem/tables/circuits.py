@@ -3,61 +3,19 @@
 import functools
 import os
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Self
 
 from qiskit import QuantumCircuit, qpy
 from qiskit.circuit import Parameter
 
 from qembench import InputError, read_text
-from qembench_qem.circuits import gates, limits
-from qembench_qem.circuits.gates import Gate
-from qembench_qem.circuits.unrolling import unroll
+from qembench_qem.circuits import limits
+from qembench_qem.circuits.program import Program
 from qembench_qem.tables import cells, qasm
 from qembench_qem.tables.sheet import Line, Sheet
 
-
-@dataclass(frozen=True, eq=False)
-class Program:
-    """A bound circuit, on the qubits of its file.
-
-    Attributes:
-        measured: The qubit that each classical bit reads.
-        layout: Where each qubit of the circuit before transpiling ends up.
-        physical: Whether the file says that its qubits are a chip's.
-    """
-
-    gates: Sequence[Gate]
-    width: int
-    clbits: int
-    measured: Mapping[int, int]
-    layout: Sequence[int] | None
-    physical: bool
-
-    @classmethod
-    def of(cls, circuit: QuantumCircuit, *, physical: bool | None = None) -> Self:
-        """`physical` is given for OpenQASM, whose layout is only the parser's.
-
-        Raises:
-            ValueError: Says what is wrong with the circuit.
-        """
-        if not circuit.num_qubits:
-            raise ValueError("it is empty: it declares no qubit")
-        limits.check(circuit.num_qubits, "qubits", limits.MAX_QUBITS)
-        gates.require_bound(circuit)
-        layout = None
-        if physical is None and circuit.layout:
-            layout = circuit.layout.final_index_layout(filter_ancillas=True)
-        steps, measured = unroll(circuit)
-        width, clbits = circuit.num_qubits, circuit.num_clbits
-        return cls(steps, width, clbits, measured, layout, bool(physical or layout))
-
-    @functools.cached_property
-    def key(self) -> bytes:
-        """Equal for equal circuits, wherever they came from."""
-        return gates.digest(gates.without_delays(self.gates), self.width)
+__all__ = ["Program", "Programs", "circuit_file"]
 
 
 def circuit_file(cell: str, folder: Path) -> tuple[Path, int | None] | None:

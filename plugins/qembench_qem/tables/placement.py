@@ -8,8 +8,8 @@ from qiskit.providers import BackendV2
 from qiskit.quantum_info import SparsePauliOp
 
 from qembench import note
-from qembench_qem.circuits import gates, observables
-from qembench_qem.tables.circuits import Program
+from qembench_qem.circuits import barriers, gates, observables
+from qembench_qem.circuits.program import Program
 
 _NARROW = 12  # qubits, which are simulated whether they are used or not
 
@@ -108,7 +108,7 @@ def _placed(uses: Sequence[Use], moves: _Moves, *, delays: bool, width: int = 0)
         if (use := (program, observable.num_qubits)) not in by_use:
             steps = program.gates if delays else gates.without_delays(program.gates)
             steps = gates.moved(steps, move) if move else steps
-            if (content := gates.digest(steps, use[1])) not in by_content:
+            if (content := gates.digest(barriers.listed(steps), use[1])) not in by_content:
                 by_content[content] = gates.build(steps, use[1])
             by_use[use] = by_content[content]
         pairs.append((by_use[use], observable))

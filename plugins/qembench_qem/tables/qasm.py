@@ -8,7 +8,7 @@ from qiskit.circuit import Delay
 
 from qembench import read_text
 from qembench_qem.circuits import limits
-from qembench_qem.tables import dialects
+from qembench_qem.tables import dialects, qasm_size
 
 _COMMENT = re.compile(r"//[^\n]*|/\*.*?\*/", re.DOTALL)
 _INCLUDE = re.compile(r'\binclude\s*"(?!qelib1\.inc|stdgates\.inc|hqslib1)([^"]*)"\s*;')
@@ -18,7 +18,7 @@ _MAX_INCLUDES = 100
 def parse(text: str, folder: Path) -> tuple[QuantumCircuit, bool]:
     """The circuit, and whether it names physical qubits, as `$3` does."""
     code = _with_includes(_bare(text), folder)
-    limits.check_source(code)
+    qasm_size.check_source(code)
     third = re.search(r"\bOPENQASM\s+3|\bstdgates\.inc|\bqubit\s*\[", code)
     code = dialects.version_3(code) if third else dialects.version_2(code)
     try:

@@ -1,4 +1,9 @@
-"""Unitary folding, as in mitiq, on plain lists of gates."""
+"""Unitary folding, as in mitiq, on plain lists of gates.
+
+Folding replaces G by G G† G, which does the same with three times the noise. "global" folding
+takes the whole circuit as G, and "random" folding takes single gates. A scale that is not an odd
+integer folds some gates once more than the others: the last ones, or random ones.
+"""
 
 import functools
 import math
@@ -9,21 +14,25 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qembench.mitigation import Calibration
-from qembench_qem.circuits.gates import NOMINAL_ERRORS, Gate, invert, light_cone
+from qembench_qem.circuits import barriers
+from qembench_qem.circuits.gates import NOMINAL_ERRORS, Gate, inverse, light_cone
 from qembench_qem.circuits.indexed import Indexed
 
 Folding = Literal["global", "random"]
 
-_FEWEST_GATES = 4  # counted by their share of the noise
+# With fewer noisy gates than this, folding only some of them does not stand for them all.
+_MIN_EFFECTIVE_GATES = 4
+_MIN_SUCCESS = 1e-9  # keeps the noise of a broken gate finite
+_MIN_NOISE = 1e-12  # makes the gates of a noiseless device count alike
 
 
 def fold(gates: Sequence[Gate], scale: float, how: Folding, rng: np.random.Generator) -> Indexed:
-    """An equivalent circuit with about `scale` times as many gates."""
+    """Return an equivalent circuit with about `scale` times as many gates."""
     if scale == 1:
         return Indexed.of(gates)
-    whole, fraction = divmod(scale - 1, 2)
-    extra = _turns(gates, how, rng) < round(fraction * len(gates) / 2)
-    return _folded(gates, int(whole), extra, how)
+    full_folds, remainder = divmod(scale - 1, 2)
+    extra = _priorities(len(gates), how, rng) < round(remainder * len(gates) / 2)
+    return _folded(Indexed.of(gates), int(full_folds), extra, how)
 
 
 def fold_noise(
@@ -34,47 +43,86 @@ def fold_noise(
     noise: Callable[[Gate], float],
     measured: Sequence[int],
 ) -> tuple[Indexed, float]:
-    """As `fold`, but for the `noise` in the light cone. Also gives the scale reached."""
-    inside = np.array(light_cone(gates := Indexed.of(gates), measured), bool)
+    """Return an equivalent circuit with about `scale` times the noise, and the scale reached.
+
+    Only the `noise` of the gates in the light cone of the `measured` qubits counts.
+    """
+    circuit = Indexed.of(gates)
+    inside = np.array(light_cone(circuit, measured), bool)
     if scale == 1 or not inside.any():
-        return gates, 1.0
-    own, of_inverse = gates.each(lambda g: (noise(g), sum(map(noise, invert([g]))))).T * inside
-    added = (own + of_inverse) / own.sum()
+        return circuit, 1.0
+    both_ways = circuit.each(lambda gate: (noise(gate), noise(inverse(gate))))
+    forward_noise, inverse_noise = both_ways.T * inside
+    added_scale = (forward_noise + inverse_noise) / forward_noise.sum()  # by one fold of each gate
 
-    whole, fraction = divmod(scale - 1, 2)
-    if fraction and own.sum() ** 2 < _FEWEST_GATES * (own @ own):
-        whole, fraction = whole + 1, 0  # a part of so few gates does not stand for them all
-    turns = _turns(gates, how, rng)
-    extra = turns < np.argmin(abs(np.cumsum([0, *added[np.argsort(turns)]]) - fraction))
-    return _folded(gates, int(whole), extra, how), float(1 + added @ (whole + extra))
-
-
-def _turns(gates: Sequence[Gate], how: Folding, rng: np.random.Generator) -> NDArray[np.int64]:
-    """Each gate's place in the queue for one fold more than the others."""
-    return np.arange(len(gates))[::-1] if how == "global" else rng.permutation(len(gates))
-
-
-def _folded(gates: Sequence[Gate], whole: int, extra: NDArray[np.bool_], how: Folding) -> Indexed:
-    """Step k of the plan is gate k of `gates` if k ≥ 0, and else the inverse of gate ~k."""
-    own, steps = Indexed.of(gates), np.arange(len(gates))
-    if how == "global":
-        tail = steps[len(gates) - extra.sum() :]
-        plan = np.concatenate([steps, *[~steps[::-1], steps] * whole, ~tail[::-1], tail])
-    else:
-        plan = steps.repeat(1 + 2 * (whole + extra))
-        plan = np.where((np.arange(len(plan)) - plan) % 2, ~plan, plan)
-    kinds = np.where(plan < 0, len(own.kinds), 0) + own.order[np.maximum(plan, ~plan)]
-    return Indexed.joined(
-        [*([gate] for gate in own.kinds), *(invert([g]) for g in own.kinds)], kinds
+    full_folds, remainder = divmod(scale - 1, 2)
+    # The effective number of gates is (Σ noise)² / Σ noise².
+    has_few_gates = forward_noise.sum() ** 2 < _MIN_EFFECTIVE_GATES * (
+        forward_noise @ forward_noise
     )
+    if remainder and has_few_gates:
+        full_folds, remainder = full_folds + 1, 0
+
+    # Fold gates once more, in the order of their priorities, until the remainder is best met.
+    priorities = _priorities(len(circuit), how, rng)
+    reachable = np.cumsum([0, *added_scale[np.argsort(priorities)]])
+    extra = priorities < np.argmin(abs(reachable - remainder))
+    reached = float(1 + added_scale @ (full_folds + extra))
+    return _folded(circuit, int(full_folds), extra, how), reached
 
 
 def noise_of(calibration: Calibration | None) -> Callable[[Gate], float]:
-    """−log of the chance that a gate runs without error. Without noise, all count alike."""
+    """Return a function that gives a gate's noise: −log of its chance to run without error."""
 
     @functools.cache
-    def loss(name: str, qubits: tuple[int, ...]) -> float:
+    def noise(name: str, qubits: tuple[int, ...]) -> float:
         error = calibration.gate_error(name, qubits) if calibration else NOMINAL_ERRORS[len(qubits)]
-        return max(-math.log(max(1 - error, 1e-9)), 1e-12)
+        return max(-math.log(max(1 - error, _MIN_SUCCESS)), _MIN_NOISE)
 
-    return lambda gate: loss(gate.name, gate.qubits)
+    return lambda gate: noise(gate.name, gate.qubits)
+
+
+def _priorities(count: int, how: Folding, rng: np.random.Generator) -> NDArray[np.int64]:
+    """Return each gate's rank, shape (gates,). The lowest ranks get an extra fold first."""
+    return np.arange(count)[::-1] if how == "global" else rng.permutation(count)
+
+
+def _folded(circuit: Indexed, full_folds: int, extra: NDArray[np.bool_], how: Folding) -> Indexed:
+    """Fold every gate `full_folds` times, and once more where `extra`, shape (gates,), is set."""
+    # Plan the result as positions in the circuit: k stands for gate k, and ~k for its inverse.
+    positions = np.arange(len(circuit))
+    if how == "global":
+        tail = positions[len(circuit) - extra.sum() :]
+        there_and_back = [~positions[::-1], positions]
+        plan = np.concatenate([positions, *there_and_back * full_folds, ~tail[::-1], tail])
+    else:
+        plan = positions.repeat(1 + 2 * (full_folds + extra))
+        # Each gate's run has an odd length, so this is odd at every second gate of a run.
+        plan = np.where((np.arange(len(plan)) - plan) % 2, ~plan, plan)
+    sources = np.maximum(plan, ~plan)
+
+    # Look the plan up in a table of the distinct gates, followed by their inverses.
+    table = Indexed.of([*circuit.kinds, *map(inverse, circuit.kinds)])
+    folded = table[circuit.order[sources] + np.where(plan < 0, len(circuit.kinds), 0)]
+    if how == "random" and barriers.any_attached(circuit):
+        return _with_outer_barriers_only(folded, sources)
+    return folded
+
+
+def _with_outer_barriers_only(folded: Indexed, sources: NDArray[np.int64]) -> Indexed:
+    """Keep a gate's barriers around its run G G† G, and drop their copies inside the run.
+
+    A barrier inside the run would make the other gates of its layer wait.
+
+    Args:
+        folded: A circuit that was folded gate by gate.
+        sources: Shape (gates,). The position before folding of each of its gates.
+    """
+    starts_run = np.diff(sources, prepend=-1) != 0
+    ends_run = np.diff(sources, append=-1) != 0
+    return Indexed.of(
+        gate.with_barriers(
+            gate.barriers_before if is_first else (), gate.barriers_after if is_last else ()
+        )
+        for gate, is_first, is_last in zip(folded, starts_run, ends_run, strict=True)
+    )
