@@ -18,7 +18,7 @@ from qiskit.quantum_info import SparsePauliOp
 
 from qembench.mitigation import Device, Sample
 from qembench_qem import simulated_backend
-from qembench_qem.circuits import building, gates
+from qembench_qem.circuits import gates, to_qiskit
 from qembench_qem.circuits.gates import Gate
 from qembench_qem.circuits.indexed import Indexed
 from qembench_qem.circuits.program import Program
@@ -71,11 +71,11 @@ def test_a_gate_that_does_not_fit_fails_when_it_is_built(gate):
 
 
 def test_a_gate_on_too_few_qubits_is_not_deferred():
-    assert building.known_gates(gates.build([Gate("cx", (0,))], 2)) is None
+    assert to_qiskit.known_gates(gates.build([Gate("cx", (0,))], 2)) is None
 
 
 def test_simulating_a_folded_circuit_builds_no_instruction(monkeypatch):
-    monkeypatch.setattr(building, "_build_now", lambda *_: pytest.fail("a circuit was built"))
+    monkeypatch.setattr(to_qiskit, "_build_now", lambda *_: pytest.fail("a circuit was built"))
     circuit = gates.build(BELL, 2).copy()
     sample = Sample(id=0, circuit=circuit, observable=SparsePauliOp("ZZ"), shots=10**9)
     device = Device(simulated_backend("incoherent", 2)())

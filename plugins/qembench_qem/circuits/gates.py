@@ -14,7 +14,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from qembench_qem.circuits import barriers
-from qembench_qem.circuits.building import build, known_gates
+from qembench_qem.circuits.to_qiskit import build, known_gates
 from qembench_qem.circuits.digests import digest
 from qembench_qem.circuits.gate import (
     BARRIER,

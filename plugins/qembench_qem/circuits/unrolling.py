@@ -17,7 +17,7 @@ from qiskit.transpiler import TranspilerError
 
 from qembench import note
 from qembench_qem.circuits import barriers, limits, sizes
-from qembench_qem.circuits.building import build
+from qembench_qem.circuits.to_qiskit import build
 from qembench_qem.circuits.gate import BARRIER, BASIC, Gate, delay
 
 _SYNTHESIS_BASIS = ["u", "cx", "cz", "swap", "h", "s", "sdg", "x", "y", "z"]

@@ -3,6 +3,8 @@
 Methods such as Clifford data regression make dozens of circuits for each estimate, and the
 simulator turns each one straight back into gates. Appending and reading Qiskit instructions costs
 as much as simulating them, so that round trip is skipped.
+
+This module's name must contain "qiskit": mitiq knows a Qiskit circuit by its class's module.
 """
 
 import copy
