@@ -14,7 +14,6 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from qembench_qem.circuits import barriers
-from qembench_qem.circuits.to_qiskit import build, known_gates
 from qembench_qem.circuits.digests import digest
 from qembench_qem.circuits.gate import (
     BARRIER,
@@ -27,6 +26,7 @@ from qembench_qem.circuits.gate import (
     is_delay,
 )
 from qembench_qem.circuits.indexed import Indexed
+from qembench_qem.circuits.to_qiskit import build, known_gates
 from qembench_qem.circuits.unrolling import unroll
 
 __all__ = [

@@ -17,8 +17,8 @@ from qiskit.transpiler import TranspilerError
 
 from qembench import note
 from qembench_qem.circuits import barriers, limits, sizes
-from qembench_qem.circuits.to_qiskit import build
 from qembench_qem.circuits.gate import BARRIER, BASIC, Gate, delay
+from qembench_qem.circuits.to_qiskit import build
 
 _SYNTHESIS_BASIS = ["u", "cx", "cz", "swap", "h", "s", "sdg", "x", "y", "z"]
 _PARAMETERS_NAMED = 5  # at most, in the message about unbound ones
