@@ -1,1 +1,1 @@
-"""Noise models of simulated devices, and the calibrations that they publish."""
+"""Noise models for the simulator, and the calibrations that methods get to see."""

@@ -1,4 +1,8 @@
-"""Noisy gates as Pauli transfer matrices, and the calibration that follows from them."""
+"""Noisy gates as Pauli transfer matrices, and the exact calibration that follows from them.
+
+A transfer matrix acts on the expectation values of the 4ⁿ Pauli strings of a gate's n qubits. Digit
+i of an index, in base 4, stands for I, X, Y or Z on the gate's qubit i.
+"""
 
 import functools
 import math
@@ -16,92 +20,118 @@ from qembench_qem.circuits.transfer import transfer_matrix
 from qembench_qem.noise.model import Noise
 
 Matrix = NDArray[Any]
+"""A Pauli transfer matrix: float64, shape (4, 4) or (16, 16)."""
 
 _SIGNS = np.array([[1, 1, 1, 1], [1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]], np.float64)
 COMMUTATION = {1: _SIGNS, 2: np.kron(_SIGNS, _SIGNS)}
-"""By number of qubits: +1 where two Paulis commute, else -1. It maps chances to fidelities."""
+"""By number of qubits, the matrix with +1 where two Paulis commute and -1 elsewhere.
+
+It maps a Pauli channel's error probabilities to its Pauli fidelities.
+"""
 
 
 class Channels:
-    """The transfer matrices of one noise model."""
+    """Computes the transfer matrices of one noise model's gates."""
 
     def __init__(self, noise: Noise) -> None:
         self.noise = noise
-        self._errors: dict[int, tuple[QuantumError, Matrix]] = {}
-        self._paulis = functools.cache(self._noisy_paulis)
+        # Many gates share one error. The error is stored too, so that its id is not reused.
+        self._error_matrices: dict[int, tuple[QuantumError, Matrix]] = {}
+        self._noisy_paulis = functools.cache(self._compute_noisy_paulis)
 
     def noisy(self, gate: Gate, mixture: Mixture | None = None) -> Matrix:
-        """A gate on coupled qubits: each of its native gates, then its error, then the mixture."""
+        """Return the matrix of a gate on coupled qubits, as the device runs it.
+
+        Each of its native gates is followed by that gate's error, and then by the mixture.
+        """
         total = np.eye(4 ** len(gate.qubits))
-        for part in self.noise.native(gate):
-            matrix = self._error(part) @ transfer_matrix(part)
+        for native in self.noise.native(gate):
+            matrix = self._error_matrix(native) @ transfer_matrix(native)
             if mixture:
-                matrix = self.mixed_paulis(part, mixture) @ matrix
-            total = _embed(matrix, part.qubits, gate.qubits) @ total
+                matrix = self.mixed_paulis(native, mixture) @ matrix
+            total = _embed(matrix, native.qubits, gate.qubits) @ total
         return total
 
     def mixed_paulis(self, after: Gate, mixture: Mixture) -> Matrix:
-        return np.tensordot(mixture(after.name, after.qubits), self._paulis(after.qubits), 1)
+        """Return the weighted sum of the noisy Paulis that a mixture puts after a native gate."""
+        weights = mixture(after.name, after.qubits)
+        return np.tensordot(weights, self._noisy_paulis(after.qubits), 1)
 
-    def _noisy_paulis(self, qubits: tuple[int, ...]) -> NDArray[np.float64]:
-        each = [[np.eye(4), *(self.noisy(Gate(name, (q,))) for name in "xyz")] for q in qubits]
+    def _compute_noisy_paulis(self, qubits: tuple[int, ...]) -> NDArray[np.float64]:
+        """Return the matrix of each Pauli string, run as noisy gates: shape (4ⁿ, 4ⁿ, 4ⁿ)."""
+        by_qubit = [
+            [np.eye(4), *(self.noisy(Gate(name, (qubit,))) for name in "xyz")] for qubit in qubits
+        ]
         if len(qubits) == 1:
-            return np.array(each[0])
-        return np.array([np.kron(high, low) for high in each[1] for low in each[0]])
+            return np.array(by_qubit[0])
+        return np.array([np.kron(high, low) for high in by_qubit[1] for low in by_qubit[0]])
 
-    def _error(self, gate: Gate) -> Matrix:
+    def _error_matrix(self, gate: Gate) -> Matrix:
+        """Return the matrix of the error that follows a native gate."""
         error = self.noise.error(gate.name, gate.qubits)
         if error is None:
             return np.eye(4 ** len(gate.qubits))
-        if id(error) not in self._errors:  # the error is kept, so that its id stays its own
-            self._errors[id(error)] = error, PTM(error.to_quantumchannel()).data.real
-        return self._errors[id(error)][1]
+        if id(error) not in self._error_matrices:
+            self._error_matrices[id(error)] = error, PTM(error.to_quantumchannel()).data.real
+        return self._error_matrices[id(error)][1]
 
 
 class NoiseCalibration:
-    """The `Calibration` of a noise model: exact, but for what twirling hides."""
+    """The `qembench.mitigation.Calibration` of a noise model: exact, but for what twirling hides.
+
+    It hands out copies of its arrays, so that a method cannot change the device.
+    """
 
     def __init__(self, channels: Channels) -> None:
         self._channels = channels
-        self._known: dict[tuple[str, tuple[int, ...]], NDArray[np.float64]] = {}
-        self._errors: dict[Gate, float] = {}
+        self._twirled_errors: dict[Gate, NDArray[np.float64]] = {}
+        self._gate_errors: dict[Gate, float] = {}
 
     @property
     def readout(self) -> NDArray[np.float64]:
+        """The probabilities of reading 1 from |0⟩ and 0 from |1⟩: shape (qubits, 2)."""
         return self._channels.noise.readout.copy()
 
     @property
     def coupling(self) -> Sequence[tuple[int, int]]:
+        """The coupled pairs, lower qubit first."""
         return self._channels.noise.coupling
 
     def gate_error(self, name: str, qubits: tuple[int, ...]) -> float:
-        if (gate := Gate(name, tuple(qubits))) not in self._errors:
-            route = self._channels.noise.route([gate])
-            self._errors[gate] = 1 - math.prod(self._twirled(*each[:2])[0] for each in route)
-        return self._errors[gate]
+        """Return the probability of any error in a gate, or in the swaps that it needs."""
+        gate = Gate(name, tuple(qubits))
+        if gate not in self._gate_errors:
+            routed = self._channels.noise.route([gate])
+            no_error = math.prod(self._twirled(step.name, step.qubits)[0] for step in routed)
+            self._gate_errors[gate] = 1 - no_error
+        return self._gate_errors[gate]
 
     def pauli_errors(self, name: str, qubits: tuple[int, ...]) -> NDArray[np.float64]:
+        """Return the probability of each Pauli error after a gate on coupled qubits."""
         if len(self._channels.noise.route([Gate(name, tuple(qubits))])) > 1:
             raise ValueError(f"qubits {qubits} are not coupled")
         return self._twirled(name, tuple(qubits)).copy()
 
     def native(self, name: str, qubits: tuple[int, ...]) -> list[tuple[str, tuple[int, ...]]]:
-        """The native gates that run a gate, routing included."""
+        """Return the names and qubits of the native gates that run a gate, swaps included."""
         noise = self._channels.noise
-        route = noise.route([example(name, qubits)])
-        return [part[:2] for gate in route for part in noise.native(gate)]
+        routed = noise.route([example(name, qubits)])
+        return [(native.name, native.qubits) for gate in routed for native in noise.native(gate)]
 
     def _twirled(self, name: str, qubits: tuple[int, ...]) -> NDArray[np.float64]:
-        if (name, qubits) not in self._known:
+        """Return the Pauli error probabilities of a gate's twirled noise, with any angle at π/2."""
+        site = Gate(name, qubits)
+        if site not in self._twirled_errors:
             gate = example(name, qubits)
             fidelities = np.diag(self._channels.noisy(gate) @ transfer_matrix(gate).T)
-            self._known[name, qubits] = COMMUTATION[len(qubits)] @ fidelities / len(fidelities)
-        return self._known[name, qubits]
+            self._twirled_errors[site] = COMMUTATION[len(qubits)] @ fidelities / len(fidelities)
+        return self._twirled_errors[site]
 
 
 def _embed(matrix: Matrix, qubits: tuple[int, ...], into: tuple[int, ...]) -> Matrix:
+    """Rewrite a matrix on `qubits` as one on `into`, which holds them in some order."""
     if qubits == into:
         return matrix
-    if len(qubits) == 2:
+    if len(qubits) == 2:  # the same pair, the other way round
         return matrix.reshape(4, 4, 4, 4).transpose(1, 0, 3, 2).reshape(16, 16)
     return np.kron(np.eye(4), matrix) if qubits[0] == into[0] else np.kron(matrix, np.eye(4))

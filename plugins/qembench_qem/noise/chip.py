@@ -1,4 +1,4 @@
-"""The noise of a line of qubits on one of IBM's chips, from its calibration."""
+"""Builds the noise of some of a chip's qubits from the chip's calibration."""
 
 import functools
 import math
@@ -7,186 +7,167 @@ from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
 
 import numpy as np
+from numpy.typing import NDArray
 from qiskit import QuantumCircuit
-from qiskit.circuit import Gate as QiskitGate
-from qiskit.providers import BackendV2
-from qiskit.transpiler import Target, generate_preset_pass_manager
+from qiskit.providers import BackendV2, QubitProperties
+from qiskit.transpiler import Target, TranspilerError, generate_preset_pass_manager
 from qiskit.utils import apply_prefix
 from qiskit_aer.noise import QuantumError, thermal_relaxation_error
-from qiskit_aer.noise.device import basic_device_gate_errors, basic_device_readout_errors
-from qiskit_ibm_runtime import fake_provider
+from qiskit_aer.noise.device import basic_device_gate_errors
 
-from qembench import InputError, note
+from qembench import Caution, InputError, Skip, note
+from qembench_qem.circuits import topology
 from qembench_qem.circuits.gates import STANDARD, Gate, duration, is_delay, read
+from qembench_qem.circuits.topology import best_line, best_patch, working_links  # noqa: F401
 from qembench_qem.noise.model import Noise
 
-_BEAM = 500
+_CACHED_GATES = 4096
 
 
 def fake_backend(name: str, also: Sequence[str] = ()) -> BackendV2:
-    """Takes "hanoi", "fake_hanoi" or "FakeHanoiV2". An error lists `also` among the valid names."""
+    """Return one of IBM Runtime's fake backends, named as "hanoi", "fake_hanoi" or "FakeHanoiV2".
+
+    Raises:
+        InputError: There is none of that name. The message lists `also` among the valid names.
+    """
+    from qiskit_ibm_runtime import fake_provider  # late, since importing it takes seconds
+
     backends = {
-        _short(attribute): cls
+        _short_name(attribute): cls
         for attribute, cls in vars(fake_provider).items()
         if isinstance(cls, type) and issubclass(cls, BackendV2)
     }
-    if _short(name) not in backends:
+    wanted = _short_name(name)
+    if wanted not in backends:
         valid = [*also, *sorted(backends)]
-        near = "".join(f" Did you mean {n}?" for n in get_close_matches(_short(name), valid, 1))
-        raise InputError(f"unknown noise or backend {name!r}.{near} Valid: {', '.join(valid)}.")
-    return backends[_short(name)]()
+        hint = "".join(f" Did you mean {near}?" for near in get_close_matches(wanted, valid, 1))
+        raise InputError(f"unknown noise or backend {name!r}.{hint} Valid: {', '.join(valid)}.")
+    return backends[wanted]()
 
 
-def _short(name: str) -> str:
+def _short_name(name: str) -> str:
     return re.sub(r"^fake_?|v2$", "", name.lower())
 
 
 def is_native(gates: Sequence[Gate], backend: BackendV2) -> bool:
-    """Whether the chip runs these gates as they are, on the qubits that they name."""
-    steps = {gate[:2] for gate in gates if not is_delay(gate.name)}
-    if not all(backend.target.instruction_supported(name, qubits) for name, qubits in steps):
+    """Say whether the chip runs these gates as they are, and refuse them if one is broken."""
+    if not topology.is_native(gates, backend):
         return False
-    working = working_links(backend.target)
-    for name, qubits in sorted(steps):
-        if len(qubits) == 2 and frozenset(qubits) not in working:
-            raise InputError(
-                f"a circuit has {name} on qubits {list(qubits)}, "
-                f"and {backend.name}'s calibration marks that gate as broken"
-            )
+    if fault := topology.first_fault(gates, (), backend):
+        raise InputError(fault)
     return True
 
 
 def line_noise(
     backend: BackendV2, line: Sequence[int], misreads: Mapping[int, Sequence[float]] = {}
 ) -> Noise:
-    """What `NoiseModel.from_backend` gives on these qubits alone, renumbered from 0.
+    """Return the noise that Aer's `NoiseModel.from_backend` gives on some qubits alone.
 
-    `misreads` replaces its readout errors, by physical qubit.
+    Whatever the calibration leaves out, such as an error, a duration or T1, adds no noise.
+
+    Args:
+        backend: The chip.
+        line: The physical qubits to use. They are renumbered from 0, in this order.
+        misreads: The probabilities of reading 1 from |0⟩ and 0 from |1⟩, by physical qubit. A
+            qubit that is not listed has the target's single readout error for both.
     """
     width = len(line)
     note(f"Qubits {' '.join(map(str, line))} of {backend.name}.")
-    target = _restrict(backend.target, line)
-    errors = {(name, tuple(q)): each for name, q, each in basic_device_gate_errors(target=target)}
-    readout = np.zeros((width, 2))
-    for (qubit,), misread in basic_device_readout_errors(target=target):
-        readout[qubit] = misread.probabilities[0, 1], misread.probabilities[1, 0]
-    for place, qubit in enumerate(line):
-        readout[place] = misreads.get(qubit, readout[place])
+    target = _restricted(backend.target, line)
+    gate_errors = {
+        (name, tuple(qubits)): error
+        for name, qubits, error in basic_device_gate_errors(target=target)
+    }
     translator = generate_preset_pass_manager(0, target=target, initial_layout=list(range(width)))
 
     @functools.cache
     def template(name: str, qubits: tuple[int, ...]) -> QuantumCircuit:
-        """Angles stay symbolic, so the gates that run do not depend on them."""
+        """Translate a gate with symbolic angles, so that its native gates do not depend on them."""
         circuit = QuantumCircuit(width)
         circuit.append(STANDARD[name], qubits)
-        return translator.run(circuit)
+        try:
+            return translator.run(circuit)
+        except TranspilerError:
+            physical = [int(line[qubit]) for qubit in qubits]
+            raise Skip(
+                f"needs {name} on qubits {physical}, "
+                f"which the working gates of {backend.name} cannot make there"
+            ) from None
 
-    @functools.lru_cache(maxsize=4096)
+    @functools.lru_cache(maxsize=_CACHED_GATES)
     def native(gate: Gate) -> list[Gate]:
         if is_delay(gate.name):
             return [gate]
-        values = dict(zip(STANDARD[gate.name].params, gate.params, strict=True))
-        return read(template(gate.name, gate.qubits).assign_parameters(values, strict=False))
+        angles = dict(zip(STANDARD[gate.name].params, gate.params, strict=True))
+        return read(template(gate.name, gate.qubits).assign_parameters(angles, strict=False))
 
     @functools.cache
     def error(name: str, qubits: tuple[int, ...]) -> QuantumError | None:
         if is_delay(name):
-            return _decay(backend.target, line[qubits[0]], *duration(name))
-        return errors.get((name, qubits))
+            return _idle_decay(backend, line[qubits[0]], *duration(name))
+        return gate_errors.get((name, qubits))
 
     return Noise(
         error=error,
-        readout=readout,
+        readout=_readout_errors(backend.target, line, misreads),
         native=native,
-        identity={"name": backend.name, "qubits": [*map(int, line)]},
-        links=sorted({(min(q), max(q)) for q in target.qargs if len(q) == 2}),
+        identity={"name": backend.name, "qubits": [int(qubit) for qubit in line]},
+        links=sorted({(min(pair), max(pair)) for pair in target.qargs or () if len(pair) == 2}),
     )
 
 
-def _decay(target: Target, qubit: int, length: float, unit: str) -> QuantumError | None:
-    own = target.qubit_properties[qubit] if target.qubit_properties else None
-    if not (own and own.t1 and length):
+def _readout_errors(
+    target: Target, line: Sequence[int], misreads: Mapping[int, Sequence[float]]
+) -> NDArray[np.float64]:
+    """Return the probabilities of reading 1 from |0⟩ and 0 from |1⟩: shape (len(line), 2)."""
+    measurements = topology.instruction_sites(target, "measure")
+    readout = np.zeros((len(line), 2))
+    for index, qubit in enumerate(line):
+        symmetric = getattr(measurements.get((qubit,)), "error", None) or 0.0
+        readout[index] = misreads.get(qubit, symmetric)
+    return readout
+
+
+def _idle_decay(backend: BackendV2, qubit: int, length: float, unit: str) -> QuantumError | None:
+    """Return the thermal relaxation of a physical qubit during a delay, if its T1 is known."""
+    properties = _qubit_properties(backend.target, qubit)
+    if not (properties.t1 and length):
         return None
-    seconds = length * target.dt if unit == "dt" else apply_prefix(length, unit)
-    return thermal_relaxation_error(own.t1, min(own.t2 or math.inf, 2 * own.t1), seconds)
-
-
-def best_line(backend: BackendV2, width: int) -> tuple[int, ...]:
-    """The chain of coupled qubits with the least two-qubit and readout error, by beam search.
-
-    Where the chip has no chain so long, it branches.
-    """
-    target = backend.target
-    links: dict[int, dict[int, float]] = {qubit: {} for qubit in range(target.num_qubits)}
-    for (a, b), error in working_links(target).items():
-        links[a][b] = links[b][a] = -math.log1p(-error)
-
-    readout = [getattr(target["measure"].get((qubit,)), "error", 0) or 0.0 for qubit in links]
-    paths: list[tuple[float, tuple[int, ...]]] = sorted((readout[q], (q,)) for q in links)
-
-    def extended(ends: slice) -> list[tuple[float, tuple[int, ...]]]:
-        return [
-            (round(cost + extra + readout[neighbour], 12), (*path, neighbour))
-            for cost, path in paths
-            for end in path[ends]
-            for neighbour, extra in links[end].items()
-            if neighbour not in path
-        ]
-
-    while len(paths[0][1]) < width:
-        longer = extended(slice(-1, None)) or extended(slice(None))
-        if not longer:
-            raise InputError(
-                f"{backend.name} has {len(paths[0][1])} connected working qubits, not {width}"
+    if unit != "dt":
+        seconds = apply_prefix(length, unit)
+    elif backend.target.dt:
+        seconds = length * backend.target.dt
+    else:
+        note(
+            Caution(
+                f"Delays in units of dt are simulated without decay, since the calibration of "
+                f"{backend.name} does not say how long dt is. Give them in ns or us."
             )
-        paths = sorted(longer)[:_BEAM]
-    return paths[0][1]
+        )
+        return None
+    t2 = min(properties.t2 or math.inf, 2 * properties.t1)  # no physical T2 exceeds 2·T1
+    return thermal_relaxation_error(properties.t1, t2, seconds)
 
 
-def best_patch(backend: BackendV2, width: int) -> tuple[int, ...]:
-    """The connected qubits with the most links among them, and then the least error on those."""
-    links = working_links(backend.target)
-
-    def merit(patch: frozenset[int]) -> tuple[int, float, list[int]]:
-        inside = [error for pair, error in links.items() if pair <= patch]
-        return -len(inside), round(math.fsum(inside), 12), sorted(patch)
-
-    patches = [frozenset([qubit]) for qubit in range(backend.num_qubits)]
-    for _ in range(width - 1):
-        wider = {patch | pair for patch in patches for pair in links if len(pair & patch) == 1}
-        patches = sorted(wider, key=merit)[:_BEAM]
-    return tuple(sorted(patches[0]))
+def _qubit_properties(target: Target, qubit: int) -> QubitProperties:
+    """Return a qubit's T1, T2 and frequency, each of which is None if it is not known."""
+    listed = target.qubit_properties[qubit] if target.qubit_properties else None
+    return listed or QubitProperties()
 
 
-def working_links(target: Target) -> dict[frozenset[int], float]:
-    """Each coupled pair's worst error. A calibration marks a broken gate with an error of 1."""
-    worst: dict[frozenset[int], float] = {}
-    for name in _gate_names(target):
-        for qubits, properties in target[name].items():
-            if len(pair := frozenset(qubits or ())) == 2:
-                worst[pair] = max(worst.get(pair, 0.0), getattr(properties, "error", 0) or 0.0)
-    return {pair: error for pair, error in worst.items() if error < 1}
-
-
-def _gate_names(target: Target) -> list[str]:
-    return [
-        name
-        for name in sorted(target.operation_names)
-        if name in STANDARD and isinstance(target.operation_from_name(name), QiskitGate)
-    ]
-
-
-def _restrict(target: Target, line: Sequence[int]) -> Target:
-    place = {qubit: i for i, qubit in enumerate(line)}
-    properties = target.qubit_properties and [target.qubit_properties[qubit] for qubit in line]
+def _restricted(target: Target, line: Sequence[int]) -> Target:
+    """Return a target with only these qubits, renumbered from 0, and the working links of them."""
+    index_of = {qubit: index for index, qubit in enumerate(line)}
     working = working_links(target)
-    restricted = Target(num_qubits=len(line), qubit_properties=properties)
-    for name in [*_gate_names(target), "measure"]:
-        kept = {
-            tuple(place[q] for q in qubits): properties
-            for qubits, properties in target[name].items()
-            if place.keys() >= set(qubits) and (len(qubits) == 1 or frozenset(qubits) in working)
+    restricted = Target(
+        num_qubits=len(line), qubit_properties=[_qubit_properties(target, q) for q in line]
+    )
+    for name in [*topology.gate_names(target), "measure"]:
+        sites = {
+            tuple(index_of[qubit] for qubit in qubits): calibration
+            for qubits, calibration in topology.instruction_sites(target, name).items()
+            if index_of.keys() >= set(qubits) and (len(qubits) == 1 or frozenset(qubits) in working)
         }
-        if kept:
-            restricted.add_instruction(target.operation_from_name(name), kept)
+        if sites:
+            restricted.add_instruction(target.operation_from_name(name), sites)
     return restricted

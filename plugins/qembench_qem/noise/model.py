@@ -1,4 +1,4 @@
-"""How a simulated device runs a gate, and what goes wrong when it does."""
+"""The type of a noise model, ways to transform one, and the models that treat all qubits alike."""
 
 import functools
 import itertools
@@ -14,18 +14,29 @@ from qiskit_aer.noise import QuantumError, depolarizing_error, pauli_error
 from qembench_qem.circuits.gates import Gate, is_delay
 from qembench_qem.circuits.routing import Router
 
+# The rates of `incoherent`, which are those of Google's Sycamore chip.
+_ONE_QUBIT_DEPOLARISING = 0.0016
+_TWO_QUBIT_DEPOLARISING = 0.0062
+_BIT_FLIP = 4.37e-4
+
+# The times of `twirled_damping`, in µs, for the tasks of the NNAS paper; see docs/nnas.md.
+_ONE_QUBIT_GATE_TIME = 0.018
+_TWO_QUBIT_GATE_TIME = 0.048
+_REFERENCE_T1 = 23.2357
+_REFERENCE_T2 = 15.6
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Noise:
-    """A noise model in Aer's terms, which every engine reads.
+    """How a simulated device runs each gate, and what goes wrong. Every engine reads this.
 
     Attributes:
-        error: What follows a native gate, given its name and qubits.
-        readout: Shape (qubits, 2): the chance of reading 1 from |0⟩, and 0 from |1⟩.
-        native: The native gates that run a gate on coupled qubits. Gates are translated one by
-            one, so nothing ever cancels between them.
-        links: The coupled pairs, lower qubit first; or None if all are coupled.
-        identity: What a fitted model calls the device.
+        error: Returns the Aer error that follows a native gate, given its name and qubits.
+        readout: The probabilities of reading 1 from |0⟩ and 0 from |1⟩: float64, shape (qubits, 2).
+        native: Returns the native gates that run a gate on coupled qubits. Gates are translated
+            one by one, so nothing ever cancels between them.
+        links: The coupled pairs, lower qubit first; or None if all pairs are coupled.
+        identity: The device's "name", and maybe its physical "qubits", for fitted models to record.
     """
 
     error: Callable[[str, tuple[int, ...]], QuantumError | None]
@@ -36,15 +47,18 @@ class Noise:
 
     @property
     def width(self) -> int:
+        """The number of qubits."""
         return len(self.readout)
 
     @property
     def coupling(self) -> list[tuple[int, int]]:
-        return list(
-            itertools.combinations(range(self.width), 2) if self.links is None else self.links
-        )
+        """The coupled pairs, lower qubit first."""
+        if self.links is None:
+            return list(itertools.combinations(range(self.width), 2))
+        return list(self.links)
 
     def route(self, gates: Sequence[Gate]) -> Sequence[Gate]:
+        """Add swaps around gates on uncoupled qubits. If none is needed, return `gates` itself."""
         return gates if self.links is None else self._router(gates)
 
     @functools.cached_property
@@ -53,64 +67,86 @@ class Noise:
 
 
 def altered(noise: Noise, change: Callable[[QuantumError], QuantumError]) -> Noise:
+    """Return the model with `change` applied to the error of every gate that has one."""
+
     @functools.cache
     def error(name: str, qubits: tuple[int, ...]) -> QuantumError | None:
-        own = noise.error(name, qubits)
-        return None if own is None else change(own)
+        original = noise.error(name, qubits)
+        return None if original is None else change(original)
 
     return replace(noise, error=error)
 
 
 def scaled(noise: Noise, gates: float, readout: float) -> Noise:
-    """With errors that many times as large. Up to 2, a gate's strikes never, once or twice."""
+    """Return the model with its gate errors and its readout errors multiplied by these factors.
 
-    @functools.cache
-    def channel(key: int) -> QuantumError:
-        once = SuperOp(errors[key].to_quantumchannel())
-        other = once.power(2 if gates > 1 else 0)
-        return QuantumError(Kraus(once + abs(gates - 1) * (other - once)))
+    `gates` lies between 0 and 2. Below 1, each error channel is mixed with no error at all; above
+    1, it is mixed with itself applied twice.
+    """
+    # Many gates share one error. The original is stored too, so that its id is not reused.
+    by_id: dict[int, tuple[QuantumError, QuantumError]] = {}
 
-    def change(error: QuantumError) -> QuantumError:
-        return channel(id(errors.setdefault(id(error), error)))
+    def scale(error: QuantumError) -> QuantumError:
+        if id(error) not in by_id:
+            once = SuperOp(error.to_quantumchannel())
+            extreme = once.power(2 if gates > 1 else 0)
+            by_id[id(error)] = error, QuantumError(Kraus(once + abs(gates - 1) * (extreme - once)))
+        return by_id[id(error)][1]
 
-    errors: dict[int, QuantumError] = {}
-    return replace(noise if gates == 1 else altered(noise, change), readout=noise.readout * readout)
+    with_scaled_gates = noise if gates == 1 else altered(noise, scale)
+    return replace(with_scaled_gates, readout=noise.readout * readout)
 
 
 def twirled(error: QuantumError) -> QuantumError:
-    """The Pauli channel that random Paulis around an error turn it into."""
-    chances = np.diag(Chi(error.to_quantumchannel()).data).real.clip(0)
+    """Return the Pauli channel that an error becomes when random Paulis are put around it."""
+    weights = np.diag(Chi(error.to_quantumchannel()).data).real.clip(0)
     labels = pauli_basis(error.num_qubits).to_labels()
-    return pauli_error(list(zip(labels, chances / chances.sum(), strict=True)))
+    return pauli_error(list(zip(labels, weights / weights.sum(), strict=True)))
 
 
 def incoherent(width: int, *, readout: float = 0.0, scale: float = 1.0) -> Noise:
-    """Depolarising noise and then bit flips, at Sycamore's rates."""
-    flip = pauli_error([("X", 4.37e-4 * scale), ("I", 1 - 4.37e-4 * scale)])
-    one = depolarizing_error(0.0016 * scale, 1).compose(flip)
-    two = depolarizing_error(0.0062 * scale, 2).compose(flip.tensor(flip))
-    # Twirling changes nothing here but merges equal terms. Aer drops any below 1e-10.
-    name = ("mixed" if readout else "incoherent") + f" ×{scale:g}" * (scale != 1)
-    return _uniform(name, width, twirled(one), twirled(two), readout)
+    """Return depolarising noise and then bit flips after every gate.
+
+    Args:
+        width: The number of qubits.
+        readout: The probability that a measured bit is flipped.
+        scale: Multiplies the gates' error rates.
+    """
+    flip = pauli_error([("X", _BIT_FLIP * scale), ("I", 1 - _BIT_FLIP * scale)])
+    one_qubit = depolarizing_error(_ONE_QUBIT_DEPOLARISING * scale, 1).compose(flip)
+    two_qubit = depolarizing_error(_TWO_QUBIT_DEPOLARISING * scale, 2).compose(flip.tensor(flip))
+    name = "mixed" if readout else "incoherent"
+    if scale != 1:
+        name += f" ×{scale:g}"
+    # Twirling changes nothing here, but it merges equal terms. Aer drops any below 1e-10.
+    return _uniform(name, width, twirled(one_qubit), twirled(two_qubit), readout)
 
 
 def twirled_damping(width: int, t1: float) -> Noise:
-    """Pauli-twirled amplitude and phase damping over 18 ns or 48 ns. Times are in µs."""
+    """Return Pauli-twirled amplitude and phase damping for the duration of every gate.
 
-    def idle(duration: float) -> QuantumError:
-        x = -np.expm1(-duration / t1) / 4
-        z = -np.expm1(-duration / (t1 * 15.6 / 23.2357)) / 2 - x
+    `t1` is in µs, and T2 is in proportion to it.
+    """
+    t2 = t1 * _REFERENCE_T2 / _REFERENCE_T1
+
+    def decay(duration: float) -> QuantumError:
+        x = -np.expm1(-duration / t1) / 4  # and as much for Y
+        z = -np.expm1(-duration / t2) / 2 - x
         return pauli_error([("X", x), ("Y", x), ("Z", z), ("I", 1 - 2 * x - z)])
 
-    return _uniform(
-        f"damping, T1 {t1:g} µs", width, idle(0.018), idle(0.048).tensor(idle(0.048)), 0.0
-    )
+    one_qubit = decay(_ONE_QUBIT_GATE_TIME)
+    two_qubit = decay(_TWO_QUBIT_GATE_TIME).tensor(decay(_TWO_QUBIT_GATE_TIME))
+    return _uniform(f"damping, T1 {t1:g} µs", width, one_qubit, two_qubit, readout=0.0)
 
 
-def _uniform(title: str, width: int, one: QuantumError, two: QuantumError, readout: float) -> Noise:
-    """Every gate is native, all qubits are coupled, and all are equally bad."""
-    return Noise(
-        error=lambda name, qubits: None if is_delay(name) else (one, two)[len(qubits) - 1],
-        readout=np.full((width, 2), readout),
-        identity={"name": title},
-    )
+def _uniform(
+    title: str, width: int, one_qubit: QuantumError, two_qubit: QuantumError, readout: float
+) -> Noise:
+    """Return a model in which every gate is native, and all qubits are coupled and alike."""
+
+    def error(name: str, qubits: tuple[int, ...]) -> QuantumError | None:
+        if is_delay(name):
+            return None
+        return one_qubit if len(qubits) == 1 else two_qubit
+
+    return Noise(error=error, readout=np.full((width, 2), readout), identity={"name": title})

@@ -1,4 +1,8 @@
-"""Noise models by name, or the user's own."""
+"""Turns the value of a task's `noise=` into a noise model.
+
+The value is the name of a built-in model or of one of IBM's fake backends, an Aer `NoiseModel`, or
+a file. A file holds either an Aer noise model or an IBM calibration, and its content says which.
+"""
 
 import functools
 from collections.abc import Sequence
@@ -8,57 +12,106 @@ from pathlib import Path
 import numpy as np
 from qiskit.circuit.library import CRXGate
 from qiskit.providers import BackendV2
-from qiskit_aer.noise import NoiseModel, coherent_unitary_error
+from qiskit_aer.noise import NoiseModel, QuantumError, coherent_unitary_error
 
 from qembench import InputError
-from qembench_qem.noise import model as noise
-from qembench_qem.noise.from_aer import own_noise
+from qembench_qem.circuits.topology import best_line
+from qembench_qem.noise import chip, ibm_files, model
+from qembench_qem.noise.file_chip import FileChip
+from qembench_qem.noise.from_aer import aer_noise
 from qembench_qem.noise.model import Noise
 
-_UNIFORM = ("noiseless", "incoherent", "mixed")
+_UNIFORM = ("noiseless", "incoherent", "mixed")  # the models in which all qubits are alike
+_TWIRLED = "twirled-"
+_FILE_ENDINGS = (".json", ".csv", ".tsv", ".txt", ".xlsx", ".gz")
+
+_MIXED_READOUT_ERROR = 0.038  # Sycamore's, like the rates of `model.incoherent`
+_COHERENT_CHIP = "lima"
+_OVER_ROTATION = 0.02 * np.pi  # of every two-qubit gate under noise=coherent
 
 
 def named_noise(name: str | Path | NoiseModel | Noise, qubits: int | Sequence[int]) -> Noise:
-    """`qubits` are physical ones, or how many to choose."""
+    """Build the noise model that `name` stands for.
+
+    Args:
+        name: The value of `noise=`.
+        qubits: The physical qubits to use; or how many, which on a chip picks its best line.
+
+    Raises:
+        InputError: The name is unknown, the file is unreadable, or the chip is too small.
+    """
     if isinstance(name, Noise):
         return name
     line = range(qubits) if isinstance(qubits, int) else qubits
-    if is_own(name):
-        return own_noise(Path(name) if isinstance(name, str) else name, line)
+    path = noise_file(name)
+    if is_aer_model(name):
+        return aer_noise(path or name, line)
+    if path:
+        return _chip_noise(ibm_files.read_chip(path), qubits)
     if not isinstance(name, str):
         raise InputError(
-            f"noise must be a name, a JSON file or a NoiseModel, not a {type(name).__name__}"
+            f"noise must be a name, a file or a NoiseModel, not a {type(name).__name__}"
         )
-    if name in ("incoherent", "mixed"):
-        return noise.incoherent(len(line), readout=0.038 * (name == "mixed"))
+    if name == "incoherent":
+        return model.incoherent(len(line))
+    if name == "mixed":
+        return model.incoherent(len(line), readout=_MIXED_READOUT_ERROR)
     if name == "noiseless":
         perfect = np.zeros((len(line), 2))
         return Noise(error=lambda name, qubits: None, readout=perfect, identity={"name": name})
     if name == "coherent":
-        excess = coherent_unitary_error(CRXGate(0.02 * np.pi).to_matrix())
-        lima = named_noise("lima", qubits)
-        turned = noise.altered(lima, lambda e: excess.compose(e) if e.num_qubits == 2 else e)
-        return replace(turned, identity={"name": name})
-    if name.startswith("twirled-"):
-        return noise.altered(named_noise(name.removeprefix("twirled-"), qubits), noise.twirled)
-
-    from qembench_qem.noise import chip  # imports IBM Runtime, which takes seconds
-
-    backend = chip_of(name)
-    return chip.line_noise(
-        backend, chip.best_line(backend, qubits) if isinstance(qubits, int) else line
-    )
+        return _over_rotated(named_noise(_COHERENT_CHIP, qubits))
+    if name.startswith(_TWIRLED):
+        return model.altered(named_noise(name.removeprefix(_TWIRLED), qubits), model.twirled)
+    return _chip_noise(_fake_backend(name), qubits)
 
 
-def is_own(name: object) -> bool:
-    return isinstance(name, Path | NoiseModel) or str(name).lower().endswith(".json")
+def noise_file(name: object) -> Path | None:
+    """Return the file that a value of `noise=` names, or None if it is not a file's name."""
+    if isinstance(name, str) and name.lower().endswith(_FILE_ENDINGS):
+        return Path(name)
+    return name if isinstance(name, Path) else None
+
+
+def is_aer_model(name: object) -> bool:
+    """Say whether a value of `noise=` is an Aer noise model, as an object or as a file."""
+    path = noise_file(name)
+    return isinstance(name, NoiseModel) if path is None else not ibm_files.is_calibration(path)
+
+
+is_own = is_aer_model
+
+
+def chip_of(name: object) -> BackendV2 | None:
+    """Return the chip behind a value of `noise=`, or None if it has no layout of qubits."""
+    path = noise_file(name)
+    if path:
+        return ibm_files.read_chip(path) if ibm_files.is_calibration(path) else None
+    if not isinstance(name, str):
+        return None
+    name = name.removeprefix(_TWIRLED)
+    if name in _UNIFORM:
+        return None
+    return _fake_backend(_COHERENT_CHIP if name == "coherent" else name)
 
 
 @functools.lru_cache(maxsize=1)
-def chip_of(name: str) -> BackendV2 | None:
-    """The fake backend behind a name, if it has one."""
-    if (name := name.removeprefix("twirled-")) in _UNIFORM:
-        return None
-    from qembench_qem.noise import chip
+def _fake_backend(name: str) -> BackendV2:
+    """Return a fake backend. The last one is cached, since its target takes long to build."""
+    return chip.fake_backend(name, also=[*_UNIFORM, "coherent"])
 
-    return chip.fake_backend("lima" if name == "coherent" else name, also=[*_UNIFORM, "coherent"])
+
+def _chip_noise(backend: BackendV2, qubits: int | Sequence[int]) -> Noise:
+    """Return a chip's noise on the given qubits, or on its best line of that many."""
+    line = best_line(backend, qubits) if isinstance(qubits, int) else qubits
+    return chip.line_noise(backend, line, backend.readout if isinstance(backend, FileChip) else {})
+
+
+def _over_rotated(noise: Noise) -> Noise:
+    """Add a coherent over-rotation to every two-qubit gate, before its other errors."""
+    excess = coherent_unitary_error(CRXGate(_OVER_ROTATION).to_matrix())
+
+    def with_excess(error: QuantumError) -> QuantumError:
+        return excess.compose(error) if error.num_qubits == 2 else error
+
+    return replace(model.altered(noise, with_excess), identity={"name": "coherent"})

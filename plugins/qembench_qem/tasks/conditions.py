@@ -1,7 +1,12 @@
-"""What papers enjoy and laboratories do not: exact labels, free shots and a true calibration."""
+"""The parameters that put a generated task under a paper's conditions or a laboratory's.
+
+Papers usually assume exact training labels, free training shots and an exact calibration. A
+laboratory has none of the three. Simulator modules are imported where they are used, so that a
+run that is answered from stored results needs none of them.
+"""
 
 import functools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -17,10 +22,12 @@ if TYPE_CHECKING:
 
 Labels = Literal["preset", "ideal", "mirror", "clifford", "none"]
 Devices = Callable[[Callable[["Noise"], "Noise"]], Callable[[], Backend]]
-"""Makes a task's device, with a change to its noise."""
+"""Given a change to a task's noise model, returns the function that makes its backend."""
 
-_TRAINING_SHARE = 1 / 5
-_LABEL_GIFTS = {
+_LABELLED_SPLITS = ("train", "validation")
+_TRAINING_SHARE = 1 / 5  # of a total shot budget, which the labelled samples' shots add up to
+_NOISELESS_SHOTS = 10**15  # so many that their shot noise is negligible
+_LABEL_ASSUMPTIONS = {
     "ideal": "exact labels from simulation",
     "srem": "labels whose shots are not counted",
 }
@@ -28,21 +35,33 @@ _LABEL_GIFTS = {
 
 @dataclass(frozen=True, kw_only=True)
 class Conditions:
+    """A base class of generated tasks, which gives them these parameters and applies them."""
+
     conditions: Literal["paper", "lab"] = param(
-        "paper", neutral=True, help="A preset for labels, budget and calibration."
+        "paper", neutral=True, help="The preset for the labels, the budget and the calibration."
     )
     budget: Literal["preset", "estimate", "total"] = param(
-        "preset", neutral=True, help="Training is free, or one purse pays for everything."
+        "preset",
+        neutral=True,
+        help="With estimate, training shots are free. With total, they count against the total "
+        "shot budget.",
     )
     calibration: Literal["preset", "exact", "stale", "none"] = param(
-        "preset", neutral=True, help="What the device says of its errors."
+        "preset", neutral=True, help="How accurately the device reports its errors to methods."
     )
     drift: float = param(
-        0.0, low=0, high=1, neutral=True, help="How much the errors grow from fit to predict."
+        0.0,
+        low=0,
+        high=1,
+        neutral=True,
+        help="The fraction by which the device's errors grow between fit and predict.",
     )
 
     def settled(self, given: str, paper: str, lab: str) -> Any:
-        return {"paper": paper, "lab": lab}[self.conditions] if given == "preset" else given
+        """Return a parameter's value: `given`, unless that is "preset"."""
+        if given != "preset":
+            return given
+        return paper if self.conditions == "paper" else lab
 
     def conditioned(
         self,
@@ -52,70 +71,92 @@ class Conditions:
         *,
         labels: str,
         simulated: bool = True,
-        **more: Any,
+        **fields: Any,
     ) -> Dataset:
-        """A real device keeps its own calibration, which is as stale as it is."""
-        from qembench_qem.noise.calibration import Republished, StaleCalibration
+        """Assemble a task's data set under these conditions.
+
+        Args:
+            seed: Draws the errors of a stale calibration.
+            splits: The "train", "validation" and "test" splits.
+            devices: Makes the task's backend, with a change to its noise.
+            labels: The kind of the training labels, for the board's list of assumptions.
+            simulated: False for a real device, which shows its own calibration, stale as it is.
+            fields: Further fields of the `Dataset`.
+        """
+        from qembench_qem.noise.calibration import StaleCalibration, WithCalibration
         from qembench_qem.noise.model import scaled
 
         if self.drift and not simulated:
             raise InputError("a real device drifts by itself; leave drift= out")
         budget = self.settled(self.budget, "estimate", "total")
         calibration = self.settled(self.calibration, "exact", "stale")
-        backend = true = devices(lambda noise: noise)
-        later = (
-            devices(lambda noise: scaled(noise, 1 + self.drift, 1 + self.drift))
-            if self.drift
-            else None
-        )
-        if calibration == "none" or (calibration == "stale" and simulated):
-            truth: Any = true().calibration
-            stale = StaleCalibration(truth, seed) if calibration == "stale" else None
-            backend = functools.partial(Republished, true, stale)
 
-        gifts = [_LABEL_GIFTS[labels]] if labels in _LABEL_GIFTS else []
-        gifts += ["the simulator's own calibration"] * (calibration == "exact" and simulated)
-        floor = functools.partial(_shot_noise, splits["test"], later or true)
-        splits = _sharing_the_purse(splits) if budget == "total" else splits
+        true_backend = devices(lambda noise: noise)
+        drifted = None
+        if self.drift:
+            drifted = devices(lambda noise: scaled(noise, 1 + self.drift, 1 + self.drift))
+        backend = true_backend
+        if calibration == "none":
+            backend = functools.partial(WithCalibration, true_backend, None)
+        elif calibration == "stale" and simulated:
+            truth: Any = true_backend().calibration
+            backend = functools.partial(
+                WithCalibration, true_backend, StaleCalibration(truth, seed)
+            )
+
+        assumptions = []
+        if labels in _LABEL_ASSUMPTIONS:
+            assumptions.append(_LABEL_ASSUMPTIONS[labels])
+        if calibration == "exact" and simulated:
+            assumptions.append("the simulator's own calibration")
+        shot_noise = functools.partial(_shot_noise, splits["test"], drifted or true_backend)
+        if budget == "total":
+            splits = _with_training_share(splits)
         return Dataset(
             train=splits["train"],
             validation=splits["validation"],
             test=splits["test"],
             backend=backend,
-            drifted=later,
+            drifted=drifted,
             budget=budget,
-            assumptions=gifts,
-            shot_noise=functools.cache(floor) if simulated else None,
-            **more,
+            assumptions=assumptions,
+            shot_noise=functools.cache(shot_noise) if simulated else None,
+            **fields,
         )
 
 
 def relabel(labels: str, draw: Draw, rng: np.random.Generator) -> Draw:
-    """A training circuit in place of `draw`, which is like the test ones."""
+    """Turn a circuit like the test ones into a training circuit with this kind of label."""
     from qembench_qem.tasks.labels import as_clifford, as_mirror
 
-    return {"mirror": as_mirror, "clifford": as_clifford}.get(labels, lambda d, _: d)(draw, rng)
+    if labels == "mirror":
+        return as_mirror(draw, rng)
+    if labels == "clifford":
+        return as_clifford(draw, rng)
+    return draw
 
 
-def _sharing_the_purse(splits: Mapping[str, Split]) -> dict[str, Split]:
-    """The labelled samples' shots add up to a fifth of it."""
-    labelled: Sequence[str] = ("train", "validation")
-    count = sum(len(splits[name].samples) for name in labelled)
-    shots = int(_TRAINING_SHARE * sum(s.shots for s in splits["test"].samples) / max(count, 1))
+def _with_training_share(splits: Mapping[str, Split]) -> dict[str, Split]:
+    """Set the labelled samples' shots so that they add up to a fifth of the total shot budget."""
+    total_shot_budget = sum(sample.shots for sample in splits["test"].samples)
+    count = sum(len(splits[name].samples) for name in _LABELLED_SPLITS)
+    shots = int(_TRAINING_SHARE * total_shot_budget / max(count, 1))
     if count and not shots:
         raise InputError(f"a fifth of test × shots is less than a shot for each of {count} labels")
     return dict(splits) | {
         name: replace(splits[name], samples=[replace(s, shots=shots) for s in splits[name].samples])
-        for name in labelled
+        for name in _LABELLED_SPLITS
     }
 
 
 def _shot_noise(test: Split, backend: Callable[[], Backend]) -> float:
-    """The mean error that dividing by the true damping would make of the shot noise."""
+    """Return the mean error that shot noise would leave after dividing by the true damping."""
     from qembench_qem.simulator.pauli_paths import Paths
 
     device = Device(backend())
-    exact = [replace(sample, shots=10**15) for sample in test.samples]
-    both = device.expectations([s for pair in zip(test.samples, exact, strict=True) for s in pair])
-    errors = np.abs(both[::2] - both[1::2]) / Paths(device.calibration).damping(test.samples)
+    exact = [replace(sample, shots=_NOISELESS_SHOTS) for sample in test.samples]
+    # Each sample stands next to its exact copy, so that the two share one simulation.
+    pairs = zip(test.samples, exact, strict=True)
+    values = device.expectations([sample for pair in pairs for sample in pair])
+    errors = np.abs(values[::2] - values[1::2]) / Paths(device.calibration).damping(test.samples)
     return float(np.minimum(errors, observables.units(test.samples)[1]).mean())
