@@ -1,11 +1,14 @@
-"""The built-in mitigation tasks and methods."""
+"""The built-in tasks and methods for quantum error mitigation, and their registration.
 
-from collections.abc import Callable
+Every command imports this module, so it imports nothing heavy: a `Spec` only names its class.
+"""
+
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from qembench import Spec, Task, hookimpl
-from qembench_qem.published import GTRANQEM, figures_of
+from qembench_qem.published import GTRANQEM, published_figures
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -16,6 +19,7 @@ if TYPE_CHECKING:
 
 __all__ = ["Estimator", "simulated_backend", "table"]
 
+# The titles of the papers that tasks and methods come from.
 _NNAS = "Physics-inspired Machine Learning for Quantum Error Mitigation"
 _GNM = (
     "Machine Learning Approach towards Quantum Error Mitigation for Accurate Molecular Energetics"
@@ -27,14 +31,27 @@ _ODR = "Mitigating depolarizing noise on quantum computers with noise-estimation
 _PEA = "Evidence for the utility of quantum computing before fault tolerance"
 _VNCDR = "Unified approach to data-driven quantum error mitigation"
 
-_SIMULATION = ("qiskit", "qiskit-aer", "qiskit-ibm-runtime", "numba", "scipy")
-_TABLES = (".csv", ".tsv", ".tab", ".txt", ".jsonl", ".ndjson", ".parquet")
-_VERSIONS = {"zne": "2", "gain-net": "2"}
-_SKLEARN, _TORCH, _GRAPHS = ("scikit-learn",), ("torch",), ("torch", "torch-geometric")
+# The distributions that tasks and methods need. Their versions are part of a result's cache key.
+_NEEDS_SIMULATION = ("qiskit", "qiskit-aer", "qiskit-ibm-runtime", "numba", "scipy")
+_NEEDS_MITIQ = ("mitiq",)
+_NEEDS_SKLEARN = ("scikit-learn",)
+_NEEDS_TORCH = ("torch",)
+_NEEDS_TORCH_GEOMETRIC = ("torch", "torch-geometric")
+
+# Modules that this one leads to, but on which no result of a task depends.
+_IGNORED_MODULES = (
+    "qembench_qem.published",
+    "qembench_qem.tasks.objects",
+    "qembench_qem.estimator",
+)
+
+_TEXT_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".jsonl", ".ndjson")
+_BINARY_SUFFIXES = (".parquet", ".xlsx", ".xlsm")
+_UNREAD_SUFFIXES = (".xls", ".xlsb", ".ods")  # claimed, so that the reader can say what to do
 
 
 def __getattr__(name: str) -> type:
-    """`Estimator` brings in Qiskit, which listing the plugins must not wait for."""
+    """Import `Estimator` on first use, since it brings in Qiskit."""
     if name != "Estimator":
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     from qembench_qem.estimator import Estimator
@@ -43,9 +60,11 @@ def __getattr__(name: str) -> type:
 
 
 def simulated_backend(noise: "str | Path | NoiseModel", qubits: int) -> Callable[[], "Backend"]:
-    """The simulated device, as a `Dataset.backend`.
+    """Return a function that makes the simulated device, for use as `Dataset.backend`.
 
-    `noise` is a name from docs/mitigation.md, an Aer noise model, or a JSON file of one.
+    Args:
+        noise: A name from docs/mitigation.md, an Aer noise model, or a file of noise.
+        qubits: The number of qubits of the widest circuit.
     """
     from qembench_qem.simulator.portable import Portable
 
@@ -53,116 +72,291 @@ def simulated_backend(noise: "str | Path | NoiseModel", qubits: int) -> Callable
 
 
 def table(frame: "pd.DataFrame", **parameters: Any) -> Task:
-    """A frame as a task for `qembench.run`, with any parameters of `qem-table` but its path.
+    """Make a task for `qembench.run` from a pandas frame with the columns of docs/tables.md.
 
-    Its cells may hold Qiskit's circuits and operators, and `noise` may be an Aer noise model.
+    Args:
+        frame: Its cells may hold Qiskit's circuits, operators and results.
+        parameters: Those of `qem-table`, except `path` and `sheet`. `noise` may also be an Aer
+            noise model.
     """
     from qembench_qem.tasks.objects import frame_task
 
     return frame_task(frame, **parameters)
 
 
-def _adopt(thing: object) -> Task | None:
-    from qembench_qem.tasks.objects import adopt
-
-    return adopt(thing)
-
-
-def _task(name: str, target: str, summary: str, citation: str = "", **more: Any) -> Spec:
-    return Spec(
-        name=name,
-        kind="mitigation",
-        target=f"qembench_qem.tasks.{target}",
-        summary=summary,
-        citation=citation,
-        published=figures_of(name),
-        inert=[f"qembench_qem.{name}" for name in ("published", "tasks.objects", "estimator")],
-        **{"libraries": _SIMULATION, **more},
-    )
-
-
-def _method(
-    name: str, target: str, summary: str, libraries: tuple[str, ...] = (), citation: str = ""
-) -> Spec:
-    return Spec(
-        name=name,
-        kind="mitigation",
-        target=f"qembench_qem.methods.{target}",
-        summary=summary,
-        citation=citation,
-        libraries=libraries,
-        version=_VERSIONS.get(name, "1"),
-        control=name in ("raw", "blind", "damping"),
-    )
-
-
-def _tables(path: Path) -> list[dict[str, Path]]:
-    table = path / "samples.csv" if path.is_dir() else path
-    return [{"path": table}] if table.is_file() and table.suffix.lower() in _TABLES else []
-
-
-# fmt: off
 @hookimpl
 def qembench_tasks() -> list[Spec]:
+    """List the mitigation tasks."""
     return [
-        _task("trotter6", "trotter:Trotter6", "6-qubit Ising circuits of 1-20 steps.", GTRANQEM),
-        _task("random6", "random_circuits:Random6", "Random circuits of 2-6 qubits.", GTRANQEM),
-        _task("trotter4-coherent", "trotter:Trotter4Coherent", "4 qubits, over-rotated CX gates.",
-              GTRANQEM),
-        _task("trotter6-deep", "trotter:Trotter6Deep", "Trains on 1-15 steps, tests on 16-20.",
-              GTRANQEM),
-        _task("trotter6-amplified", "trotter:Trotter6Amplified", "Trains at noise x1, x2 and x3.",
-              GTRANQEM),
-        _task("trotter6-mirror", "trotter:Trotter6Mirror", "Trains on mirror circuits alone.",
-              GTRANQEM),
-        _task("trotter15", "trotter:Trotter15", "15 qubits, Z on one site.", GTRANQEM),
-        _task("trotter50", "trotter:Trotter50", "50 qubits of FakeBrisbane, mirror training.",
-              GTRANQEM),
-        _task("ising-sequence", "sequences:IsingSequence", "Mean Z after each of 20 steps.", _NNAS),
-        _task("ghz-metrology", "sequences:GhzMetrology", "Phase sensing with GHZ states.", _NNAS),
-        _task("molecule", "molecule:Molecule", "Dissociation curves of H4 and BH, in mEh.", _GNM,
-              libraries=(*_SIMULATION, "pyscf", "qiskit-nature"),
-              install="pip install 'qembench[chem]'"),
-        _task("qem-table", "table:Table", "Your circuits and values: CSV, TSV, JSONL or Parquet.",
-              claims=_tables, adopts=_adopt),
+        _task(
+            "trotter6",
+            "trotter:Trotter6",
+            "Trotter circuits of a 6-qubit Ising chain, with 1-20 steps.",
+            citation=GTRANQEM,
+        ),
+        _task(
+            "random6",
+            "random_circuits:Random6",
+            "Circuits of 10-150 random gates on 2-6 qubits.",
+            citation=GTRANQEM,
+        ),
+        _task(
+            "trotter4-coherent",
+            "trotter:Trotter4Coherent",
+            "4-qubit Ising circuits, with over-rotated CX gates.",
+            citation=GTRANQEM,
+        ),
+        _task(
+            "trotter6-deep",
+            "trotter:Trotter6Deep",
+            "Ising circuits: training on 1-15 steps, testing on 16-20.",
+            citation=GTRANQEM,
+        ),
+        _task(
+            "trotter6-amplified",
+            "trotter:Trotter6Amplified",
+            "Ising circuits, with training at 1, 2 and 3 times the noise.",
+            citation=GTRANQEM,
+        ),
+        _task(
+            "trotter6-mirror",
+            "trotter:Trotter6Mirror",
+            "Ising circuits, with training on mirror circuits only.",
+            citation=GTRANQEM,
+        ),
+        _task(
+            "trotter15",
+            "trotter:Trotter15",
+            "15-qubit Ising circuits, with Z measured on one qubit.",
+            citation=GTRANQEM,
+        ),
+        _task(
+            "trotter50",
+            "trotter:Trotter50",
+            "50-qubit Ising circuits on FakeBrisbane, trained on mirror circuits.",
+            citation=GTRANQEM,
+        ),
+        _task(
+            "ising-sequence",
+            "sequences:IsingSequence",
+            "An Ising chain's magnetisation after each of 20 Trotter steps.",
+            citation=_NNAS,
+        ),
+        _task(
+            "ghz-metrology",
+            "sequences:GhzMetrology",
+            "Estimating a phase with GHZ states of 1-10 qubits.",
+            citation=_NNAS,
+        ),
+        _task(
+            "molecule",
+            "molecule:Molecule",
+            "The energy of H4 or BH as its bonds stretch, in millihartree.",
+            citation=_GNM,
+            libraries=(*_NEEDS_SIMULATION, "pyscf", "qiskit-nature"),
+            install="pip install 'qembench[chem]'",
+        ),
+        _task(
+            "qem-table",
+            "table:Table",
+            "Your circuits and values, in CSV, TSV, JSON Lines, Parquet or Excel.",
+            claims=_find_tables,
+            adopts=_task_from_object,
+        ),
     ]
 
 
 @hookimpl
 def qembench_methods() -> list[Spec]:
+    """List the mitigation methods."""
     return [
-        _method("raw", "raw:Raw", "Control: the noisy value as it is."),
-        _method("blind", "forest:Blind", "Control: rf without the noisy value.", _SKLEARN),
-        _method("damping", "damping:Damping", "Control: divides by the calibrated damping.",
-                ("numba",)),
-        _method("rescale", "rescale:Rescale", "Undoes one exponential damping in gate counts."),
+        _method("raw", "raw:Raw", "Control: the noisy value, with no mitigation.", control=True),
+        _method(
+            "blind",
+            "forest:Blind",
+            "Control: a random forest that never sees the noisy value.",
+            libraries=_NEEDS_SKLEARN,
+            control=True,
+        ),
+        _method(
+            "damping",
+            "damping:Damping",
+            "Control: divides by the damping that the calibration predicts.",
+            libraries=("numba",),
+            control=True,
+        ),
+        _method(
+            "rescale",
+            "rescale:Rescale",
+            "Fits how values decay with the number of gates, and undoes that.",
+        ),
         _method("readout", "readout:Readout", "Inverts the calibrated readout error."),
-        _method("ols", "ols:Ols", "Linear regression on circuit features.", _SKLEARN, _ML_QEM),
-        _method("rf", "forest:Forest", "Random forest on circuit features.", _SKLEARN, _ML_QEM),
-        _method("zne", "zne:Zne", "Zero-noise extrapolation by folding.", ("mitiq",), _MITIQ),
-        _method("rem", "rem:Rem", "Subtracts the error of a reference state.", ("mitiq",), _GNM),
-        _method("pec", "pec:Pec", "Probabilistic error cancellation.", (), _MITIQ),
-        _method("trex", "trex:Trex", "Twirled readout error extinction.", (), _TREX),
-        _method("odr", "odr:Odr", "Divides by the decay of a circuit of known value.", (), _ODR),
-        _method("pea", "pea:Pea", "ZNE by probabilistic error amplification.", ("mitiq",), _PEA),
-        _method("zne-tuned", "tuned:ZneTuned", "zne, tuned on validation data.", ("mitiq",)),
-        _method("pec-tuned", "tuned:PecTuned", "pec, tuned on validation data.", ("mitiq",)),
-        _method("mlp", "mlp:Mlp", "Perceptron on circuit features.", _TORCH, _ML_QEM),
-        _method("gnm", "gnm:Gnm", "GCN on the calibrated coupling graph.", _GRAPHS, _GNM),
-        _method("nnas", "nnas:Nnas", "Recurrent model of noise accumulation.", _TORCH, _NNAS),
-        _method("gain-net", "gain_net:GainNet", "Calibrated damping, corrected by an ensemble.",
-                (*_TORCH, "numba")),
-        _method("cdr", "cdr:Cdr", "Clifford data regression.", ("mitiq",), _MITIQ),
-        _method("vncdr", "cdr:VnCdr", "CDR over several noise scales.", ("mitiq",), _VNCDR),
-        _method("gnn", "gnn:Gnn", "Message passing on the circuit's DAG.", _GRAPHS, _ML_QEM),
-        _method("gtranqem", "gtranqem:GTranQem", "Graph transformer on the circuit's DAG.",
-                _TORCH, GTRANQEM),
+        _method(
+            "ols",
+            "ols:Ols",
+            "Linear regression on the noisy value and circuit features.",
+            libraries=_NEEDS_SKLEARN,
+            citation=_ML_QEM,
+        ),
+        _method(
+            "rf",
+            "forest:Forest",
+            "A random forest on the noisy value and circuit features.",
+            libraries=_NEEDS_SKLEARN,
+            citation=_ML_QEM,
+        ),
+        _method(
+            "zne",
+            "zne:Zne",
+            "Zero-noise extrapolation, with noise amplified by gate folding.",
+            libraries=_NEEDS_MITIQ,
+            citation=_MITIQ,
+            version="2",
+        ),
+        _method(
+            "rem",
+            "rem:Rem",
+            "Reference-state error mitigation: subtracts a known state's error.",
+            libraries=_NEEDS_MITIQ,
+            citation=_GNM,
+        ),
+        _method("pec", "pec:Pec", "Probabilistic error cancellation.", citation=_MITIQ),
+        _method("trex", "trex:Trex", "Twirled readout error extinction.", citation=_TREX),
+        _method(
+            "odr",
+            "odr:Odr",
+            "Operator decoherence renormalisation: divides by a reference's decay.",
+            citation=_ODR,
+        ),
+        _method(
+            "pea",
+            "pea:Pea",
+            "Zero-noise extrapolation by probabilistic error amplification.",
+            libraries=_NEEDS_MITIQ,
+            citation=_PEA,
+        ),
+        _method(
+            "zne-tuned",
+            "tuned:ZneTuned",
+            "Zero-noise extrapolation, with settings chosen on validation data.",
+            libraries=_NEEDS_MITIQ,
+        ),
+        _method(
+            "pec-tuned",
+            "tuned:PecTuned",
+            "Probabilistic error cancellation, tuned on validation data.",
+            libraries=_NEEDS_MITIQ,
+        ),
+        _method(
+            "mlp",
+            "mlp:Mlp",
+            "A multilayer perceptron on the noisy value and circuit features.",
+            libraries=_NEEDS_TORCH,
+            citation=_ML_QEM,
+        ),
+        _method(
+            "gnm",
+            "gnm:Gnm",
+            "A graph convolutional network on the chip's calibrated coupling graph.",
+            libraries=_NEEDS_TORCH_GEOMETRIC,
+            citation=_GNM,
+        ),
+        _method(
+            "nnas",
+            "nnas:Nnas",
+            "A recurrent network that models how noise builds up, layer by layer.",
+            libraries=_NEEDS_TORCH,
+            citation=_NNAS,
+        ),
+        _method(
+            "gain-net",
+            "gain_net:GainNet",
+            "Undoes the calibrated damping, with a learned correction and intervals.",
+            libraries=(*_NEEDS_TORCH, "numba"),
+            version="2",
+        ),
+        _method(
+            "cdr",
+            "cdr:Cdr",
+            "Clifford data regression, which learns from near-Clifford copies.",
+            libraries=_NEEDS_MITIQ,
+            citation=_MITIQ,
+        ),
+        _method(
+            "vncdr",
+            "cdr:VnCdr",
+            "Clifford data regression over several noise levels.",
+            libraries=_NEEDS_MITIQ,
+            citation=_VNCDR,
+        ),
+        _method(
+            "gnn",
+            "gnn:Gnn",
+            "A graph neural network on the circuit's graph of gates.",
+            libraries=_NEEDS_TORCH_GEOMETRIC,
+            citation=_ML_QEM,
+        ),
+        _method(
+            "gtranqem",
+            "gtranqem:GTranQem",
+            "A graph transformer on the circuit's graph of gates.",
+            libraries=_NEEDS_TORCH,
+            citation=GTRANQEM,
+        ),
     ]
-# fmt: on
 
 
 @hookimpl
 def qembench_data() -> list[object]:
+    """List the published data sets that `qembench data get` can fetch."""
     from qembench_qem.datasets import SOURCES
 
     return [*SOURCES]
+
+
+def _task(
+    name: str,
+    target: str,
+    summary: str,
+    *,
+    libraries: Sequence[str] = _NEEDS_SIMULATION,
+    **fields: Any,
+) -> Spec:
+    """Describe the task whose class is `target`, written as "module:Class" within `tasks`."""
+    return Spec(
+        name=name,
+        kind="mitigation",
+        target=f"qembench_qem.tasks.{target}",
+        summary=summary,
+        libraries=libraries,
+        published=published_figures(name),
+        ignored_modules=_IGNORED_MODULES,
+        **fields,
+    )
+
+
+def _method(name: str, target: str, summary: str, **fields: Any) -> Spec:
+    """Describe the method whose class is `target`, written as "module:Class" within `methods`."""
+    return Spec(
+        name=name,
+        kind="mitigation",
+        target=f"qembench_qem.methods.{target}",
+        summary=summary,
+        **fields,
+    )
+
+
+def _find_tables(path: Path) -> list[dict[str, Path]]:
+    """Give the parameters of `qem-table` for `--task PATH`. A folder stands for its samples.csv."""
+    candidates = [path / "samples.csv", path / "samples.csv.gz"] if path.is_dir() else [path]
+    for file in candidates:
+        suffix = Path(file.name.lower().removesuffix(".gz")).suffix
+        if file.is_file() and suffix in (*_TEXT_SUFFIXES, *_BINARY_SUFFIXES, *_UNREAD_SUFFIXES):
+            return [{"path": file}]
+    return []
+
+
+def _task_from_object(candidate: object) -> Task | None:
+    from qembench_qem.tasks.objects import task_from_object
+
+    return task_from_object(candidate)

@@ -1,4 +1,4 @@
-"""The GTranQEM paper's own MAE, which reports show as context."""
+"""The mean absolute errors (MAE) in the GTranQEM paper, which reports show beside the boards."""
 
 from qembench import Published
 
@@ -8,6 +8,8 @@ GTRANQEM = (
 )
 
 _METHODS = ("gtranqem", "gnn", "mlp", "ols", "cdr", "pec", "zne", "raw")
+
+# By task and noise, in the order of _METHODS. A task with only one noise has no name for it.
 _MAE = {
     ("trotter6", "incoherent"): (0.036, 0.039, 0.064, 0.055, 0.074, 0.238, 0.256, 0.357),
     ("trotter6", "mixed"): (0.032, 0.040, 0.058, 0.049, 0.080, 0.220, 0.275, 0.323),
@@ -22,7 +24,8 @@ _MAE = {
 }
 
 
-def figures_of(task: str) -> list[Published]:
+def published_figures(task: str) -> list[Published]:
+    """List the paper's figures for a task, with one entry for each noise."""
     return [
         Published(
             source=GTRANQEM,

@@ -1,6 +1,7 @@
-"""Divides a table's rows into training, validation and test rows."""
+"""Divides a table's estimates into training, validation and test splits."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,47 +9,76 @@ from qembench import Caution, InputError, note
 from qembench_qem.tables import cells
 from qembench_qem.tables.estimates import Estimate
 
-_TEST_SHARE, _VALIDATION_SHARE = 1 / 4, 1 / 6  # of all, then of the rest: 750 / 150 / 300
+# These give the generated tasks' proportions, 750 : 150 : 300.
+_TEST_SHARE = 1 / 4  # of all groups
+_VALIDATION_SHARE = 1 / 6  # of the groups that are left
 
 
-def divide(rows: Sequence[Estimate], seed: int) -> dict[str, list[Estimate]]:
-    """By the `split` column or, without one, at random by group."""
-    if not any(row.line["split"] for row in rows):
-        if len({row.group for row in rows}) < 3:
-            return {"train": [], "validation": [], "test": list(rows)}
-        rest, test = _hold_out(rows, _TEST_SHARE, seed)
-        return {**for_fitting(rest, seed), "test": test}
+class Partition(NamedTuple):
+    """The estimates of each split."""
 
-    test = [row for row in rows if cells.split(row.line) == "test"]
-    rest = [row for row in rows if cells.split(row.line) != "test"]
+    train: Sequence[Estimate]
+    validation: Sequence[Estimate]
+    test: Sequence[Estimate]
+
+
+def partition(estimates: Sequence[Estimate], seed: int) -> Partition:
+    """Divide estimates by the `split` column or, without one, at random by group."""
+    if not any(estimate.line["split"] for estimate in estimates):
+        if len({estimate.group for estimate in estimates}) < 3:
+            return Partition([], [], estimates)
+        labelled, test = _hold_out(estimates, _TEST_SHARE, seed)
+        return with_validation(labelled, test, seed)
+
+    test = [estimate for estimate in estimates if cells.split(estimate.line) == "test"]
+    labelled = [estimate for estimate in estimates if cells.split(estimate.line) != "test"]
     if not test:
-        raise InputError(f"{rows[0].line.table}, column split: no row is a test row")
-    groups, circuits = {row.group for row in rest}, {row.program.key for row in rest}
-    if shared := sum(row.group in groups or row.program.key in circuits for row in test):
+        raise InputError(f"{estimates[0].line.table}, column split: no row is a test row")
+    _warn_of_leaks(labelled, test)
+    return with_validation(labelled, test, seed)
+
+
+def with_validation(labelled: Sequence[Estimate], test: Sequence[Estimate], seed: int) -> Partition:
+    """Divide `labelled` into training and validation estimates, and keep `test` as it is.
+
+    The validation ones are those marked so, or else a share of the groups, or else the first.
+    """
+    marked = [estimate for estimate in labelled if is_marked(estimate, "validation")]
+    if 0 < len(marked) < len(labelled):
+        train = [estimate for estimate in labelled if not is_marked(estimate, "validation")]
+        return Partition(train, marked, test)
+    if len({estimate.group for estimate in labelled}) > 1:
+        train, validation = _hold_out(labelled, _VALIDATION_SHARE, seed)
+        return Partition(train, validation, test)
+    return Partition(labelled[1:], labelled[:1], test)
+
+
+def is_marked(estimate: Estimate, split: str) -> bool:
+    """Tell whether an estimate's `split` cell names this split. The cell may be empty."""
+    return bool(estimate.line["split"]) and cells.split(estimate.line) == split
+
+
+def _warn_of_leaks(labelled: Sequence[Estimate], test: Sequence[Estimate]) -> None:
+    groups = {estimate.group for estimate in labelled}
+    circuits = {estimate.program.key for estimate in labelled}
+    shared = sum(estimate.group in groups or estimate.program.key in circuits for estimate in test)
+    if shared:
         warning = Caution(
             f"{shared} of {len(test)} test rows share a circuit or a group with a "
             "training or validation row, which flatters learned methods."
         )
         note(warning)
-    return {**for_fitting(rest, seed), "test": test}
-
-
-def for_fitting(rows: Sequence[Estimate], seed: int) -> dict[str, list[Estimate]]:
-    """The rows marked as validation rows or, if none is, a share of the groups."""
-    marked = [row for row in rows if row.line["split"] and cells.split(row.line) == "validation"]
-    if 0 < len(marked) < len(rows):
-        held = set(marked)
-        return {"train": [row for row in rows if row not in held], "validation": marked}
-    if len({row.group for row in rows}) > 1:
-        train, validation = _hold_out(rows, _VALIDATION_SHARE, seed)
-        return {"train": train, "validation": validation}
-    return {"train": list(rows[1:]), "validation": list(rows[:1])}
 
 
 def _hold_out(
-    rows: Sequence[Estimate], share: float, seed: int
+    estimates: Sequence[Estimate], share: float, seed: int
 ) -> tuple[list[Estimate], list[Estimate]]:
-    groups = list(dict.fromkeys(row.group for row in rows))
-    order = np.random.default_rng([seed, len(groups)]).permutation(len(groups))
-    held = {groups[i] for i in order[: max(round(share * len(groups)), 1)]}
-    return [r for r in rows if r.group not in held], [r for r in rows if r.group in held]
+    """Draw a share of the groups, at least one. Return the others' estimates, and theirs."""
+    groups = list(dict.fromkeys(estimate.group for estimate in estimates))
+    shuffled = np.random.default_rng([seed, len(groups)]).permutation(len(groups))
+    count = max(round(share * len(groups)), 1)
+    drawn = {groups[index] for index in shuffled[:count]}
+    return (
+        [estimate for estimate in estimates if estimate.group not in drawn],
+        [estimate for estimate in estimates if estimate.group in drawn],
+    )

@@ -1,8 +1,8 @@
-"""Tasks made of what a Python program holds: a pandas frame, or a `Dataset`."""
+"""Tasks made from what a Python program holds: a pandas frame, or a `Dataset`."""
 
 import copy
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, get_args
 
@@ -13,150 +13,216 @@ from qiskit_aer.noise import NoiseModel
 
 from qembench import InputError
 from qembench.mitigation import Backend, Dataset, Split
-from qembench_qem.circuits import gates
+from qembench_qem.circuits import gates, placement
+from qembench_qem.circuits.program import Program
 from qembench_qem.simulator.portable import Portable
-from qembench_qem.tables import paulis, placement, positions
-from qembench_qem.tables.circuits import Program
-from qembench_qem.tables.frames import sheet_of
+from qembench_qem.tables import paulis, positions
+from qembench_qem.tables.counts_cells import holds_counts
+from qembench_qem.tables.frames import sheet_from_frame
 from qembench_qem.tables.paulis import Order
 from qembench_qem.tables.positions import Qubits
 from qembench_qem.tables.sheet import Sheet
 from qembench_qem.tasks.tabular import Tabular
 
+_SPLITS = ("train", "validation", "test")
+_DIGEST_CHARACTERS = 8
+
 
 @dataclass(frozen=True, kw_only=True)
 class Frame(Tabular):
-    """`data` is a digest of the rows, so that each frame gets a board of its own."""
+    """A table in a pandas frame. The class's name is the task's name on boards.
+
+    Attributes:
+        data: A digest of the rows, so that each frame gets a board of its own.
+    """
 
     kind: ClassVar[str] = "mitigation"
     data: str = ""
     sheet: Sheet = field(init=False, repr=False)
 
     def recorded(self) -> list[str]:
-        return self.references(self.sheet)
+        """List the names of the mitigated values that the frame already holds."""
+        return self.reference_names(self.sheet)
 
     def load(self, seed: int) -> Dataset:
-        return self.dataset(self.sheet, seed)
+        return self.benchmark_data(self.sheet, seed)
 
     def for_fitting(self, seed: int) -> Dataset:
-        return self.training_set(self.sheet, seed)
+        """Return the data on which `qembench.fit` trains."""
+        return self.training_data(self.sheet, seed)
 
     @property
     def subject(self) -> str:
+        """Name the experiment, so that each frame keeps its own hardware calibration."""
         return self.data
 
 
 @dataclass(frozen=True)
 class Given:
+    """A `Dataset` that the user has given to `run`. The class's name is the task's name on boards.
+
+    Attributes:
+        data: A digest of the data set, so that each gets a board of its own.
+    """
+
     kind: ClassVar[str] = "mitigation"
     data: str
     dataset: Dataset = field(init=False, repr=False)
 
     def recorded(self) -> list[str]:
+        """List the names of the mitigated values that the data set already holds."""
         return list(self.dataset.recorded)
 
     def load(self, seed: int) -> Dataset:
-        return _runnable(self.dataset)
+        return _normalised(self.dataset)
 
 
-def adopt(thing: object) -> Frame | Given | None:
-    if isinstance(thing, pd.DataFrame):
-        return frame_task(thing)
-    return dataset_task(thing) if isinstance(thing, Dataset) else None
+def task_from_object(candidate: object) -> Frame | Given | None:
+    """Wrap a frame or a data set as a task. Any other object gives None."""
+    if isinstance(candidate, pd.DataFrame):
+        return frame_task(candidate)
+    if isinstance(candidate, Dataset):
+        return dataset_task(candidate)
+    return None
 
 
 def frame_task(frame: pd.DataFrame, **parameters: Any) -> Frame:
+    """Wrap a frame as a task with the parameters of `Tabular`."""
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"a table is a pandas DataFrame, not a {type(frame).__name__}")
-    sheet = sheet_of(frame)
-    known = set(Tabular.__dataclass_fields__)
-    for name in parameters.keys() - known:
-        raise InputError(f"a table has no parameter {name!r}; it has {', '.join(sorted(known))}")
-    parts = (
-        [[*line.cells.items()] for line in sheet.lines],
-        [*map(_content, sheet.objects.values())],
-    )
-    for name, allowed in {"qubits": (None, *get_args(Qubits)), "order": get_args(Order)}.items():
-        if parameters.get(name, allowed[0]) not in allowed:
-            raise InputError(f"{name} must be one of {allowed}, not {parameters[name]!r}")
-    task = Frame(data=_name(parts, _content(parameters.get("noise"))), **parameters)
+    sheet = sheet_from_frame(frame)
+    _check_parameters(parameters)
+    digest = _digest(_sheet_fingerprint(sheet), _fingerprint(parameters.get("noise")))
+    task = Frame(data=digest, **parameters)
     object.__setattr__(task, "sheet", sheet)
     return task
 
 
 def dataset_task(data: Dataset) -> Given:
-    parts = [
-        [(s.id, s.shots, _content(s.circuit), _content(s.observable)) for s in split.samples]
-        for split in (data.train, data.validation, data.test)
+    """Wrap a data set as a task."""
+    splits = data.train, data.validation, data.test
+    samples = [
+        [
+            (sample.id, sample.shots, _fingerprint(sample.circuit), _fingerprint(sample.observable))
+            for sample in split.samples
+        ]
+        for split in splits
     ]
-    labels = [split.ideal.tolist() for split in (data.train, data.validation, data.test)]
-    task = Given(_name(parts, labels, _content(data.backend)))
+    labels = [split.ideal.tolist() for split in splits]
+    task = Given(_digest(samples, labels, _fingerprint(data.backend)))
     object.__setattr__(task, "dataset", data)
     return task
 
 
-def _content(thing: Any) -> str:
-    """Equal in any process for equal circuits, operators and noise models."""
-    if isinstance(thing, QuantumCircuit):
-        steps = [(s.name, s.params, [thing.find_bit(q).index for q in s.qubits]) for s in thing]
-        return repr((thing.num_qubits, steps))
-    if isinstance(thing, SparsePauliOp):
-        return repr(thing.to_list())
-    if isinstance(thing, NoiseModel):
-        return repr([{**error, "id": ""} for error in thing.to_dict()["errors"]])
-    if isinstance(thing, Portable):
-        return repr((_content(thing.noise), thing.qubits))
-    return repr(thing)
+def _check_parameters(parameters: dict[str, Any]) -> None:
+    known = sorted(Tabular.__dataclass_fields__)
+    for name in parameters:
+        if name not in known:
+            raise InputError(f"a table has no parameter {name!r}; it has {', '.join(known)}")
+    choices = {"qubits": (None, *get_args(Qubits)), "order": get_args(Order)}
+    for name, allowed in choices.items():
+        if name in parameters and parameters[name] not in allowed:
+            raise InputError(f"{name} must be one of {allowed}, not {parameters[name]!r}")
 
 
-def _name(*parts: object) -> str:
-    return gates.digest([], repr(parts)).hex()[:8]
+def _sheet_fingerprint(sheet: Sheet) -> tuple[list[Any], list[str]]:
+    """Describe a frame's cells and objects. With counts, the circuits' measurements matter too."""
+    cells = [list(line.cells.items()) for line in sheet.lines]
+    objects = [_fingerprint(value) for value in sheet.objects.values()]
+    measured_cells = (line[column] for line in sheet.lines for column in sheet.measured_columns)
+    if any(holds_counts(cell, sheet) for cell in measured_cells):
+        circuits = [value for value in sheet.objects.values() if isinstance(value, QuantumCircuit)]
+        objects += map(_measurement_fingerprint, circuits)
+    return cells, objects
 
 
-def _runnable(data: Dataset) -> Dataset:
-    """With plain circuits, `SparsePauliOp` observables, and a function that makes a backend."""
-    names, uses = ("train", "validation", "test"), []
-    programs: dict[int, Program] = {}
-    for name in names:
+def _measurement_fingerprint(circuit: QuantumCircuit) -> str:
+    """Describe what decides which qubit each bit of a circuit's counts stands for."""
+    written = [circuit.find_bit(bit).index for step in circuit for bit in step.clbits]
+    registers = [(register.name, register.size) for register in circuit.cregs]
+    layout = circuit.layout.final_index_layout() if circuit.layout else None
+    return repr((written, registers, layout))
+
+
+def _fingerprint(value: Any) -> str:
+    """Describe a circuit, an operator or a noise model by a text that is equal in any process."""
+    if isinstance(value, QuantumCircuit):
+        steps = [
+            (step.name, step.params, [value.find_bit(qubit).index for qubit in step.qubits])
+            for step in value
+        ]
+        return repr((value.num_qubits, steps))
+    if isinstance(value, SparsePauliOp):
+        return repr(value.to_list())
+    if isinstance(value, NoiseModel):  # Aer gives each error a random id
+        return repr([{**error, "id": ""} for error in value.to_dict()["errors"]])
+    if isinstance(value, Portable):
+        return repr((_fingerprint(value.noise), value.qubits))
+    return repr(value)
+
+
+def _digest(*parts: object) -> str:
+    return gates.digest([], repr(parts)).hex()[:_DIGEST_CHARACTERS]
+
+
+def _normalised(data: Dataset) -> Dataset:
+    """Give a user's data set plain circuits, `SparsePauliOp`s, and a maker of backends."""
+    uses = _programs_and_observables(data)
+    if not data.test.samples:
+        raise InputError("the data set has no test sample")
+    placed, backend = _place_on_backend(data.backend, uses)
+    remaining_pairs = iter(placed.pairs)
+
+    def normalised(split: Split) -> Split:
+        samples = []
+        for sample in split.samples:
+            circuit, observable = next(remaining_pairs)
+            samples.append(replace(sample, circuit=circuit, observable=observable))
+        return replace(split, samples=samples)
+
+    return replace(
+        data,
+        train=normalised(data.train),
+        validation=normalised(data.validation),
+        test=normalised(data.test),
+        backend=backend,
+    )
+
+
+def _programs_and_observables(data: Dataset) -> list[placement.Use]:
+    """Read the circuit and the observable of every sample, split by split."""
+    uses = []
+    programs: dict[int, Program] = {}  # by the circuit's id, since samples often share one
+    for name in _SPLITS:
         for index, sample in enumerate(getattr(data, name).samples):
+            circuit = sample.circuit
             try:
-                if not isinstance(circuit := sample.circuit, QuantumCircuit):
+                if not isinstance(circuit, QuantumCircuit):
                     raise ValueError(
                         f"its circuit is a {type(circuit).__name__}, not a QuantumCircuit"
                     )
                 if id(circuit) not in programs:
                     programs[id(circuit)] = Program.of(circuit)
                 program = programs[id(circuit)]
-                uses.append(
-                    (program, positions.place(paulis.read(sample.observable), program, None))
-                )
+                observable = positions.place(paulis.read(sample.observable), program, None)
             except ValueError as error:
                 raise InputError(f"the data set's {name} sample {index}: {error}") from None
-    if not data.test.samples:
-        raise InputError("the data set has no test sample")
-
-    placed, backend = _device(data.backend, uses)
-    pairs = iter(placed.pairs)
-
-    def plain(split: Split) -> Split:
-        own = zip(split.samples, pairs, strict=False)
-        return replace(split, samples=[replace(s, circuit=c, observable=o) for s, (c, o) in own])
-
-    splits: dict[str, Any] = {name: plain(getattr(data, name)) for name in names}
-    return replace(data, **splits, backend=backend)
+            uses.append((program, observable))
+    return uses
 
 
-def _device(
-    given: Any, uses: list[placement.Use]
+def _place_on_backend(
+    backend: Any, uses: Sequence[placement.Use]
 ) -> tuple[placement.Placement, Callable[[], Backend]]:
-    if callable(given):
-        return placement.as_written(uses, delays=True), given
-    if hasattr(given, "measure"):
-        return placement.as_written(uses, delays=True), functools.partial(copy.deepcopy, given)
-    if given is None:
+    """Place circuits for a maker of backends, a backend itself, or a noise model or its name."""
+    if callable(backend):
+        return placement.as_written(uses, delays=True), backend
+    if hasattr(backend, "measure"):
+        return placement.as_written(uses, delays=True), functools.partial(copy.deepcopy, backend)
+    if backend is None:
         raise InputError(
             "a data set's backend must be a noise model or its name, or make a Backend"
         )
-    task = Tabular(noise=given)
+    task = Tabular(noise=backend)
     placed = task.place(uses)
-    return placed, task.backend(given, placed.qubits)
+    return placed, task.backend(backend, placed.qubits)

@@ -1,95 +1,145 @@
-"""The user's own table of circuits, with or without measured values."""
+"""The task `qem-table`: a user's own file of circuits, with or without measured values."""
 
 import functools
 import os
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from qembench import InputError, param
 from qembench.mitigation import Dataset
-from qembench_qem.tables import counts, predictions, splitting
+from qembench_qem.tables import cells, predictions, splitting
 from qembench_qem.tables.circuits import circuit_file
-from qembench_qem.tables.readings import measured_columns
-from qembench_qem.tables.sheet import Sheet, read_sheet
-from qembench_qem.tasks.tabular import Tabular
+from qembench_qem.tables.counts_cells import counts_file
+from qembench_qem.tables.formats import read_sheet
+from qembench_qem.tables.sheet import Line, Sheet
+from qembench_qem.tasks.tabular import Tabular, given_labels
+
+_NOISE_FILE_SUFFIXES = (".json", ".csv", ".json.gz", ".csv.gz")
+
+
+class _Overview(NamedTuple):
+    """What planning a run needs to know of a table, from one reading of it.
+
+    Attributes:
+        files: The table and every file that it depends on.
+        reference_names: NAME for each of its columns `reference_NAME`.
+    """
+
+    files: list[Path]
+    reference_names: list[str]
 
 
 @dataclass(frozen=True, kw_only=True)
-class _File:
-    path: Path = param(help="A CSV, TSV, JSON Lines or Parquet file.")
+class _PathFirst:
+    """A base class of its own, so that `path` comes first in labels and in help."""
+
+    path: Path = param(help="A CSV, TSV, JSON Lines, Parquet or Excel file, gzipped or not.")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Table(Tabular, _File):
+class Table(Tabular, _PathFirst):
+    """A table in a file. docs/tables.md describes its columns."""
+
+    sheet: str | None = param(
+        None, neutral=True, help="The sheet to read, if a workbook has several tables."
+    )
+
     def __post_init__(self) -> None:
+        """Look for a noise file in the working folder first, and then beside the table."""
         super().__post_init__()
-        if isinstance(self.noise, str) and self.noise.lower().endswith(".json"):
+        if isinstance(self.noise, str) and self.noise.lower().endswith(_NOISE_FILE_SUFFIXES):
             file = Path(self.noise.replace("\\", "/")).expanduser()
-            beside = self.path.parent / file
-            object.__setattr__(
-                self, "noise", beside if beside.exists() and not file.exists() else file
-            )
+            if not file.exists() and (self.path.parent / file).exists():
+                file = self.path.parent / file
+            object.__setattr__(self, "noise", file)
 
     def inputs(self) -> list[Path]:
-        return self._survey[0]
+        """List the files on whose contents the results depend."""
+        return self._overview.files
 
     def recorded(self) -> list[str]:
-        return self._survey[1]
-
-    def load(self, seed: int) -> Dataset:
-        return self.dataset(read_sheet(self.path), seed)
+        """List the names of the mitigated values that the table already holds."""
+        return self._overview.reference_names
 
     @property
     def subject(self) -> str:
-        return self.path.name
+        """Name the experiment, so that each table keeps its own hardware calibration."""
+        return self.path.name if self.sheet is None else f"{self.path.name}, sheet {self.sheet}"
+
+    def load(self, seed: int) -> Dataset:
+        return self.benchmark_data(self._read(), seed)
 
     def for_fitting(self, seed: int) -> Dataset:
-        return self.training_set(read_sheet(self.path), seed)
+        """Return the data on which `qembench fit` trains."""
+        return self.training_data(self._read(), seed)
 
     def unlabelled(self, seed: int, out: Path) -> tuple[Dataset, Callable[..., None]]:
-        """The data set whose test rows are those without `ideal`, and how to write their values."""
-        return self._to_predict(seed, out, fitted=False)
+        """Return data whose test rows are those without `ideal`, and a writer of their values."""
+        return self._for_predicting(seed, out, has_model=False)
 
     def for_model(self, seed: int, out: Path) -> tuple[Dataset, Callable[..., None]]:
-        """The same; but where every row has an `ideal`, all of them."""
-        return self._to_predict(seed, out, fitted=True)
+        """Do as `unlabelled`, without training rows. If all rows have `ideal`, all are tested."""
+        return self._for_predicting(seed, out, has_model=True)
 
-    def _to_predict(
-        self, seed: int, out: Path, fitted: bool
+    def _for_predicting(
+        self, seed: int, out: Path, *, has_model: bool
     ) -> tuple[Dataset, Callable[..., None]]:
-        predictions.check_destination(out, self.inputs())
-        contents = self.contents(sheet := read_sheet(self.path), seed)
-        labels = {row: ideal for row in contents.samples if (ideal := row.ideal) is not None}
-        rest = [row for row in contents.samples if row not in labels]
-        if not (rest or fitted):
-            raise InputError(f"every row of {self.path} has an ideal value; blank those to predict")
-        rest = rest or list(labels)
-        parts = {**splitting.for_fitting([] if fitted else list(labels), seed), "test": rest}
-        write = functools.partial(predictions.write_predictions, sheet, rest, out)
-        return contents.dataset(parts, labels), write
+        if out.exists() and any(out.samefile(path) for path in self.inputs()):
+            raise InputError(f"{out} is the input; write the mitigated values to another file")
+        sheet = self._read()
+        predictions.check_format(out, sheet)
+        table = self.read_samples(sheet, seed)
+        labels = given_labels(table.estimates)
+        to_predict = [estimate for estimate in table.estimates if estimate not in labels]
+        if not to_predict:
+            if not has_model:
+                raise InputError(
+                    f"every row of {self.path} has an ideal value; blank those to predict"
+                )
+            to_predict = table.estimates
+        to_train_on = [] if has_model else list(labels)
+        data = table.dataset(splitting.with_validation(to_train_on, to_predict, seed), labels)
+        return data, functools.partial(predictions.write_predictions, sheet, to_predict, out)
+
+    def _read(self) -> Sheet:
+        return read_sheet(self.path, self.sheet)
 
     @functools.cached_property
-    def _survey(self) -> tuple[list[Path], list[str]]:
-        """All that planning needs, from one reading of the table."""
-        sheet = read_sheet(self.path)
-        files = list(dict.fromkeys(_files(sheet)))
-        folders = dict.fromkeys([file.parent for file in files] or [sheet.folder])
-        includes = sorted(file for folder in folders for file in folder.glob("*.inc"))
+    def _overview(self) -> _Overview:
+        sheet = self._read()
+        named = list(dict.fromkeys(_named_files(sheet)))
+        # OpenQASM may include any of these. Finding out which would mean reading every circuit.
+        folders = dict.fromkeys([file.parent for file in named] or [sheet.folder])
+        includes = sorted(
+            file
+            for folder in folders
+            for pattern in ("*.inc", "*.inc.gz")
+            for file in folder.glob(pattern)
+        )
         noise = [self.noise] if isinstance(self.noise, Path) else []
-        return [self.path, *files, *includes, *noise], self.references(sheet)
+        return _Overview([self.path, *named, *includes, *noise], self.reference_names(sheet))
 
 
-def _files(sheet: Sheet) -> Iterator[Path]:
-    seen, columns = set[str](), measured_columns(sheet)
+def _named_files(sheet: Sheet) -> Iterator[Path]:
+    """Yield the files of counts and circuits that the cells name, and refuse a missing one."""
+    seen_circuits = set()
     for line in sheet.lines:
         if not line["circuit"]:
             raise line.error("circuit", "the value is missing")
-        named = {c: counts.counts_file(line[c], sheet.folder) for c in columns}
-        if line["circuit"] not in seen:
-            seen.add(line["circuit"])
-            named["circuit"] = (circuit_file(line["circuit"], sheet.folder) or [None])[0]
-        for column, file in named.items():
-            if file and not os.path.isfile(file):  # noqa: PTH113, since is_file raises on a long name
-                raise line.error(column, f"there is no file {file}")
-            yield from [file] if file else ()
+        for column in sheet.measured_columns:
+            if not cells.has_value(line, column):
+                continue
+            if counts := counts_file(line[column], sheet.folder, column):
+                yield _existing(counts.path, line, column)
+        if line["circuit"] not in seen_circuits:
+            seen_circuits.add(line["circuit"])
+            if circuit := circuit_file(line["circuit"], sheet.folder):
+                yield _existing(circuit[0], line, "circuit")
+
+
+def _existing(file: Path, line: Line, column: str) -> Path:
+    if not os.path.isfile(file):  # noqa: PTH113, since Path.is_file raises on an overlong name
+        raise line.error(column, f"there is no file {file}")
+    return file
