@@ -16,8 +16,6 @@ from qembench_qem.tables.formats import read_sheet
 from qembench_qem.tables.sheet import Line, Sheet
 from qembench_qem.tasks.tabular import Tabular, given_labels
 
-_NOISE_FILE_SUFFIXES = (".json", ".csv", ".json.gz", ".csv.gz")
-
 
 class _Overview(NamedTuple):
     """What planning a run needs to know of a table, from one reading of it.
@@ -49,7 +47,7 @@ class Table(Tabular, _PathFirst):
     def __post_init__(self) -> None:
         """Look for a noise file in the working folder first, and then beside the table."""
         super().__post_init__()
-        if isinstance(self.noise, str) and self.noise.lower().endswith(_NOISE_FILE_SUFFIXES):
+        if isinstance(self.noise, str) and "." in self.noise:  # as no noise model's name has
             file = Path(self.noise.replace("\\", "/")).expanduser()
             if not file.exists() and (self.path.parent / file).exists():
                 file = self.path.parent / file

@@ -83,7 +83,7 @@ class Tabular(Placed):
     noise: str | Path | None = param(
         None,
         help="Simulate the circuits under this noise: incoherent, mixed, coherent, noiseless, "
-        "a fake backend's name, or a file.",
+        "a fake backend's name, an Aer noise model's JSON file, or an IBM calibration file.",
     )
     shots: int | None = param(
         None, low=1, high=10**12, help="The shots for each estimate, if the circuits are run anew."
@@ -174,9 +174,13 @@ class Tabular(Placed):
 
     def place(self, uses: Sequence[placement.Use]) -> placement.Placement:
         """Put circuits and their observables on the qubits of the device that will run them."""
-        from qembench_qem.noise.named import is_own
+        from qembench_qem.noise.from_aer import unapplied_errors
+        from qembench_qem.noise.named import is_aer_model, noise_file
 
-        if is_own(self._noise) and not self.device:
+        if not self.device and is_aer_model(self._noise):
+            replaced = {step for program, _ in uses for step in program.replaced}
+            for warning in unapplied_errors(noise_file(self._noise) or self._noise, replaced):
+                note(warning)
             return placement.in_place(uses, {})
         chip = self.chip(self._noise)
         return placement.anywhere(uses) if chip is None else placement.on_chip(uses, chip)
