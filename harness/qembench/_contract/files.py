@@ -11,6 +11,7 @@ from qembench._contract.errors import InputError
 
 _GZIP_SIGNATURE = b"\x1f\x8b\x08"
 _BLOCK_BYTES = 2**24
+_MAX_DEFLATE_RATIO = 1032  # Deflate needs two bits for its longest match, of 258 bytes.
 
 
 def read_bytes(path: Path, *, max_bytes: int = 2**30) -> bytes:
@@ -32,11 +33,25 @@ def read_bytes(path: Path, *, max_bytes: int = 2**30) -> bytes:
     if not data.startswith(_GZIP_SIGNATURE):
         return data
     try:
+        if path.suffix.lower() == ".gz":
+            _check_declared_size(path, data, max_bytes)
         return _decompress(path, data, max_bytes)
     except (OSError, EOFError, zlib.error) as error:
         if path.suffix.lower() == ".gz":
             raise InputError(f"{path} is a damaged gzip file: {error}") from None
         return data
+
+
+def _check_declared_size(path: Path, data: bytes, max_bytes: int) -> None:
+    """Refuse a gzip file at once if its last four bytes, which give its size, are past the limit.
+
+    In a truncated file they are arbitrary, so they only count if the file could be that large.
+    """
+    declared = int.from_bytes(data[-4:], "little")
+    if max_bytes < declared <= len(data) * _MAX_DEFLATE_RATIO:
+        raise InputError(
+            f"{path} decompresses to over {max_bytes:,} bytes, the limit, or is damaged"
+        )
 
 
 def _decompress(path: Path, data: bytes, max_bytes: int) -> bytes:
@@ -51,7 +66,10 @@ def _decompress(path: Path, data: bytes, max_bytes: int) -> bytes:
 
 
 def write_whole(path: Path, data: bytes) -> None:
-    """Write a file atomically, so that a crash leaves the old one. Its folder is made if needed."""
+    """Write a file atomically, so that a crash leaves the old one. Its folder is made if needed.
+
+    This replaces whatever is at `path`, so it is for names that the caller has chosen itself.
+    """
     draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -60,7 +60,7 @@ def _is_report_file(path: Path) -> bool:
 
 
 _EXPORT_OPENINGS = {
-    "rows.csv": rb"task,method,seed,profile,status,rank,(.*,)?reason\n",
+    "rows.csv": rb"task,method,seed,profile,status,rank,(.*,)?reason[,\n]",
     # Sinter's own files have the same header, but not this metadata.
     "sinter.csv": rb' *shots,.*json_metadata.*\n(?=.*""profile"":)(?=.*""seed"":).*""task"":',
 }

@@ -73,7 +73,7 @@ class OutputFolder:
             draft = _nearest_existing(self._folder) / f"{_DRAFT_PREFIX}{uuid.uuid4().hex}"
             draft.mkdir()
             yield draft
-            self._publish(draft)
+            self.publish(draft)
         except OSError as error:
             raise InputError(f"cannot write in {self._folder}: {error.strerror or error}") from None
         except InputError as error:
@@ -84,28 +84,11 @@ class OutputFolder:
             if draft:
                 shutil.rmtree(draft, ignore_errors=True)
 
-    def _check_replaceable(self, path: Path, entry: _Entry | None) -> None:
-        if path.is_file() and path.stat().st_size == 0:
-            return
-        if not path.is_file():
-            is_earlier_output = False
-        elif entry and entry.output == self._type.name:
-            if not self._type.is_cache and _sha256(path) not in entry.sha256:
-                raise InputError(
-                    f"{path} has been changed since qembench wrote it, so nothing was written. "
-                    "Move or delete it, or write somewhere else."
-                )
-            is_earlier_output = True
-        else:
-            is_earlier_output = self._type.recognises(path)
-        if not is_earlier_output:
-            raise InputError(
-                f"{path} exists and is no {self._type.name} that qembench wrote, so nothing was "
-                "written. Move or delete it, or write somewhere else."
-            )
+    def publish(self, draft: Path) -> None:
+        """Move a finished draft's files into the folder, and list them in the manifest.
 
-    def _publish(self, draft: Path) -> None:
-        """Move the draft's files into the folder, and list them in the manifest."""
+        The draft must be on the same disk. A fault of the disk is raised as an `OSError`.
+        """
         files = sorted(path for path in draft.rglob("*") if path.is_file())
         names = [path.relative_to(draft).as_posix() for path in files]
         for path in files:
@@ -131,6 +114,26 @@ class OutputFolder:
                     for name, entry in (old_entries | new_entries).items()
                     if (self._folder / name).exists()
                 }
+            )
+
+    def _check_replaceable(self, path: Path, entry: _Entry | None) -> None:
+        if path.is_file() and path.stat().st_size == 0:
+            return
+        if not path.is_file():
+            is_earlier_output = False
+        elif entry and entry.output == self._type.name:
+            if not self._type.is_cache and _sha256(path) not in entry.sha256:
+                raise InputError(
+                    f"{path} has been changed since qembench wrote it, so nothing was written. "
+                    "Move or delete it, or write somewhere else."
+                )
+            is_earlier_output = True
+        else:
+            is_earlier_output = self._type.recognises(path)
+        if not is_earlier_output:
+            raise InputError(
+                f"{path} exists and is no {self._type.name} that qembench wrote, so nothing was "
+                "written. Move or delete it, or write somewhere else."
             )
 
     def _with_present_hashes(self, entries: dict[str, _Entry]) -> dict[str, _Entry]:

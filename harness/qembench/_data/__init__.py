@@ -1,1 +1,1 @@
-"""Published data sets: fetching them, and finding them by name."""
+"""Downloads published data sets, and finds them by name."""

@@ -1,6 +1,16 @@
-"""Puts a data set into the cache, whole or not at all."""
+"""Downloads a data set and builds it in the cache.
+
+The cache holds, for each set:
+
+    NAME/              the set, as tasks read it
+    .downloads/NAME/   the publisher's files
+    .work/NAME/        the set while it is being built
+    .work/NAME.files   the manifest of the files that were built
+    .work/NAME.lock    the lock that makes two commands take turns
+"""
 
 import pkgutil
+import re
 import shutil
 from collections.abc import Callable
 from pathlib import Path
@@ -9,57 +19,87 @@ from urllib.parse import quote
 from filelock import FileLock
 
 from qembench._contract.errors import InputError, describe
+from qembench._contract.output_types import OutputType
+from qembench._contract.outputs import OutputFolder
 from qembench._contract.sources import DataSource
 from qembench._data import places
-from qembench._data.download import download, is_verified
+from qembench._data.download import clear_partial_downloads, download, is_verified
 
-_CREDIT = "CREDIT.txt"
+_CREDIT_FILE = "CREDIT.txt"
 
 
 def fetch(source: DataSource, *, mirror: str | None, say: Callable[[str], None]) -> Path:
-    """Downloads what is missing and builds the set afresh, so it mends a damaged one too."""
+    """Download the files that are missing, build the set, and return its folder.
+
+    The set is always built afresh, which mends a damaged one. Files that the user has added to
+    its folder stay. `say` is given a line of progress at each step.
+    """
     cache = places.cache()
-    folder, work = cache / source.name, cache / ".work" / source.name
+    folder = cache / source.name
     downloads = cache / ".downloads" / source.name
+    work = cache / ".work" / source.name
     try:
-        if folder.exists() and not (folder / _CREDIT).exists():
-            raise InputError(f"{folder} is in the way, and has no {_CREDIT} of ours: move it")
+        destination = _destination(folder, manifest=work.with_suffix(".files"))
         work.parent.mkdir(parents=True, exist_ok=True)
         downloads.mkdir(parents=True, exist_ok=True)
         with FileLock(work.with_suffix(".lock")):
-            for number, file in enumerate(source.downloads, 1):
-                if not is_verified(file, downloads):
-                    say(f"Downloading {number} of {len(source.downloads)}: {file.name}")
-                    mirrored = f"{(mirror or '').rstrip('/')}/{source.name}/{quote(file.name)}"
-                    download(file, file.url if mirror is None else mirrored, downloads)
+            # With the lock held, anything unfinished was left by a process that was killed.
+            clear_partial_downloads(downloads, [file.name for file in source.downloads])
+            shutil.rmtree(work, ignore_errors=True)
+            _download_missing(source, mirror, downloads, say)
+
             say(f"Building {source.name}")
-            _install(source, downloads, work, folder)
+            try:
+                work.mkdir()
+                _build(source, downloads, work)
+                (work / _CREDIT_FILE).write_text(credit(source), encoding="utf-8")
+                destination.publish(work)
+            finally:
+                shutil.rmtree(work, ignore_errors=True)
     except OSError as error:
         raise InputError(
             f"cannot write in {cache}: {error.strerror or 'Permission denied'}. "
-            f"{places.CACHE} names another folder."
+            f"{places.CACHE_VARIABLE} names another folder."
         ) from None
     return folder
 
 
 def credit(source: DataSource) -> str:
+    """Return the lines that say who made a data set and under which licence."""
     return f"Credit: {source.credit}\nLicence: {source.licence}\n"
 
 
-def _install(source: DataSource, downloads: Path, work: Path, folder: Path) -> None:
-    shutil.rmtree(work, ignore_errors=True)  # left by a process that was killed
-    try:
-        (draft := work / "new").mkdir(parents=True)
-        _build(source, downloads, draft)
-        (draft / _CREDIT).write_text(credit(source), encoding="utf-8")
-        if folder.exists():
-            folder.rename(work / "old")
-        draft.rename(folder)
-    finally:
-        shutil.rmtree(work, ignore_errors=True)
+def _destination(folder: Path, manifest: Path) -> OutputFolder:
+    """Return the set's folder as a destination, or raise `InputError` if it is the user's own."""
+    credit_file = folder / _CREDIT_FILE
+    has_manifest = manifest.exists()
+    has_our_credit = credit_file.is_file() and (
+        has_manifest or re.match(rb"(?s)Credit: .*\nLicence: ", credit_file.read_bytes())
+    )
+    if folder.exists() and not has_our_credit:
+        raise InputError(
+            f"{folder} is in the way, and has no {_CREDIT_FILE} from qembench; move it"
+        )
+    # An earlier release kept no manifest. Its files are those at the names that are built now.
+    data_set = OutputType("data file", recognises=lambda path: not has_manifest, is_cache=True)
+    return OutputFolder(folder, data_set, manifest)
+
+
+def _download_missing(
+    source: DataSource, mirror: str | None, downloads: Path, say: Callable[[str], None]
+) -> None:
+    for number, file in enumerate(source.downloads, 1):
+        if is_verified(file, downloads):
+            continue
+        say(f"Downloading {number} of {len(source.downloads)}: {file.name}")
+        url = file.url
+        if mirror is not None:
+            url = f"{mirror.rstrip('/')}/{source.name}/{quote(file.name)}"
+        download(file, url, downloads, say)
 
 
 def _build(source: DataSource, downloads: Path, out: Path) -> None:
+    """Fill the empty folder `out` by the set's recipe, or else with copies of its downloads."""
     if not source.build:
         for file in source.downloads:
             shutil.copyfile(downloads / file.name, out / file.name)
@@ -68,6 +108,6 @@ def _build(source: DataSource, downloads: Path, out: Path) -> None:
         pkgutil.resolve_name(source.build)(downloads, out)
     except Exception as error:
         if isinstance(error, OSError) and not isinstance(error, FileNotFoundError):
-            raise
+            raise  # The disk is at fault, and not the recipe.
         cause = error if isinstance(error, InputError) else describe(error)
         raise InputError(f"cannot build {source.name}: {cause}") from None

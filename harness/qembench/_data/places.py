@@ -1,4 +1,7 @@
-"""Where data sets lie: in the user's own folder, or else in the cache."""
+"""Finds data sets by name: in the user's own data folder first, and then in the cache.
+
+The paths here are relative and start with a set's name, as `sycamore/EXPERIMENT` does.
+"""
 
 import os
 from collections.abc import Container
@@ -8,46 +11,58 @@ import platformdirs
 
 from qembench._contract.errors import InputError
 
-OWN, CACHE = "QEMBENCH_DATA", "QEMBENCH_CACHE"
+DATA_VARIABLE = "QEMBENCH_DATA"
+CACHE_VARIABLE = "QEMBENCH_CACHE"
+OWN = DATA_VARIABLE
 
 
 def cache() -> Path:
-    chosen = os.environ.get(CACHE)
+    """Return the folder into which `qembench data get` builds data sets."""
+    chosen = os.environ.get(CACHE_VARIABLE)
     return Path(chosen).expanduser() if chosen else platformdirs.user_cache_path("qembench")
 
 
 def find(path: Path) -> Path | None:
-    """`path` starts with a data set's name."""
-    return next((root / path for root in _roots() if _exists(root / path)), None)
+    """Return the first place that holds `path`, or None."""
+    data_folder = os.environ.get(DATA_VARIABLE)
+    roots = [Path(data_folder), cache()] if data_folder else [cache()]
+    return next((root / path for root in roots if _exists(root / path)), None)
 
 
 def why_absent(path: Path, names: Container[str]) -> str:
-    """`names` are the sets that can be fetched."""
-    name = _set_of(path)
-    if name in names:
-        folder = find(Path(name))
-        lack = f"there is no {folder.parent / path}" if folder else f"{name} has not been fetched"
-        whole = folder and (cache() / name).is_dir()
-        return lack if whole else f"{lack}: run `qembench data get {name}`"
-    own = os.environ.get(OWN)
-    return f"there is no {own / path}" if own else f"{OWN} is not set"
+    """Explain why `find` did not find a path. `names` are the sets that can be downloaded."""
+    name = _set_name(path)
+    if name not in names:
+        data_folder = os.environ.get(DATA_VARIABLE)
+        return f"there is no {data_folder / path}" if data_folder else f"{DATA_VARIABLE} is not set"
+
+    advice = f"run `qembench data get {name}`"
+    folder = find(Path(name))
+    if folder is None:
+        return f"{name} has not been fetched: {advice}"
+    missing = f"there is no {folder.parent / path}"
+    if (cache() / name).is_dir():  # The whole set is here, so a download would not help.
+        return missing
+    return f"{missing}: {advice}"
 
 
 def located(path: Path, names: Container[str]) -> Path:
-    """`path` itself, unless there is no such thing and it starts with one of `names`."""
-    if _set_of(path) not in names or _exists(path):
+    """Resolve a path that does not exist as it stands and starts with one of the sets' `names`.
+
+    Any other path is returned as it is.
+
+    Raises:
+        InputError: The path starts with a set's name, and no place holds it.
+    """
+    if _set_name(path) not in names or _exists(path):
         return path
-    if found := find(path):
-        return found
-    raise InputError(why_absent(path, names))
+    resolved = find(path)
+    if resolved is None:
+        raise InputError(why_absent(path, names))
+    return resolved
 
 
-def _roots() -> list[Path]:
-    own = os.environ.get(OWN)
-    return [Path(own), cache()] if own else [cache()]
-
-
-def _set_of(path: Path) -> str:
+def _set_name(path: Path) -> str:
     return path.parts[0] if path.parts else ""
 
 

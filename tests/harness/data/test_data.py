@@ -2,12 +2,19 @@ import errno
 import json
 import os
 import shutil
+import subprocess
+import sys
+import threading
+import time
 from dataclasses import replace
+from email.utils import formatdate
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 from qembench import DataSource, Download, InputError
+from qembench._data import download
 from qembench._data.fetch import fetch
 from qembench._planning.cells import plan
 from qembench._planning.code import Reader
@@ -117,6 +124,106 @@ def test_a_server_that_hangs_up_is_named(get, mirror, monkeypatch):
         get()
 
 
+@pytest.fixture
+def busy(mirror, monkeypatch):
+    """The mirror first answers 429 once for each Retry-After in `.answers`. Pauses are recorded."""
+    busy = SimpleNamespace(answers=[], pauses=[], agents=[])
+    serve = mirror.RequestHandlerClass.do_GET
+
+    def do_get(handler):
+        busy.agents.append(handler.headers["User-Agent"])
+        if not busy.answers:
+            return serve(handler)
+        handler.send_response(429)
+        if (retry_after := busy.answers.pop(0)) is not None:
+            handler.send_header("Retry-After", retry_after)
+        return handler.end_headers()
+
+    monkeypatch.setattr(mirror.RequestHandlerClass, "do_GET", do_get)
+    monkeypatch.setattr(download, "time", SimpleNamespace(sleep=busy.pauses.append))
+    return busy
+
+
+def test_a_busy_server_is_asked_again_when_it_says_by_a_client_that_names_itself(get, busy):
+    busy.answers += ["7", None, "soon", formatdate(time.time() + 100, usegmt=True)]
+    assert (get() / "a.numbers").read_bytes() == FILES["a.numbers"]
+    assert busy.pauses == [7, 8, 30, pytest.approx(70, abs=30)]
+    assert {agent.partition("/")[0] for agent in busy.agents} == {"qembench"}
+
+
+@pytest.mark.parametrize(
+    ("answers", "message", "pauses"),
+    [(["1"] * 9, "429 Too Many Requests, 5 times", 4), (["86400"], "wait 86,400 seconds", 0)],
+)
+def test_patience_with_a_busy_server_has_a_limit(get, busy, answers, message, pauses):
+    busy.answers += answers
+    with pytest.raises(InputError, match=message):
+        get()
+    assert len(busy.pauses) == pauses
+
+
+@pytest.fixture
+def stalled(mirror, monkeypatch):
+    """The mirror sends the start of a file and then nothing, until this event is set."""
+    resume = threading.Event()
+    serve = mirror.RequestHandlerClass.do_GET
+
+    def do_get(handler):
+        if resume.is_set():
+            return serve(handler)
+        handler.send_response(200)
+        handler.send_header("Content-Length", "1000000")
+        handler.end_headers()
+        handler.wfile.write(bytes(200_000))
+        return resume.wait(60)
+
+    monkeypatch.setattr(mirror.RequestHandlerClass, "do_GET", do_get)
+    yield resume
+    resume.set()
+
+
+def test_a_server_that_falls_silent_is_given_up_on(get, mirror, stalled, monkeypatch):
+    monkeypatch.setattr(download, "TIMEOUT_SECONDS", 0.1)
+    with pytest.raises(InputError, match="stopped answering"):
+        get()
+    assert kept(mirror) == set()
+
+
+def test_what_a_killed_download_left_is_cleared(get, mirror, stalled, eventually):
+    with subprocess.Popen([sys.executable, "-m", "qembench", "data", "get", "counts"]) as process:
+        downloads = mirror.cache / ".downloads"
+        assert eventually(lambda: any(f.stat().st_size for f in downloads.glob("counts/*")))
+        process.kill()
+    (partial,) = kept(mirror)
+    stalled.set()
+    (downloads / "counts" / "notes.txt").write_text("mine")
+    get()
+    assert partial not in kept(mirror)
+    assert ".downloads/counts/notes.txt" in kept(mirror)
+
+
+@pytest.mark.parametrize("has_manifest", [True, False], ids=["today's", "an earlier release's"])
+def test_a_users_file_in_a_sets_folder_survives_a_rebuild(get, mirror, has_manifest):
+    folder = get()
+    if not has_manifest:
+        shutil.rmtree(mirror.cache / ".work")
+    (folder / "notes.txt").write_text("mine")
+    (folder / "a.numbers").write_text("damaged")
+    get()
+    assert (folder / "notes.txt").read_text() == "mine"
+    assert (folder / "a.numbers").read_bytes() == FILES["a.numbers"]
+
+
+def test_a_new_recipe_removes_what_the_old_one_built_but_no_file_of_the_users(get):
+    folder = get()
+    (folder / "all").write_text("mine")
+    with pytest.raises(InputError, match="all exists and is no data file that qembench wrote"):
+        get(build="counting:join")
+    (folder / "all").rename(folder / "mine")
+    get(build="counting:join")
+    assert {path.name for path in folder.iterdir()} == {"all", "mine", "CREDIT.txt"}
+
+
 def test_fetching_again_mends_the_set_and_its_downloads(get, mirror):
     get()
     for damaged in (A, f".downloads/{B}"):
@@ -153,12 +260,13 @@ def test_a_full_or_read_only_disk_leaves_no_set(get, mirror, monkeypatch, step, 
     assert all(name.startswith(".downloads/") for name in kept(mirror))
 
 
-def test_a_folder_of_the_users_own_is_never_replaced(get, mirror):
+@pytest.mark.parametrize("name", ["mine", "CREDIT.txt"])
+def test_a_folder_of_the_users_own_is_never_replaced(get, mirror, name):
     (mirror.cache / "counts").mkdir(parents=True)
-    (mirror.cache / "counts/mine").write_text("1")
+    (mirror.cache / "counts" / name).write_text("1")
     with pytest.raises(InputError, match="is in the way"):
         get()
-    assert kept(mirror) == {"counts/mine"}
+    assert kept(mirror) == {f"counts/{name}"}
 
 
 def test_an_unknown_name_stops_the_command_before_any_download(cli, mirror):
