@@ -1,5 +1,8 @@
 """A benchmark harness for quantum error mitigation and error correction.
 
+Start with `run`, which runs methods on tasks and ranks them, or with `fit`, which trains one method
+for use elsewhere. Most of the other names here are for writing plugins.
+
 The public API is the `__all__` of this module, `qembench.abilities`, `qembench.mitigation`,
 `qembench.decoding` and `qembench.training`.
 """

@@ -1,4 +1,4 @@
-"""The Python entry points."""
+"""The functions that a Python script calls: `run`, `load`, `fit`, `load_model`, `build_method`."""
 
 import operator
 import os
@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from qembench._contract.errors import InputError, Skip, unknown
+from qembench._contract.files import read_bytes
 from qembench._contract.journal import Caution
 from qembench._contract.parameters import PROFILES
 from qembench._models.fitting import choose, fit_model
@@ -38,7 +39,10 @@ def run(
     yes: bool = False,
     progress: bool = True,
 ) -> Results:
-    """Run every method on every task of its kind, or take the row from the store.
+    """Run every method on every task of its kind, and return the rows.
+
+    A cell is one method on one task with one seed, and gives one row. A cell whose row is already
+    in the results folder is not computed again.
 
     Args:
         task: A selector, a path, a task object, a pandas frame or a mitigation `Dataset`; or a
@@ -48,22 +52,25 @@ def run(
         profile: "smoke", "standard" or "paper".
         seed: One seed or several. Each gives its own data and its own board.
         out: The results folder.
-        jobs: Worker processes; by default, one per core. Results do not depend on it.
-        timeout: Seconds allowed to each method.
-        memory: Gigabytes allowed to each worker.
+        jobs: The number of worker processes, one per core by default. It changes no result.
+        timeout: The time limit for each method, in seconds.
+        memory: The memory limit for each worker, in gigabytes.
         scheduler: The address of a Dask scheduler, whose workers then compute the cells.
         force: Compute cells even if they are stored.
         yes: Spend time on a quantum computer without asking first.
         progress: Show progress on standard error.
 
     Raises:
-        InputError: A name, a value or a file is wrong. A method's errors become rows instead.
+        InputError: A name, a value or a file is wrong. An error inside a method is not raised;
+            it gives a row with the status "failed".
     """
-    registry, store = discover(), Store(Path(out))
-    seeds = [operator.index(each) for each in _listed(seed)]
+    registry = discover()
+    seeds = [operator.index(number) for number in _as_list(seed)]
     cells = plan(
-        registry, tasks=_listed(task), methods=_listed(method), seeds=seeds, profile=profile
+        registry, tasks=_as_list(task), methods=_as_list(method), seeds=seeds, profile=profile
     )
+    store = Store(Path(out))
+    store.check_subfolders(cells)
     rows = run_cells(
         cells,
         store,
@@ -78,9 +85,10 @@ def run(
 
 
 def load(folder: str | os.PathLike[str] = "results") -> Results:
-    """The newest row of each cell in a results folder."""
+    """Return the newest row of each cell in a results folder or an archive."""
     store = Store(Path(folder))
-    if not (rows := store.rows()):
+    rows = store.rows()
+    if not rows:
         raise InputError(f"there are no results in {folder}")
     return Results(rows, store, discover())
 
@@ -99,7 +107,7 @@ def fit(
     Args:
         task: As for `run`. All the labelled rows of a table are used, unless marked as test rows.
         method: A selector or a method object. An object is copied, and stays as it is.
-        results: The folder that keeps the counts of paid jobs. Only such a task uses it.
+        results: The folder that stores the counts of paid hardware jobs, if the task has any.
         yes: Spend time on a quantum computer without asking first.
 
     Raises:
@@ -115,30 +123,35 @@ def fit(
 def fit_with_notes(
     task: object, method: object, profile: str, seed: int, results: Path, yes: bool
 ) -> tuple[Model, list[str]]:
+    """Do what `fit` does, and return the notes that were made instead of warning of any."""
     if profile not in PROFILES:
         raise unknown("profile", profile, PROFILES)
     registry = discover()
-    chosen_task, chosen = choose(registry, task, method, profile)
+    chosen_task, chosen_method = choose(registry, task, method, profile)
 
     def fit_on(instance: object) -> tuple[Model, list[str]]:
-        own, folder = replace(chosen_task, instance=instance), Store(results).workspace
-        return fit_model(registry, own, chosen, profile=profile, seed=seed, workspace=folder)
+        return fit_model(
+            registry,
+            replace(chosen_task, instance=instance),
+            chosen_method,
+            profile=profile,
+            seed=seed,
+            workspace=Store(results).workspace,
+        )
 
-    (agreed,) = agree([(chosen_task, fit_on)], yes=yes)
-    return fit_on(agreed or chosen_task.instance)
+    # A paid task first rehearses the fit on a simulator, to quote its cost. Once the user agrees,
+    # it returns a version of itself that keeps to the quote.
+    (capped_task,) = agree([(chosen_task, fit_on)], yes=yes)
+    return fit_on(capped_task or chosen_task.instance)
 
 
 def load_model(path: str | os.PathLike[str]) -> Model:
-    """What `Model.save` or `qembench fit` wrote. No code from the file is run."""
-    try:
-        data = Path(path).read_bytes()
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
-    return from_bytes(data, str(path))
+    """Read a model that `Model.save` or `qembench fit` wrote. No code from the file is run."""
+    return from_bytes(read_bytes(Path(path)), str(path))
 
 
 def build_method(selector: str, profile: str = "standard") -> tuple[Any, str]:
-    """A new object of the method that a selector names, and the name of its kind."""
+    """Return a new, unfitted object of the method that a selector names, and its kind's name."""
     chosen, *others = select_methods(discover(), selector, profile)
     if others:
         raise InputError(f"{selector!r} gives {len(others) + 1} methods, not one")
@@ -149,5 +162,5 @@ def build_method(selector: str, profile: str = "standard") -> tuple[Any, str]:
     return chosen.build(profile), chosen.spec.kind
 
 
-def _listed(value: object) -> list[Any]:
+def _as_list(value: object) -> list[Any]:
     return list(value) if isinstance(value, list | tuple | range) else [value]

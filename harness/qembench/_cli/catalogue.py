@@ -1,6 +1,7 @@
 """`qembench list` and `qembench show`."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import MISSING
 
 import click
@@ -9,7 +10,7 @@ from qembench._cli import options
 from qembench._contract.errors import InputError, describe, unknown
 from qembench._contract.parameters import Parameter, parameters, show
 from qembench._contract.specs import Spec
-from qembench._planning.registry import ROLES, discover, target
+from qembench._planning.registry import ROLES, Registry, discover, target
 from qembench._results import terminal
 
 
@@ -21,22 +22,9 @@ def list_command(what: str | None, as_json: bool) -> None:
     registry = discover()
     roles = [what.removesuffix("s")] if what else ["task", "method"]
     if as_json:
-        fields = ("name", "kind", "version", "summary", "citation")
-        entries = [
-            {**{name: getattr(e.spec, name) for name in fields}, "role": role, "plugin": e.plugin}
-            for role in roles
-            for e in registry.entries[role].values()
-        ]
-        click.echo(json.dumps(entries, indent=1))
+        click.echo(json.dumps(_json_entries(registry, roles), indent=1))
     else:
-        tables = [
-            [
-                [role, "kind", "summary"],
-                *([s.name, s.kind, s.summary] for s in registry.specs(role)),
-            ]
-            for role in roles
-        ]
-        click.echo("\n\n".join(map(_text, tables)))
+        click.echo("\n\n".join(_listing(registry, role) for role in roles))
     if registry.clashes:
         raise InputError("\n".join(registry.clashes.values()))
 
@@ -58,23 +46,47 @@ def show_command(name: str) -> None:
         click.echo(spec.summary)
         if spec.citation:
             click.echo(f"Cite: {spec.citation}")
-        if table := _parameter_table(spec):
-            click.echo("\n" + _text([["parameter", "default", "takes", "meaning"], *table]))
+        if lines := _parameter_lines(spec):
+            click.echo("\n" + _format_table([["parameter", "default", "takes", "meaning"], *lines]))
 
 
-def _parameter_table(spec: Spec) -> list[list[str]]:
+def _json_entries(registry: Registry, roles: Sequence[str]) -> list[dict[str, str]]:
+    fields = ("name", "kind", "version", "summary", "citation")
+    return [
+        {name: getattr(entry.spec, name) for name in fields}
+        | {"role": role, "plugin": entry.plugin}
+        for role in roles
+        for entry in registry.entries[role].values()
+    ]
+
+
+def _listing(registry: Registry, role: str) -> str:
+    """Format the table of all tasks, or of all methods."""
+    lines = [[spec.name, spec.kind, spec.summary] for spec in registry.specs(role)]
+    return _format_table([[role, "kind", "summary"], *lines])
+
+
+def _parameter_lines(spec: Spec) -> list[list[str]]:
+    """Import a task's or a method's class, and return a table line for each parameter."""
     try:
-        own = parameters(target(spec))
+        declared = parameters(target(spec))
     except (Exception, SystemExit) as error:
         raise InputError(f"{spec.name} cannot be loaded: {describe(error)}") from None
-    return [[p.name, _defaults(p), p.expected(), p.rules.help] for p in own]
+    return [
+        [parameter.name, _format_defaults(parameter), parameter.expected(), parameter.rules.help]
+        for parameter in declared
+    ]
 
 
-def _defaults(parameter: Parameter) -> str:
-    standard = "required" if parameter.standard is MISSING else show(parameter.standard)
-    others = [f"{name} {show(v)}" for name, v in parameter.rules.profiles.items()]
-    return standard + (f" ({', '.join(others)})" if others else "")
+def _format_defaults(parameter: Parameter) -> str:
+    """Format the standard default and those of other profiles, as in "100 (smoke 10)"."""
+    text = "required" if parameter.standard is MISSING else show(parameter.standard)
+    others = [f"{profile} {show(value)}" for profile, value in parameter.rules.profiles.items()]
+    if others:
+        text += f" ({', '.join(others)})"
+    return text
 
 
-def _text(table: list[list[str]]) -> str:
-    return "\n".join(map(terminal.printable, terminal.aligned(table, left=range(len(table[0])))))
+def _format_table(table: list[list[str]]) -> str:
+    lines = terminal.aligned(table, left=range(len(table[0])))
+    return "\n".join(map(terminal.printable, lines))

@@ -1,4 +1,4 @@
-"""`qembench report`, `qembench archive` and `qembench stale`."""
+"""`qembench report`, `qembench archive` and `qembench stale`, which all read stored rows."""
 
 import sys
 from collections import Counter
@@ -6,10 +6,12 @@ from pathlib import Path
 
 import click
 
+from qembench._cli import exit_status
+from qembench._contract.outputs import check_writable
 from qembench._planning.registry import discover
-from qembench._results.archive import Collection
-from qembench._results.staleness import Inspector
-from qembench._results.store import Store
+from qembench._results.archive import add_to_archive
+from qembench._results.collection import Collection
+from qembench._results.staleness import StalenessChecker
 from qembench._results.terminal import printable
 
 _FOLDER = click.Path(file_okay=False, path_type=Path)
@@ -20,11 +22,16 @@ _folders = click.argument(
 
 @click.command("report")
 @_folders
-@click.option("--out", type=_FOLDER, required=True, help="The folder to write to.")
+@click.option("--out", type=_FOLDER, required=True, help="The folder to write the report to.")
 def report_command(folders: tuple[Path, ...], out: Path) -> None:
-    """Render results folders, and sinter's CSV files, as Markdown, CSV and an HTML site."""
-    from qembench._report import write_report
+    """Render results as an HTML site, Markdown and CSV.
 
+    Each DIR is a results folder, an archive, one task's subfolder of either, or a CSV file from
+    `sinter collect`.
+    """
+    from qembench._report import check_report_folder, write_report
+
+    check_report_folder(out)
     count = write_report(Collection(folders, discover()), out)
     click.echo(f"Wrote {count} boards; open {out / 'index.html'}", err=True)
 
@@ -32,26 +39,44 @@ def report_command(folders: tuple[Path, ...], out: Path) -> None:
 @click.command("archive")
 @_folders
 @click.option(
-    "--out", type=_FOLDER, required=True, help="The archive, which may have rows already."
+    "--out", type=_FOLDER, required=True, help="The archive, which may already have rows."
 )
 def archive_command(folders: tuple[Path, ...], out: Path) -> None:
-    """Copy the newest rows, small enough to commit and free of the tasks' data."""
-    count = Collection(folders, discover()).archive(Store(out))
-    click.echo(f"Added {count} rows to {out}", err=True)
+    """Copy the newest rows into an archive.
+
+    An archive is small enough to commit, and holds none of the tasks' data. Damaged rows in it are
+    replaced by those in the folders DIR.
+    """
+    check_writable(out / "rows")
+    changes = add_to_archive(Collection(folders, discover()), out)
+    click.echo(f"Added {changes.added} rows to {out}", err=True)
+    if changes.mended:
+        click.echo(f"Rewrote the damaged files of {changes.mended} boards", err=True)
+    if changes.gathered:
+        click.echo(f"Moved {changes.gathered} of its rows into their boards' files", err=True)
 
 
 @click.command("stale")
 @_folders
-@click.option("--strict", is_flag=True, help="Exit with 1 if any row is stale.")
+@click.option("--strict", is_flag=True, help="Exit with status 1 if any row is stale.")
 def stale_command(folders: tuple[Path, ...], strict: bool) -> None:
-    """List the rows that other code or other libraries made than those installed."""
+    """List the rows that are out of date.
+
+    A row is stale if the code or the libraries that made it differ from those now installed.
+    """
     registry = discover()
-    inspector, rows = Inspector(registry), Collection(folders, registry).rows
-    stale = Counter((row.task, why) for row in rows if (why := inspector.why_stale(row)))
-    for (task, why), count in sorted(stale.items()):
-        click.echo(printable(f"{task}: {count} stale: {why}"))
-    unknown = sum(not inspector.specs(row) for row in rows)
-    unchecked = f"; {unknown} cannot be checked without their plugins" if unknown else ""
-    click.echo(f"{stale.total()} of {len(rows)} rows are stale{unchecked}")
+    checker = StalenessChecker(registry)
+    rows = Collection(folders, registry).rows
+    stale: Counter[tuple[str, str]] = Counter()
+    for row in rows:
+        if reason := checker.why_stale(row):
+            stale[row.task, reason] += 1
+    for (task, reason), count in sorted(stale.items()):
+        click.echo(printable(f"{task}: {count} stale: {reason}"))
+
+    summary = f"{stale.total()} of {len(rows)} rows are stale"
+    if unchecked := sum(checker.specs(row) is None for row in rows):
+        summary += f"; {unchecked} cannot be checked without their plugins"
+    click.echo(summary)
     if strict and stale:
-        sys.exit(1)
+        sys.exit(exit_status.FAILED)

@@ -1,1 +1,1 @@
-"""Keeps rows, and ranks them into boards."""
+"""Stores rows in results folders and archives, and ranks them into boards."""

@@ -1,4 +1,4 @@
-"""Rows, and the ways to look at them."""
+"""`Results`: the rows that `qembench.run` and `qembench.load` return, and their views."""
 
 from __future__ import annotations
 
@@ -9,14 +9,15 @@ from typing import TYPE_CHECKING, Any, overload
 
 from toolz import groupby
 
+from qembench._contract.base_kind import BaseKind
+from qembench._contract.output_types import EXPORTED_RESULTS
+from qembench._contract.outputs import OutputFolder
 from qembench._contract.row import Row
-from qembench._contract.specs import Kind
 from qembench._contract.text import inert
-from qembench._planning.registry import Registry, target
+from qembench._planning.registry import Registry
 from qembench._results import terminal
-from qembench._results.board import Board, group, rank
+from qembench._results.board import Board, group_by_board, rank
 from qembench._results.store import Store
-from qembench.abilities import ExportsRows, HasSummary, has
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,10 +25,12 @@ if TYPE_CHECKING:
 
 
 class Results(Sequence[Row]):
-    """The rows that `run` or `load` gave. Printing them shows their ranked boards."""
+    """A sequence of rows. Printing it shows their ranked boards."""
 
     def __init__(self, rows: Iterable[Row], store: Store, registry: Registry) -> None:
-        self._rows, self._store, self._registry = list(rows), store, registry
+        self._rows = list(rows)
+        self._store = store
+        self._registry = registry
 
     @overload
     def __getitem__(self, index: int) -> Row: ...
@@ -40,18 +43,21 @@ class Results(Sequence[Row]):
         return len(self._rows)
 
     def __repr__(self) -> str:
-        parts = [terminal.render(board) for board in self._boards()]
-        for kind, rows in self._by_kind():
-            if has(kind, HasSummary) and (lines := kind.summary(rows)):
-                parts.append("\n".join(map(terminal.printable, lines)))
-        return "\n\n".join(parts)
+        sections = [terminal.render(board) for board in self._boards()]
+        for kind, rows in self._scored_rows_by_kind():
+            if summary := kind.summary(rows):
+                sections.append("\n".join(map(terminal.printable, summary)))
+        return "\n\n".join(sections)
 
     def samples(self, row: Row) -> Mapping[str, NDArray[Any]]:
-        """The per-sample outcomes of a row that has figures."""
+        """Return the per-sample outcomes of a row that has figures, as arrays by name."""
         return self._store.samples(row)
 
     def to_frame(self) -> pd.DataFrame:
-        """One line per row. A metric `m` gives `m`, `m_low` and `m_high`; times end `_seconds`."""
+        """Return a pandas frame with one line for each row, including its rank.
+
+        A metric `m` gives the columns `m`, `m_low` and `m_high`. Times end in `_seconds`.
+        """
         import pandas as pd
 
         ranks = {id(row): place for board in self._boards() for place, row in board.ranked}
@@ -59,31 +65,41 @@ class Results(Sequence[Row]):
         return frame.astype({"rank": "Int64"}) if self._rows else frame
 
     def export(self, folder: str | os.PathLike[str]) -> None:
-        """Write `rows.csv`, and the formats of the rows' kinds, such as sinter's CSV."""
-        folder = Path(folder)
-        folder.mkdir(parents=True, exist_ok=True)
-        self.to_frame().map(inert).to_csv(folder / "rows.csv", index=False)
-        for kind, rows in self._by_kind():
-            if has(kind, ExportsRows):
-                kind.export_rows(rows, folder)
+        """Write `rows.csv` into a folder, and each kind's own format, such as sinter's CSV.
+
+        Raises:
+            InputError: This would replace a file that is not an earlier export. Nothing has then
+                been written.
+        """
+        export_results(self, Path(folder))
 
     def _boards(self) -> list[Board]:
-        return list(map(self._ranked, group(self)))
+        return [self._rank(rows) for rows in group_by_board(self)]
 
-    def _ranked(self, rows: Sequence[Row]) -> Board:
-        kind = self._kind(rows[0].provenance["kind"])
+    def _rank(self, rows: Sequence[Row]) -> Board:
+        kind = self._registry.kind(rows[0].provenance["kind"])
         samples = {id(row): self.samples(row) for row in rows if row.scored}
         return rank(rows, kind, lambda a, b: kind.p_value(samples[id(a)], samples[id(b)]))
 
-    def _by_kind(self) -> list[tuple[Kind, list[Row]]]:
-        groups = groupby(lambda row: row.provenance["kind"], [r for r in self if r.scored])
-        return [(self._kind(name), rows) for name, rows in groups.items()]
+    def _scored_rows_by_kind(self) -> list[tuple[BaseKind, list[Row]]]:
+        scored = [row for row in self if row.scored]
+        by_name = groupby(lambda row: row.provenance["kind"], scored)
+        return [(self._registry.kind(name), rows) for name, rows in by_name.items()]
 
-    def _kind(self, name: str) -> Kind:
-        return target(self._registry.find("kind", name))()
+
+def export_results(results: Results, folder: Path) -> list[str]:
+    """Do what `Results.export` does, and return the names of the files that were written."""
+    destination = OutputFolder(folder, EXPORTED_RESULTS)
+    destination.check(["rows.csv"])
+    with destination.draft() as draft:
+        results.to_frame().map(inert).to_csv(draft / "rows.csv", index=False)
+        for kind, rows in results._scored_rows_by_kind():
+            kind.export_rows(rows, draft)
+        return sorted(path.name for path in draft.iterdir())
 
 
 def flat(row: Row, rank: int | None) -> dict[str, object]:
+    """Flatten a row into one line of a table, with a value for each column's name."""
     line = {name: getattr(row, name) for name in ("task", "method", "seed", "profile", "status")}
     line["rank"] = rank
     for name, metric in row.metrics.items():

@@ -1,4 +1,7 @@
-"""Tells whether the installed code is that which made a row. It needs no task's data."""
+"""Finds the rows that are stale: made by other code or libraries than those now installed.
+
+This needs no task's data, and so it does not see a change to a task's input files.
+"""
 
 import functools
 
@@ -11,35 +14,47 @@ from qembench._planning.registry import Registry
 from qembench._planning.selection import RECORDED
 
 
-class Inspector:
+class StalenessChecker:
+    """Compares rows with what is installed. It reads each module and each version only once."""
+
     def __init__(self, registry: Registry) -> None:
-        self._registry, self._reader = registry, Reader()
-        self._version = functools.cache(fingerprint.version)
+        self._registry = registry
+        self._reader = Reader()
+        self._installed_version = functools.cache(fingerprint.version)
 
     def specs(self, row: Row) -> list[Spec] | None:
-        """Of its kind, task and method. None unless all are installed."""
-        names = row.provenance["kind"], row.provenance["task_name"], row.method.partition("[")[0]
+        """Return the specs of a row's kind, task and method, or None if one is not installed."""
+        names = {
+            "kind": row.provenance["kind"],
+            "task": row.provenance["task_name"],
+            "method": row.method.partition("[")[0],
+        }
         specs = []
-        for role, name in zip(("kind", "task", "method"), names, strict=True):
+        for role, name in names.items():
             if entry := self._registry.entries[role].get(name):
                 specs.append(entry.spec)
-            elif (role, name) == ("method", RECORDED.name):
+            elif role == "method" and name == RECORDED.name:
                 specs.append(RECORDED)
             else:
                 return None
         return specs
 
     def why_stale(self, row: Row) -> str | None:
-        """None if it is current, or if its plugin is absent. An absent library does not count."""
-        if not (specs := self.specs(row)):
+        """Say why a row is stale, or return None if it is current or its plugin is absent.
+
+        A library that is not installed now does not make a row stale.
+        """
+        specs = self.specs(row)
+        if not specs:
             return None
-        sources = self._reader.digests(code_of(self._registry, specs))
         if "code" not in row.provenance:
             return "no record of the code"
+        sources = self._reader.digests(code_of(self._registry, specs))
         if row.provenance["code"] != signature(specs, sources):
             return "the code has changed"
         for library in libraries_of(specs):
-            then, now = row.provenance["versions"].get(library), self._version(library)
-            if now and then != now:
-                return f"{library} was {then or 'absent'}, and is {now}"
+            recorded = row.provenance["versions"].get(library)
+            installed = self._installed_version(library)
+            if installed and recorded != installed:
+                return f"{library} was {recorded or 'absent'}, and is {installed}"
         return None

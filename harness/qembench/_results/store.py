@@ -1,44 +1,75 @@
-"""The results folder: a JSON file per cell, and its per-sample outcomes beside it."""
+"""A results folder, which is also the cache of `run`.
+
+It has a subfolder for each task. There, `run` writes a pair of files for each row (`row_file`),
+since several runs may share the folder, and `archive` writes a pair for each board (`board_file`).
+A folder may have both, and the two are read alike.
+"""
 
 from __future__ import annotations
 
-import io
-import json
 import logging
 import os
-import re
-import zipfile
-from collections.abc import Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from qembench._contract.errors import InputError, describe
-from qembench._contract.files import write_whole
-from qembench._contract.row import SCHEMA, Row, row_from_dict
+from qembench._contract.base_kind import Samples
+from qembench._contract.errors import InputError
+from qembench._contract.row import Row
 from qembench._planning.cells import Cell
+from qembench._results.board_file import BOARD_FILE_NAME, BoardFile, board_file_name
+from qembench._results.chunk_store import ChunkStore
 from qembench._results.parts import Parts
+from qembench._results.precedence import Completeness, cell_of, completeness, precedence
+from qembench._results.row_file import ROW_FILE_NAME, RowFile, name_of, row_name, slug
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 _log = logging.getLogger("qembench")
-_RESULT_NAME = re.compile(r".*-[0-9a-f]{32}\.json")
 
 
 @dataclass(frozen=True)
+class StoredRow:
+    """A row, and the file that holds it."""
+
+    row: Row
+    file: RowFile | BoardFile
+
+    def samples(self) -> dict[str, NDArray[Any]]:
+        """Return the row's arrays, or raise `InputError` if they are missing or damaged."""
+        return self.file.samples(self.row)
+
+
 class Store:
-    folder: Path
+    """Reads and writes the rows of one results folder. It can also read one task's subfolder."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        # Each board file that has been read, with the size and the time that it then had.
+        self._board_files: dict[Path, tuple[object, BoardFile]] = {}
+        # The folder in which each row was found, by its task and its name. A user may rename one.
+        self._row_folders: dict[tuple[str, str], Path] = {}
 
     @property
     def workspace(self) -> Path:
+        """The folder for what was paid for, such as the counts of hardware jobs."""
         return self.folder.absolute() / "workspace"
 
+    def chunks(self, stream: str) -> ChunkStore:
+        """Return the store of a cell's chunks. `stream` is the cell's key without its length."""
+        return ChunkStore(self.folder / "parts" / slug(stream))
+
     def parts(self, stream: str) -> Parts:
-        return Parts(self.folder / "parts" / slug(stream))
+        return Parts(self.chunks(stream).folder)
+
+    def task_folder(self, task: str) -> Path:
+        """Return the subfolder for the task with this label."""
+        return self.folder / slug(task)
 
     def prepare(self) -> None:
-        """Find out before any work is done that its results could not be kept."""
+        """Make the folder, so that a run learns before any work if it cannot store its results."""
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
@@ -46,91 +77,98 @@ class Store:
         if not os.access(self.folder, os.W_OK):
             raise InputError(f"cannot keep results in {self.folder}: it is not writable")
 
+    def check_subfolders(self, cells: Iterable[Cell]) -> None:
+        """Raise `InputError` if a user's file has the name of a subfolder that the cells need."""
+        for cell in cells:
+            needed = [self.task_folder(cell.task.label)]
+            if cell.divisible:
+                needed.append(self.chunks(cell.stream).folder.parent)
+            for folder in needed:
+                if os.path.lexists(folder) and not folder.is_dir():
+                    raise InputError(f"cannot keep results in {folder}: it is not a folder")
+
     def cached(self, cell: Cell) -> Row | None:
-        """The cell's stored row, unless it failed, is one shard's share, or is damaged."""
-        row = _read(self._path(cell.task.label, cell.method.label, cell.key))
-        if row and (row.status == "skipped" or (row.status == "ok" and self._intact(row))):
-            return None if "share" in row.provenance else row
-        return None
+        """Return the cell's stored row, unless it failed, covers one shard only, or is damaged."""
+        name = row_name(cell.method.label, cell.key)
+        stored = self._find(self.task_folder(cell.task.label), name, cell.board)
+        if stored is None or stored.row.status not in ("ok", "skipped"):
+            return None
+        if stored.row.status == "ok":
+            try:
+                stored.samples()
+            except InputError as error:
+                _log.warning("%s; computing it again", error)
+                return None
+        return None if "share" in stored.row.provenance else stored.row
 
-    def save(self, row: Row, samples: Mapping[str, NDArray[Any]]) -> None:
-        """The row is written last, so a row on disk always has its samples."""
-        import numpy as np
+    def save(self, row: Row, samples: Samples) -> None:
+        """Store a row, unless a more complete one has its key.
 
-        path = self._path_of(row)
-        if standing(row) < 3 and (earlier := _read(path)) and standing(earlier) > standing(row):
-            return  # a forced rerun that fails does not cost a good result
-        if row.scored:
-            arrays = io.BytesIO()
-            np.savez_compressed(arrays, allow_pickle=False, **samples)
-            write_whole(path.with_suffix(".npz"), arrays.getvalue())
-        write_whole(path, json.dumps(row.to_dict(), indent=1).encode() + b"\n")
+        So a forced rerun that fails does not cost a good result.
+        """
+        folder, name = self.task_folder(row.task), name_of(row)
+        if completeness(row) < Completeness.WHOLE:
+            earlier = self._find(folder, name, row.provenance["board"])
+            if earlier and completeness(earlier.row) > completeness(row):
+                return
+        RowFile(folder / f"{name}.json").write(row, samples)
 
     def samples(self, row: Row) -> dict[str, NDArray[Any]]:
-        import numpy as np
-
-        path = self._path_of(row).with_suffix(".npz")
-        try:
-            with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
-                return dict(arrays)
-        except (OSError, ValueError, EOFError, zipfile.BadZipFile) as error:
-            raise InputError(f"cannot read {path}: {describe(error)}") from None
+        """Return a stored row's arrays, or raise `InputError` if they are missing or damaged."""
+        name = name_of(row)
+        folder = self._row_folders.get((row.task, name), self.task_folder(row.task))
+        stored = self._find(folder, name, row.provenance["board"])
+        file = stored.file if stored else RowFile(folder / f"{name}.json")
+        return file.samples(row)
 
     def rows(self) -> list[Row]:
-        """The newest row of each cell."""
-        newest = {cell_of(row): row for row in self.history()}
+        """Return the newest row of each cell."""
+        newest = {cell_of(stored.row): stored.row for stored in self.history()}
         return [newest[cell] for cell in sorted(newest)]
 
-    def history(self) -> list[Row]:
-        """Every row, stale ones too, oldest first."""
-        paths = sorted(p for p in self.folder.glob("*/*.json") if _RESULT_NAME.fullmatch(p.name))
-        return sorted(filter(None, map(_read, paths)), key=lambda row: row.provenance["created"])
+    def history(self) -> list[StoredRow]:
+        """Return every row, oldest first, including those that newer ones supersede."""
+        paths = sorted([*self.folder.glob("*.json"), *self.folder.glob("*/*.json")])
+        history = []
+        for path in paths:
+            if BOARD_FILE_NAME.fullmatch(path.name):
+                board = self._read_board_file(path)
+                history += [StoredRow(row, board) for row in board.rows.values()]
+        for path in paths:
+            if ROW_FILE_NAME.fullmatch(path.name) and (row := RowFile(path).read()):
+                history.append(StoredRow(row, RowFile(path)))
+        for stored in history:
+            self._row_folders[stored.row.task, name_of(stored.row)] = stored.file.path.parent
+        return sorted(history, key=lambda stored: stored.row.provenance["created"])
 
-    def remove(self, row: Row) -> None:
-        path = self._path_of(row)
-        path.unlink()
-        path.with_suffix(".npz").unlink(missing_ok=True)
+    def board_file(self, row: Row) -> BoardFile:
+        """Return the archive's file that a row belongs in. It need not exist yet."""
+        name = board_file_name(row.provenance["board"])
+        return self._read_board_file(self.task_folder(row.task) / name)
 
-    def _intact(self, row: Row) -> bool:
-        try:
-            self.samples(row)
-        except InputError as error:
-            _log.warning("%s; computing it again", error)
-            return False
-        return True
+    def _find(self, folder: Path, name: str, board: str) -> StoredRow | None:
+        """Look for a row in its own file and in its board's, and return the one that counts."""
+        row_file = RowFile(folder / f"{name}.json")
+        board_file = self._read_board_file(folder / board_file_name(board))
+        candidates = []
+        if row := row_file.read():
+            candidates.append(StoredRow(row, row_file))
+        if name in board_file.rows:
+            candidates.append(StoredRow(board_file.rows[name], board_file))
+        return max(candidates, key=lambda stored: precedence(stored.row), default=None)
 
-    def _path_of(self, row: Row) -> Path:
-        return self._path(row.task, row.method, row.provenance["key"])
-
-    def _path(self, task: str, method: str, key: str) -> Path:
-        return self.folder / slug(task) / f"{slug(method)}-{key}.json"
-
-
-def standing(row: Row) -> int:
-    """3 for a whole result, 2 for a shard's share, 1 for figures up to a timeout, and else 0."""
-    return 3 - ("share" in row.provenance) if row.status == "ok" else int(row.scored)
-
-
-def cell_of(row: Row) -> tuple[str, str, str, int, str]:
-    """What rows share if one can supersede the other."""
-    return row.task, row.provenance["board"], row.profile, row.seed, row.method
+    def _read_board_file(self, path: Path) -> BoardFile:
+        """Read a board's file, or reuse the last reading if the file has not changed since."""
+        version = _version_of(path), _version_of(path.with_suffix(".npz"))
+        if path not in self._board_files or self._board_files[path][0] != version:
+            self._board_files[path] = version, BoardFile(path)
+        return self._board_files[path][1]
 
 
-def slug(label: str) -> str:
-    return re.sub(r"[^A-Za-z0-9.=-]+", "_", label)[:80].strip("_.") or "_"
-
-
-def _read(path: Path) -> Row | None:
+def _version_of(path: Path) -> tuple[int, int, int] | None:
+    """Return numbers that change whenever a file does, or None if it is missing."""
     try:
-        fields = json.loads(path.read_bytes())
-        if fields["schema"] <= SCHEMA:
-            return row_from_dict(fields)
-    except (FileNotFoundError, NotADirectoryError):
+        status = path.stat()
+    except OSError:
         return None
-    except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
-        _log.warning("ignoring the damaged result file %s: %s", path, describe(error))
-        return None
-    raise InputError(
-        f"{path} is in result format {fields['schema']}, and this qembench reads up to "
-        f"{SCHEMA}; upgrade qembench or use another results folder"
-    )
+    return status.st_ino, status.st_size, status.st_mtime_ns

@@ -1,4 +1,4 @@
-"""A board as plain text."""
+"""Formats boards and tables as plain text."""
 
 from collections.abc import Sequence
 
@@ -8,54 +8,66 @@ from qembench._results.board import Board, read
 
 LEGEND = "[ ] is a 95% interval. = marks methods that a paired test cannot tell apart."
 
+_LARGEST_PLAIN_NUMBER = 1e9  # A smaller number is written out, as 12,000 and not 1.2e+04.
+
 
 def render(board: Board) -> str:
-    rows = board.rows
-    lines = [f"{rows[0].task}   profile {rows[0].profile}, seed {rows[0].seed}", ""]
+    """Format a board: its title, its ranking, the methods without figures, and its remarks."""
+    first = board.rows[0]
+    lines = [f"{first.task}   profile {first.profile}, seed {first.seed}", ""]
     if board.ranked:
         lines += [*_ranking(board), ""]
     lines += [f"{row.method} {row.status}: {row.reason}" for row in board.unranked]
-    return "\n".join(map(printable, lines + board.remarks())).rstrip()
+    lines += board.remarks()
+    return "\n".join(map(printable, lines)).rstrip()
 
 
 def aligned(table: Sequence[Sequence[str]], *, left: Sequence[int]) -> list[str]:
-    """Lines with the columns in `left` flush left, and the others flush right."""
+    """Pad a table into lines. The columns numbered in `left` are flush left, the others right."""
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-    return [
-        "  ".join(
-            text.ljust(widths[i]) if i in left else text.rjust(widths[i])
-            for i, text in enumerate(line)
-        ).rstrip()
-        for line in table
-    ]
+    lines = []
+    for texts in table:
+        padded = [
+            text.ljust(widths[index]) if index in left else text.rjust(widths[index])
+            for index, text in enumerate(texts)
+        ]
+        lines.append("  ".join(padded).rstrip())
+    return lines
 
 
 def printable(text: str) -> str:
-    """A plugin's words cannot move the cursor or start a line of their own."""
+    """Replace control characters, so that a plugin's text cannot move the cursor or end a line."""
     return "".join(character if character.isprintable() else " " for character in text)
 
 
+def cell(column: Column, row: Row) -> str:
+    """Format a row's value in a column, with its interval if the column shows one."""
+    value = read(column, row)
+    if value is None:
+        return "-"
+    if not isinstance(value, Metric):
+        return _format_number(value, column)
+    if value.value == 0 < value.high and (column.interval or column.bound):
+        return f"< {_format_number(value.high, column)}"
+    text = _format_number(value.value, column)
+    if column.interval:
+        text += f" [{_format_number(value.low, column)}, {_format_number(value.high, column)}]"
+    return text
+
+
+def _format_number(number: float, column: Column) -> str:
+    text = format(number, column.format).removesuffix(".")
+    if "e+" in text and abs(number) < _LARGEST_PLAIN_NUMBER:
+        return f"{number:,.0f}"
+    return text
+
+
 def _ranking(board: Board) -> list[str]:
+    """Format the table of ranked methods, with its heading and its legend."""
     columns = board.columns()
     table = [["rank", "method", *(column.heading for column in columns)]]
-    table += [
-        [board.place(place), row.method, *(cell(c, row) for c in columns)]
-        for place, row in board.ranked
-    ]
+    for place, row in board.ranked:
+        table.append([board.place(place), row.method, *(cell(column, row) for column in columns)])
     heading, *body = aligned(table, left=[1])
-    return [heading, "-" * max(map(len, [heading, *body])), *body, "", LEGEND]
-
-
-def cell(column: Column, row: Row) -> str:
-    def text(number: float) -> str:
-        shown = format(number, column.format).removesuffix(".")
-        return f"{number:,.0f}" if "e+" in shown and abs(number) < 1e9 else shown
-
-    value = read(column, row)
-    if not isinstance(value, Metric):
-        return "-" if value is None else text(value)
-    if value.value == 0 < value.high and (column.interval or column.bound):
-        return f"< {text(value.high)}"
-    if not column.interval:
-        return text(value.value)
-    return f"{text(value.value)} [{text(value.low)}, {text(value.high)}]"
+    rule = "-" * max(map(len, [heading, *body]))
+    return [heading, rule, *body, "", LEGEND]
