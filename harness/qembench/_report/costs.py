@@ -1,82 +1,95 @@
-"""What a result cost, in words, and in the plots that every kind gets."""
+"""What a result cost in time and shots: as a phrase, and as plots of error against cost."""
 
 from collections.abc import Callable, Mapping, Sequence
 
 from qembench._contract.plots import Plot, Series
 from qembench._contract.row import Row
 from qembench._contract.specs import Column
-from qembench._report.merge import Merged
+from qembench._report.merge import MergedBoard
 from qembench._results.board import read
 
-_FRONT = "Down and left is better. No method beats those on the line at a lower cost."
-_LEAST_SECONDS = 1e-3
-_TIMES = {"\xa0s": 1, "\xa0ms": 1e-3, "\xa0µs": 1e-6}
-_COUNTS = {"G": 1e9, "M": 1e6, "k": 1e3, "": 1}
+_PARETO_CAPTION = "Down and left is better. No method beats those on the line at a lower cost."
+_MIN_PLOTTED_SECONDS = 1e-3  # a logarithmic axis has no zero
+_TIME_UNITS = {"\xa0s": 1, "\xa0ms": 1e-3, "\xa0µs": 1e-6}  # each after a no-break space
+_COUNT_UNITS = {"G": 1e9, "M": 1e6, "k": 1e3, "": 1}
 
 
-def price(row: Row) -> str:
-    """Time without the device's. A row that counts `samples` spent its shots on them."""
+def describe_cost(row: Row) -> str:
+    """Describe a row's time, without the device's, as in "12 s to fit, 3 ms an estimate".
+
+    A row that counts `samples` is a mitigator's, and its shots are part of its cost. For any other
+    row, the shots are the test.
+    """
+    has_estimates = "samples" in row.counts
     answers = row.counts.get("samples") or row.cost.get("predict_shots") or row.counts.get("shots")
+    fit_seconds = row.seconds.get("fit", 0)
+    predict_seconds = row.seconds.get("predict")
+
     parts = []
-    if (fit := row.seconds.get("fit", 0)) >= 1:
-        parts.append(f"{_duration(fit)} to fit")
-    if predict := row.seconds.get("predict"):
-        each = "an estimate" if "samples" in row.counts else "a shot"
-        parts.append(f"{_duration(predict / answers)} {each}" if answers else _duration(predict))
-    if "samples" in row.counts and "predict_shots" in row.cost:
-        parts.append(f"{_rounded(_shots(row), _COUNTS)} shots")
+    if fit_seconds >= 1:
+        parts.append(f"{_with_unit(fit_seconds, _TIME_UNITS)} to fit")
+    if predict_seconds and answers:
+        answer = "an estimate" if has_estimates else "a shot"
+        parts.append(f"{_with_unit(predict_seconds / answers, _TIME_UNITS)} {answer}")
+    elif predict_seconds:
+        parts.append(_with_unit(predict_seconds, _TIME_UNITS))
+    if has_estimates and "predict_shots" in row.cost:
+        parts.append(f"{_with_unit(_total_shots(row), _COUNT_UNITS)} shots")
     return ", ".join(parts) or "not timed"
 
 
-def _duration(seconds: float) -> str:
-    return _rounded(seconds, _TIMES)
-
-
-def _rounded(x: float, units: Mapping[str, float]) -> str:
-    x = float(f"{x:.2g}")
-    unit = next((name for name, size in units.items() if x >= size), [*units][-1])
-    return f"{x / units[unit]:g}{unit}"
-
-
-def _shots(row: Row) -> float:
-    return row.cost.get("fit_shots", 0) + row.cost["predict_shots"]
-
-
-def cost_plots(merged: Merged) -> list[Plot]:
+def cost_plots(merged: MergedBoard) -> list[Plot]:
+    """Plot error against time on each machine, and against shots, where the costs differ."""
     error = merged.board.kind.columns[0]
     plots = [
-        _front(
-            "Error against time",
-            f"Fit and predict time on {machine}, without the device's. {_FRONT}",
-            "seconds",
-            error,
-            rows,
-            lambda row: max(
-                row.seconds.get("fit", 0) + row.seconds.get("predict", 0), _LEAST_SECONDS
-            ),
+        _pareto_plot(
+            title="Error against time",
+            caption=f"Fit and predict time on {machine}, without the device's.",
+            unit="seconds",
+            error=error,
+            rows=rows,
+            cost=_total_seconds,
         )
         for machine, rows in merged.timings.items()
     ]
     plots.append(
-        _front(
-            "Error against shots",
-            f"Shots for training and for the test, together. {_FRONT}",
-            "shots",
-            error,
-            [row for row in merged.board.scored if "predict_shots" in row.cost],
-            _shots,
+        _pareto_plot(
+            title="Error against shots",
+            caption="Shots for training and for the test, together.",
+            unit="shots",
+            error=error,
+            rows=[row for row in merged.board.scored if "predict_shots" in row.cost],
+            cost=_total_shots,
         )
     )
     return [plot for plot in plots if _costs_differ(plot)]
 
 
+def _with_unit(value: float, units: Mapping[str, float]) -> str:
+    """Write a value to two digits, in the largest unit that it reaches. Units go large to small."""
+    value = float(f"{value:.2g}")
+    smallest = list(units)[-1]
+    unit = next((name for name, size in units.items() if value >= size), smallest)
+    return f"{value / units[unit]:g}{unit}"
+
+
+def _total_shots(row: Row) -> float:
+    return row.cost.get("fit_shots", 0) + row.cost["predict_shots"]
+
+
+def _total_seconds(row: Row) -> float:
+    seconds = row.seconds.get("fit", 0) + row.seconds.get("predict", 0)
+    return max(seconds, _MIN_PLOTTED_SECONDS)
+
+
 def _costs_differ(plot: Plot) -> bool:
-    """Under one purse they do not, but for a control that spends nothing."""
+    """Say whether the nonzero costs differ by over 1%. Under a total shot budget they do not."""
     costs = [series.x[0] for series in plot.series if series.x[0]]
     return bool(costs) and max(costs) > 1.01 * min(costs)
 
 
-def _front(
+def _pareto_plot(
+    *,
     title: str,
     caption: str,
     unit: str,
@@ -86,11 +99,11 @@ def _front(
 ) -> Plot:
     return Plot(
         title=title,
-        caption=caption,
+        caption=f"{caption} {_PARETO_CAPTION}",
         x_label=unit,
         y_label=error.heading,
         series=[Series(row.method, [cost(row)], [read(error, row) or 0.0]) for row in rows],
         style="front",
-        log_x=all(map(cost, rows)),
+        log_x=all(cost(row) != 0 for row in rows),
         log_y=True,
     )

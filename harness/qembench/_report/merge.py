@@ -1,122 +1,168 @@
-"""One board from all the seeds and machines that ran a task."""
+"""Merges the rows of all the seeds and machines that ran a task into one board."""
 
 import statistics
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
-from numpy.typing import NDArray
 from toolz import groupby
 
+from qembench._contract.base_kind import Samples
 from qembench._contract.row import Row
-from qembench._report.seeds import Duel, mean_metric, merged_p_value
+from qembench._report.seeds import Comparison, mean_metric, merged_p_value
 from qembench._results.archive import Collection, machine_of, merit
 from qembench._results.board import Board, number, rank
-from qembench.abilities import Pools, has
 
-_Samples = Mapping[str, NDArray[Any]]
+_RowsBySeed = Mapping[int, Row]
 
 
 @dataclass(frozen=True)
-class Merged:
-    """A task's results.
+class MergedBoard:
+    """A task's results over several seeds and machines.
 
     Attributes:
         board: A row for each method, with its mean over `seeds` and its times on `machine` alone.
-        timings: For each machine, the methods' rows with the times that were measured there.
-        samples: For each ranked method, those of each seed.
+        seeds: The seeds that every ranked method ran.
+        machine: The processor on which the most methods were timed.
+        timings: For each processor, the methods' rows with the times that were measured on it.
+        samples: For each ranked method, its per-sample outcomes under each seed.
     """
 
     board: Board
     seeds: Sequence[int]
     machine: str
     timings: Mapping[str, Sequence[Row]]
-    samples: Mapping[str, Sequence[_Samples]]
+    samples: Mapping[str, Sequence[Samples]]
 
 
-def merged_boards(collection: Collection) -> list[Merged]:
-    groups = groupby(lambda r: (r.task, r.profile, r.provenance["board"]), collection.rows)
+def merged_boards(collection: Collection) -> list[MergedBoard]:
+    """Make one board for each task, profile and version of the task's data."""
+    groups = groupby(lambda row: (row.task, row.profile, row.provenance["board"]), collection.rows)
     return [_merge(rows, collection) for rows in groups.values()]
 
 
-def _merge(rows: Sequence[Row], collection: Collection) -> Merged:
+def _merge(rows: Sequence[Row], collection: Collection) -> MergedBoard:
     kind = collection.kind(rows[0])
-    by_method = {m: _by_seed(own) for m, own in groupby(lambda row: row.method, rows).items()}
-    done = {m: [s for s, row in own.items() if row.scored] for m, own in by_method.items()}
 
-    def having(seeds: Sequence[int]) -> list[str]:
-        return [method for method, own in done.items() if own and set(own) >= set(seeds)]
-
-    # Methods are compared on the same data alone: on the seeds that let the most rows count.
-    seeds = max(done.values(), key=lambda each: len(each) * len(having(each)))
-    entrants = {method: [by_method[method][seed] for seed in seeds] for method in having(seeds)}
-    others = [_excuse(own, seeds) for method, own in by_method.items() if method not in entrants]
-    samples = {method: list(map(collection.samples, own)) for method, own in entrants.items()}
-
-    # Recorded test data is the same under every seed, which a method that needs no seed shows.
-    repeats = any(all(row.metrics == own[0].metrics for row in own) for own in entrants.values())
-    means = {method: _mean_row(own, repeats) for method, own in entrants.items()}
-    pooled = set()
-    for method, own in entrants.items():
-        if len(own) > 1 and has(kind, Pools) and (pool := kind.pooled(own)):
-            pooled.add(method)
-            metrics = {**means[method].metrics, **pool.metrics}
-            means[method] = replace(means[method], metrics=metrics, counts=pool.counts)
-    timed = [r for r in rows if r.seconds and r.method in means and r.seed in seeds]
-    timings = {
-        machine: [
-            replace(means[method], seconds=_means(row.seconds for row in own))
-            for method, own in groupby(lambda row: row.method, there).items()
-        ]
-        for machine, there in groupby(machine_of, timed).items()
+    # Methods are compared only on the same data, so a ranked method has a row for every seed.
+    by_method = {method: _best_by_seed(group) for method, group in _by_method(rows).items()}
+    seeds, ranked_methods = _common_seeds(by_method)
+    seed_rows = {method: [by_method[method][seed] for seed in seeds] for method in ranked_methods}
+    samples = {
+        method: [collection.samples(row) for row in seed_rows[method]] for method in seed_rows
     }
+    unranked = [_unranked_row(by_method[m], seeds) for m in by_method if m not in seed_rows]
+
+    # Recorded test data is the same under every seed. A method that draws nothing reveals that,
+    # by scoring the same under all of them.
+    same_test_data = any(
+        all(row.metrics == group[0].metrics for row in group) for group in seed_rows.values()
+    )
+
+    # Average each method's seeds, or add up their counts where the kind can.
+    means, pooled_methods = {}, set()
+    for method, group in seed_rows.items():
+        mean = _mean_row(group, same_test_data)
+        pooled = kind.pooled(group) if len(group) > 1 else None
+        if pooled:
+            pooled_methods.add(method)
+            mean = replace(mean, metrics={**mean.metrics, **pooled.metrics}, counts=pooled.counts)
+        means[method] = mean
+
+    # Times from different processors are never mixed.
+    timed = [row for row in rows if row.seconds and row.method in means and row.seed in seeds]
+    timings = _timings_by_machine(timed, means)
     machine = max(timings, key=lambda name: len(timings[name]), default="")
     means |= {row.method: row for row in timings.get(machine, ())}
 
+    def scores(method: str) -> list[float]:
+        return [number(kind.columns[0], row) or 0.0 for row in seed_rows[method]]
+
     def p_value(a: Row, b: Row) -> float:
-        scores = ([number(kind.columns[0], r) or 0.0 for r in entrants[x.method]] for x in (a, b))
-        tests = map(kind.p_value, samples[a.method], samples[b.method])
-        duels = [*map(Duel, *scores, tests)]
-        return merged_p_value(duels, repeats=repeats, pooled={a.method, b.method} <= pooled)
+        p_values = map(kind.p_value, samples[a.method], samples[b.method])
+        comparisons = list(map(Comparison, scores(a.method), scores(b.method), p_values))
+        pooled = {a.method, b.method} <= pooled_methods
+        return merged_p_value(comparisons, same_test_data=same_test_data, pooled=pooled)
 
-    board = rank([*means.values(), *others], kind, p_value)
-    return Merged(board, seeds or sorted({row.seed for row in rows}), machine, timings, samples)
+    board = rank([*means.values(), *unranked], kind, p_value)
+    shown_seeds = seeds or sorted({row.seed for row in rows})
+    return MergedBoard(board, shown_seeds, machine, timings, samples)
 
 
-def _by_seed(rows: Sequence[Row]) -> dict[int, Row]:
-    """One method's best row for each seed, of its latest version."""
+def _by_method(rows: Iterable[Row]) -> dict[str, list[Row]]:
+    return groupby(lambda row: row.method, rows)
+
+
+def _best_by_seed(rows: Sequence[Row]) -> dict[int, Row]:
+    """Pick one method's best row for each seed, among the rows of its latest version."""
     rows = sorted(rows, key=merit)
     version = rows[-1].provenance["method_version"]
     best = {row.seed: row for row in rows if row.provenance["method_version"] == version}
     return dict(sorted(best.items()))
 
 
-def _excuse(by_seed: Mapping[int, Row], seeds: Sequence[int]) -> Row:
-    """The row that says why a method is not ranked."""
+def _common_seeds(by_method: Mapping[str, _RowsBySeed]) -> tuple[list[int], list[str]]:
+    """Choose the seeds that let the most rows count, and list the methods that ran them all."""
+    scored_seeds = {
+        method: [seed for seed, row in rows.items() if row.scored]
+        for method, rows in by_method.items()
+    }
+
+    def methods_with(seeds: Sequence[int]) -> list[str]:
+        return [method for method, ran in scored_seeds.items() if ran and set(ran) >= set(seeds)]
+
+    best = max(scored_seeds.values(), key=lambda seeds: len(seeds) * len(methods_with(seeds)))
+    return best, methods_with(best)
+
+
+def _unranked_row(by_seed: _RowsBySeed, seeds: Sequence[int]) -> Row:
+    """Give the row that says why a method is not ranked."""
     for row in by_seed.values():
         if not row.scored:
             return row
-    lacking = ", ".join(str(seed) for seed in seeds if seed not in by_seed)
-    reason = f"has not been run with the board's seeds; it lacks {lacking}"
-    return replace(next(iter(by_seed.values())), status="skipped", reason=reason, metrics={})
+    missing = ", ".join(str(seed) for seed in seeds if seed not in by_seed)
+    reason = f"has not been run with the board's seeds; it lacks {missing}"
+    first = next(iter(by_seed.values()))
+    return replace(first, status="skipped", reason=reason, metrics={})
 
 
-def _mean_row(rows: Sequence[Row], repeats: bool) -> Row:
-    shared = [name for name in rows[0].metrics if all(name in row.metrics for row in rows)]
+def _timings_by_machine(timed: Sequence[Row], means: Mapping[str, Row]) -> dict[str, list[Row]]:
+    """Give, for each processor, each method's mean row with its mean times on that processor."""
+    return {
+        machine: [
+            replace(means[method], seconds=_mean_by_name(row.seconds for row in group))
+            for method, group in _by_method(rows).items()
+        ]
+        for machine, rows in groupby(machine_of, timed).items()
+    }
+
+
+def _mean_row(rows: Sequence[Row], same_test_data: bool) -> Row:
+    """Average one method's rows over their seeds, leaving out their times."""
+    metrics = {
+        name: mean_metric([row.metrics[name] for row in rows], same_test_data)
+        for name in rows[0].metrics
+        if all(name in row.metrics for row in rows)
+    }
+    counts = _mean_by_name(row.counts for row in rows)
+    cost = _mean_by_name(row.cost for row in rows)
+    float_provenance = _mean_by_name(
+        {name: value for name, value in row.provenance.items() if isinstance(value, float)}
+        for row in rows
+    )
     return replace(
         rows[0],
-        metrics={name: mean_metric([r.metrics[name] for r in rows], repeats) for name in shared},
-        counts={name: round(x) for name, x in _means(row.counts for row in rows).items()},
-        cost={name: round(x) for name, x in _means(row.cost for row in rows).items()},
+        metrics=metrics,
+        counts={name: round(mean) for name, mean in counts.items()},
+        cost={name: round(mean) for name, mean in cost.items()},
         seconds={},
-        provenance={**rows[0].provenance, **_means(_fractions(row.provenance) for row in rows)},
+        provenance={**rows[0].provenance, **float_provenance},
     )
 
 
-def _fractions(provenance: Mapping[str, Any]) -> dict[str, float]:
-    return {name: value for name, value in provenance.items() if isinstance(value, float)}
-
-
-def _means(tables: Iterable[Mapping[str, float]]) -> dict[str, float]:
-    pairs = groupby(0, (pair for table in tables for pair in table.items()))
-    return {name: statistics.fmean(value for _, value in own) for name, own in pairs.items()}
+def _mean_by_name(tables: Iterable[Mapping[str, float]]) -> dict[str, float]:
+    values = defaultdict(list)
+    for table in tables:
+        for name, value in table.items():
+            values[name].append(value)
+    return {name: statistics.fmean(values[name]) for name in values}

@@ -1,98 +1,123 @@
-"""What a method's page says: where it stands on every board, and where it could not run."""
+"""A method's page in a report: its rank on every board, and where it could not run."""
 
 import shlex
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
-from toolz import groupby
-
-from qembench._contract.row import Row
 from qembench._contract.specs import Spec
-from qembench._report.costs import price
-from qembench._report.names import OWN, Entrant
-from qembench._report.page import Page
-from qembench._report.sweeps import credits_of
+from qembench._report.costs import describe_cost
+from qembench._report.names import OWN_SIGN, MethodName
+from qembench._report.page import Page, credits_of
 from qembench._report.tables import Cell, Table
 from qembench._results.terminal import printable
 
 
+class Appearance(NamedTuple):
+    """One variant of a method, such as `zne[factory=linear]`, on one board."""
+
+    page: Page
+    method: MethodName
+
+    @property
+    def rank(self) -> int | None:
+        return self.page.ranks.get(self.method.label)
+
+
 @dataclass(frozen=True)
-class Method:
-    """`entries` holds each of its variants on each board."""
+class MethodPage:
+    """What the templates show of a method. `spec` is None if its plugin is not installed."""
 
     link: str
     spec: Spec | None
-    entries: Sequence[tuple[Page, Entrant]]
+    appearances: Sequence[Appearance]
 
     @property
     def family(self) -> str:
-        return self.entries[0][1].family
+        """The method's name without its parameters."""
+        return self.appearances[0].method.family
 
     @property
     def kind(self) -> str:
-        return self.entries[0][0].kind
+        return self.appearances[0].page.kind
 
     @property
-    def own(self) -> bool:
-        return any(entrant.mark.own for _, entrant in self.entries)
+    def is_own(self) -> bool:
+        """Whether the report's authors made the method."""
+        return any(method.note.own for _, method in self.appearances)
 
     @property
     def title(self) -> str:
-        return self.family + f"\xa0{OWN}" * self.own
+        return f"{self.family}\xa0{OWN_SIGN}" if self.is_own else self.family
 
     @property
     def summary(self) -> str:
-        if self.entries[0][1].recorded:
+        if self.appearances[0].method.is_recorded:
             return "Predictions that came with the data. They were not made or timed here."
         return self.spec.summary if self.spec else ""
 
     @property
     def credits(self) -> list[str]:
-        return credits_of([page for page, *_ in self._ranked()])
+        return credits_of([page for page, _ in self._ranked])
 
     @property
     def record(self) -> str:
-        boards = {page.file for page, *_ in self._ranked()}
-        wins = {page.file for page, _, rank in self._ranked() if rank == 1}
+        """A sentence that counts the boards on which the method is first."""
+        boards = {page.file for page, _ in self._ranked}
+        wins = {appearance.page.file for appearance in self._ranked if appearance.rank == 1}
         if not boards:
             return "It is ranked on no board."
         return f"First or tied on {len(wins)} of the {len(boards)} boards that rank it."
 
     @property
     def caveats(self) -> list[str]:
-        return [f"{page.title}: {e.mark.caveat}" for page, e in self.entries if e.mark.caveat]
+        return [
+            f"{page.title}: {method.note.caveat}"
+            for page, method in self.appearances
+            if method.note.caveat
+        ]
 
     @property
     def results(self) -> Table:
-        ranked = list(self._ranked())
-        variants = any(entrant.shown != self.title for _, entrant, _ in ranked)
-        metric, rows = self.entries[0][0].metric, []
-        for page, entrant, rank in ranked:
-            rows.append([
+        """A table with a line for each board that ranks the method."""
+        show_variants = any(method.with_signs != self.title for _, method in self._ranked)
+        headings = ["task", "rank", self.appearances[0].page.metric, "the board's best", "cost"]
+        if show_variants:
+            headings.insert(1, "as")
+
+        rows = []
+        for page, method in self._ranked:
+            rank = page.ranks[method.label]
+            cells = [
                 page.heading,
-                *[Cell(entrant.shown)] * variants,
                 Cell(f"{page.board.place(rank)} of {len(page.ranks)}", rank),
-                page.score(entrant.label)._replace(best=False),
+                page.score(method.label)._replace(best=False),
                 page.score(page.winners[0])._replace(best=False, interval=""),
-                Cell(price(page.rows[entrant.label])),
-            ])  # fmt: skip
-        headings = ["task", *["as"] * variants, "rank", metric, "the board's best", "cost"]
-        best = [index for index, (*_, rank) in enumerate(ranked) if rank == 1]
-        return Table(headings, rows, words=(0, int(variants), len(headings) - 1), best=best)
+                Cell(describe_cost(page.rows[method.label])),
+            ]
+            if show_variants:
+                cells.insert(1, Cell(method.with_signs))
+            rows.append(cells)
+
+        last = len(headings) - 1
+        text_columns = (0, 1, last) if show_variants else (0, last)
+        winning_rows = [i for i, appearance in enumerate(self._ranked) if appearance.rank == 1]
+        return Table(headings, rows, text_columns, winning_rows)
 
     @property
-    def excuses(self) -> dict[str, list[str]]:
-        """For each reason that it was not ranked, the titles of the boards."""
-
-        def reason(row: Row) -> str:
-            return f"{row.method} {row.status}: {row.reason}"
-
-        rows = [(p, p.rows[e.label]) for p, e in self.entries if e.label not in p.ranks]
-        groups = groupby(lambda pair: reason(pair[1]), rows)
-        return {why: [page.title for page, _ in pairs] for why, pairs in groups.items()}
+    def not_ranked(self) -> dict[str, list[str]]:
+        """For each reason that the method was not ranked, the titles of the boards."""
+        titles = defaultdict(list)
+        for page, method in self.appearances:
+            if method.label not in page.ranks:
+                row = page.rows[method.label]
+                titles[f"{row.method} {row.status}: {row.reason}"].append(page.title)
+        return dict(titles)
 
     @property
     def commands(self) -> str:
+        """The commands that describe, run and fit the method."""
         name = printable(shlex.quote(self.family))
         return (
             f"qembench show {name}\n"
@@ -100,7 +125,6 @@ class Method:
             f"qembench fit --task TASK --method {name} --out FILE"
         )
 
-    def _ranked(self) -> Iterator[tuple[Page, Entrant, int]]:
-        for page, entrant in self.entries:
-            if rank := page.ranks.get(entrant.label):
-                yield page, entrant, rank
+    @property
+    def _ranked(self) -> list[Appearance]:
+        return [appearance for appearance in self.appearances if appearance.rank]

@@ -1,4 +1,4 @@
-"""What a report calls its methods and its files."""
+"""The names that a report gives to its methods and its files."""
 
 import re
 from collections import Counter
@@ -6,72 +6,91 @@ from dataclasses import dataclass, replace
 from typing import TypeVar
 
 from qembench._contract.plots import Plot
-from qembench._report.notes import Mark
+from qembench._report.notes import MethodNote
 from qembench._results.store import slug
 
-OWN, CAVEAT = "★", "†"
+OWN_SIGN = "★"
+CAVEAT_SIGN = "†"
 
-_RECORDED = re.compile(r"recorded\[name=(.*)\]")
+_RECORDED_LABEL = re.compile(r"recorded\[name=(.*)\]")
 _Text = TypeVar("_Text", bound=str)
 
 
 @dataclass(frozen=True)
-class Entrant:
-    """A method on one board. Its variants share a `family`, and with it the page at `link`."""
+class MethodName:
+    """How one board names a method.
+
+    Attributes:
+        label: The method as rows name it, such as `zne[factory=linear]`.
+        note: What `notes.toml` says of the method on this board.
+        link: The method's page, which all variants of one `family` share.
+    """
 
     label: str
-    mark: Mark
+    note: MethodNote
     link: str = ""
 
     @property
-    def plain(self) -> "Entrant":
-        return replace(self, mark=replace(self.mark, caveat=""))
-
-    @property
-    def recorded(self) -> bool:
-        return bool(_RECORDED.fullmatch(self.label))
+    def is_recorded(self) -> bool:
+        """Whether the method stands for predictions that came with a data set."""
+        return bool(_RECORDED_LABEL.fullmatch(self.label))
 
     @property
     def name(self) -> str:
-        return self.mark.name or _RECORDED.sub(r"\1 (recorded)", self.label)
+        return self.note.name or _RECORDED_LABEL.sub(r"\1 (recorded)", self.label)
 
     @property
     def family(self) -> str:
-        return self.name if self.recorded else self.label.partition("[")[0]
+        """The name without the method's parameters."""
+        return self.name if self.is_recorded else self.label.partition("[")[0]
 
     @property
-    def shown(self) -> str:
-        """With its signs, which a no-break space keeps on its line."""
-        signs = OWN * self.mark.own + CAVEAT * bool(self.mark.caveat)
+    def with_signs(self) -> str:
+        """The name, followed after a no-break space by ★ and † where they apply."""
+        signs = ""
+        if self.note.own:
+            signs += OWN_SIGN
+        if self.note.caveat:
+            signs += CAVEAT_SIGN
         return f"{self.name}\xa0{signs}" if signs else self.name
 
+    @property
+    def mark(self) -> MethodNote:
+        return self.note
 
-class Entrants(dict[str, Entrant]):
-    """By label."""
+    def without_caveat(self) -> "MethodName":
+        return replace(self, note=replace(self.note, caveat=""))
 
-    def worded(self, line: _Text) -> _Text:
-        """A kind's line of text, with names in the place of labels. A `Caution` stays one."""
-        names = {label: each.name for label, each in self.items() if each.name != label}
+
+class MethodNames(dict[str, MethodName]):
+    """The names of several methods, by their labels."""
+
+    def in_text(self, line: _Text) -> _Text:
+        """Replace the labels in a line of text with names. A `Caution` stays a `Caution`."""
+        names = {label: method.name for label, method in self.items() if method.name != label}
         if not names:
             return line
-        labels = rf"(?<![\w-])(?:{'|'.join(map(re.escape, names))})(?![\w\[-])"
-        return type(line)(re.sub(labels, lambda label: names[label[0]], line))
+        any_label = "|".join(map(re.escape, names))
+        whole_label = rf"(?<![\w-])(?:{any_label})(?![\w\[-])"
+        return type(line)(re.sub(whole_label, lambda label: names[label[0]], line))
 
-    def drawn(self, plot: Plot) -> Plot:
-        series = [
-            replace(each, label=self[each.label].shown) if each.label in self else each
-            for each in plot.series
+    def in_plot(self, plot: Plot) -> Plot:
+        """Replace the labels in a plot's title and series with names."""
+        renamed = [
+            replace(series, label=self[series.label].with_signs) if series.label in self else series
+            for series in plot.series
         ]
-        return replace(plot, title=self.worded(plot.title), series=series)
+        return replace(plot, title=self.in_text(plot.title), series=renamed)
 
 
-class Files:
-    """Gives each title a name of its own, even where file names ignore case."""
+class FileNames:
+    """Gives out distinct file names, even for a file system that ignores case."""
 
     def __init__(self) -> None:
         self._uses = Counter[str]()
 
-    def take(self, title: str) -> str:
+    def new(self, title: str) -> str:
+        """Make a file name from a title, with a number if that name was given out before."""
         name = re.sub(r"[_=-]+", "-", slug(title)).lower()
         self._uses[name] += 1
-        return name + f"_{self._uses[name]}" * (self._uses[name] > 1)
+        return name if self._uses[name] == 1 else f"{name}_{self._uses[name]}"

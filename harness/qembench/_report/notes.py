@@ -1,4 +1,4 @@
-"""A results folder's `notes.toml`: what its rows cannot say of their data and their methods."""
+"""Reads a results folder's `notes.toml`, which adds titles, credits and caveats to a report."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -11,14 +11,17 @@ from qembench._contract.row import Row
 from qembench._planning.suite import read_toml
 
 Notes = Mapping[str, Mapping[str, Any]]
+"""The tables of `notes.toml` by name. A table applies to each task whose label holds its name."""
+
+_TYPE_NAMES = {str: "text", bool: "true or false", dict: "a table"}
 
 
 @dataclass(frozen=True)
-class Mark:
+class MethodNote:
     """What a note says of one method.
 
     Attributes:
-        name: Stands in for the method's label.
+        name: Is shown in place of the method's label.
         own: Those who made the report also made the method.
         caveat: What a reader must know before trusting its row.
     """
@@ -30,10 +33,10 @@ class Mark:
 
 @dataclass(frozen=True)
 class Note:
-    """Every field may be left out.
+    """What the notes say of one board. Every field may be left out.
 
     Attributes:
-        title: Stands in for the task's label.
+        title: Is shown in place of the task's label.
         credit: Who made the data.
         folder: Where the task's files lie, for the command that reproduces the board.
         data: In place of `folder`, the data set that holds them. The command fetches it first.
@@ -41,8 +44,8 @@ class Note:
         remark: A line under the board.
         question: Puts the board on the front page, under this heading.
         context: A paragraph under that heading.
-        sweep: Stands in for the name of the sweep that the board is part of.
-        methods: The fields of a `Mark`, by a method's label or, for all its variants, its name.
+        sweep: Is shown in place of the name of the sweep that the board is part of.
+        methods: The fields of a `MethodNote` by a method's label, or by its name for all variants.
     """
 
     title: str = ""
@@ -56,49 +59,62 @@ class Note:
     sweep: str = ""
     methods: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
 
-    def located(self, task: str) -> str:
-        """The label, with the folder before the name of each file."""
-        paths = r"""\b((?:path|circuit|dem|detections)=["']?)"""
+    def with_folder(self, task: str) -> str:
+        """Put the note's folder before each file name in a task's label."""
         folder = self.data or self.folder
-        return re.sub(paths, lambda key: f"{key[0]}{folder}/", task) if folder else task
+        if not folder:
+            return task
+        file_parameter = r"""\b((?:path|circuit|dem|detections)=["']?)"""
+        return re.sub(file_parameter, lambda parameter: f"{parameter[0]}{folder}/", task)
 
-    def mark(self, method: str) -> Mark:
-        family = self.methods.get(method.partition("[")[0], {})
-        return Mark(**{**family, "name": "", **self.methods.get(method, {})})
+    def on_method(self, label: str) -> MethodNote:
+        """Give the note on a method. A variant inherits all of its family's note but the name."""
+        on_family = self.methods.get(label.partition("[")[0], {})
+        on_variant = self.methods.get(label, {})
+        return MethodNote(**{**on_family, "name": "", **on_variant})
 
 
 def read_notes(folders: Iterable[Path]) -> Notes:
-    """Each table's name is a piece of text, and its note is for the tasks whose labels hold it."""
+    """Read and check the `notes.toml` of each folder that has one."""
     notes = {}
-    for path in (folder / "notes.toml" for folder in folders):
-        for piece, table in read_toml(path).items() if path.exists() else ():
-            _check(table, Note(), f"{path}: [{piece}]")
-            for method, mark in table.get("methods", {}).items():
-                _check(mark, Mark(), f"{path}: {method} of [{piece}]")
-            notes[piece] = table
+    for folder in folders:
+        path = folder / "notes.toml"
+        if not path.exists():
+            continue
+        for name, table in read_toml(path).items():
+            _check_table(table, Note(), f"{path}: [{name}]")
+            for method, method_table in table.get("methods", {}).items():
+                _check_table(method_table, MethodNote(), f"{path}: {method} of [{name}]")
+            notes[name] = table
     return notes
 
 
 def note_for(row: Row, notes: Notes) -> Note:
-    """A label's text may not tell two files apart, so `data ` and a board's digest also match."""
-    text = f"{row.task} data {row.provenance['board']}"
+    """Merge the tables that apply to a row's board. Later tables override earlier ones.
+
+    Two files can give a task the same label, so a table's name can also be `data ` followed by the
+    start of the board's digest.
+    """
+    searched = f"{row.task} data {row.provenance['board']}"
     merged: dict[str, Any] = {}
     methods: dict[str, dict[str, Any]] = {}
-    for table in (table for piece, table in notes.items() if piece in text):
-        merged |= table
-        for method, mark in table.get("methods", {}).items():
-            methods.setdefault(method, {}).update(mark)
+    for name, table in notes.items():
+        if name in searched:
+            merged |= table
+            for method, method_table in table.get("methods", {}).items():
+                methods.setdefault(method, {}).update(method_table)
     merged["methods"] = methods
     return Note(**merged)
 
 
-def _check(table: object, model: Note | Mark, where: str) -> None:
+def _check_table(table: object, defaults: Note | MethodNote, where: str) -> None:
+    """Refuse a table whose keys are not the fields of `defaults`, with values of their types."""
     if not isinstance(table, dict):
         raise InputError(f"{where} must be a table")
-    keys = [each.name for each in fields(model)]
+    keys = [attribute.name for attribute in fields(defaults)]
     for key, value in table.items():
         if key not in keys:
             raise InputError(f"{where}: {unknown('key', key, keys)}")
-        if type(value) is not (wanted := type(getattr(model, key))):
-            what = {str: "text", bool: "true or false", dict: "a table"}[wanted]
-            raise InputError(f"{where}: {key} must be {what}, not {value!r}")
+        expected = type(getattr(defaults, key))
+        if type(value) is not expected:
+            raise InputError(f"{where}: {key} must be {_TYPE_NAMES[expected]}, not {value!r}")

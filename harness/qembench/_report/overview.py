@@ -1,25 +1,31 @@
-"""The page of all boards: who won each, and every method's rank."""
+"""The report's page of all boards: which method won each, and every method's rank."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from qembench._report.page import Page
-from qembench._report.sweeps import Summary, Sweep, by_place, entrants_of
+from qembench._report.page import Page, methods_by_mean_rank, names_across
+from qembench._report.sweeps import Summary, Sweep
 from qembench._report.tables import Cell, Table
 
 
-class Standing(NamedTuple):
-    """One method's rank on one board. `tier` is 0 for first place, up to 3 for the lowest third."""
+class RankCell(NamedTuple):
+    """One method's rank on one board.
+
+    Attributes:
+        text: The rank, or a sign for a method that was skipped or failed.
+        tier: Sets the colour: 0 for first place, then 1 to 3 for the thirds of the board.
+        tooltip: The method's score, or its status.
+    """
 
     text: str
     tier: int | None = None
-    score: str = ""
+    tooltip: str = ""
 
 
 @dataclass(frozen=True)
 class Section:
-    """The boards of one kind. `pages` leaves out those that are only points of a sweep."""
+    """The boards of one kind. `pages` leaves out those that are shown only on a sweep's page."""
 
     name: str
     pages: Sequence[Page]
@@ -28,35 +34,47 @@ class Section:
 
     @property
     def winners(self) -> Table:
-        rows = []
-        for page in self.pages:
-            seeds, methods = len(page.merged.seeds), len(page.ranks)
-            rows.append([
-                page.heading,
-                Cell(" = ".join(page.entrants[method].shown for method in page.winners)),
-                page.score(page.winners[0])._replace(best=False) if page.winners else Cell("-"),
-                Cell(str(methods), methods),
-                Cell(str(seeds), seeds),
-            ])  # fmt: skip
-        best = f"best {self.pages[0].metric}"
-        return Table(["task", "first place", best, "methods", "seeds"], rows, words=(0, 1))
+        """A table of each board's first place."""
+        headings = ["task", "first place", f"best {self.pages[0].metric}", "methods", "seeds"]
+        return Table(headings, [_winners_row(page) for page in self.pages], text_columns=(0, 1))
 
     @property
     def methods(self) -> dict[str, str]:
-        """The name of each, by its label."""
-        entrants = entrants_of(self.pages)
-        labels = [label for label in by_place(self.pages) if not entrants[label].recorded]
-        return {label: entrants[label].shown for label in labels}
+        """The name of each method that was run here, by its label, best first."""
+        names = names_across(self.pages)
+        return {
+            label: names[label].with_signs
+            for label in methods_by_mean_rank(self.pages)
+            if not names[label].is_recorded
+        }
 
     @property
-    def standings(self) -> list[tuple[Page, list[Standing]]]:
+    def rank_grid(self) -> list[tuple[Page, list[RankCell]]]:
+        """For each board, the rank of each of `methods`."""
         methods = self.methods
-        return [(page, [_standing(page, method) for method in methods]) for page in self.pages]
+        return [(page, [_rank_cell(page, method) for method in methods]) for page in self.pages]
 
 
-def _standing(page: Page, method: str) -> Standing:
-    if rank := page.ranks.get(method):
+def _winners_row(page: Page) -> list[Cell]:
+    best_score = Cell("-")
+    if page.winners:
+        best_score = page.score(page.winners[0])._replace(best=False)
+    num_methods, num_seeds = len(page.ranks), len(page.merged.seeds)
+    return [
+        page.heading,
+        Cell(" = ".join(page.names[method].with_signs for method in page.winners)),
+        best_score,
+        Cell(str(num_methods), num_methods),
+        Cell(str(num_seeds), num_seeds),
+    ]
+
+
+def _rank_cell(page: Page, method: str) -> RankCell:
+    if method in page.ranks:
+        rank = page.ranks[method]
         tier = 0 if rank == 1 else 1 + 3 * (rank - 1) // len(page.ranks)
-        return Standing(page.board.place(rank), tier, page.score(method).text)
-    status = next((row.status for row in page.board.unranked if row.method == method), "")
-    return Standing({"skipped": "–", "": ""}.get(status, "✕"), None, status)
+        return RankCell(page.board.place(rank), tier, page.score(method).text)
+    if method not in page.rows:
+        return RankCell("")
+    status = page.rows[method].status
+    return RankCell("–" if status == "skipped" else "✕", tooltip=status)

@@ -1,50 +1,65 @@
-"""What a task's page says, in a form that both Markdown and HTML can show."""
+"""What a report shows of one board, in a form that suits both Markdown and HTML."""
 
 import shlex
-from collections.abc import Mapping
+import statistics
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 from qembench._contract.journal import Caution
 from qembench._contract.plots import Plot
 from qembench._contract.row import Row
-from qembench._contract.specs import Spec
+from qembench._contract.specs import Column, Published, Spec
 from qembench._report.costs import cost_plots
-from qembench._report.merge import Merged
-from qembench._report.names import CAVEAT, Entrants
+from qembench._report.merge import MergedBoard
+from qembench._report.names import CAVEAT_SIGN, MethodNames
 from qembench._report.notes import Note
-from qembench._report.tables import Cell, Table, cell
-from qembench._results import terminal
+from qembench._report.tables import Cell, Table, figure_cell
 from qembench._results.board import Board, read
-from qembench.abilities import HasPlots, has
+from qembench._results.terminal import printable
+
+_COMMAND_WIDTH = 90
 
 
 @dataclass(frozen=True, kw_only=True)
 class Page:
-    """`link` is where the board is shown: on a page named `file`, or on that of its sweep."""
+    """One board, as the templates see it. Methods are given by their labels.
+
+    Attributes:
+        file: The stem of the names of its page and plots.
+        link: Where it is shown: on its own page, or on that of its sweep.
+        spec: The task's, or None if its plugin is not installed.
+    """
 
     file: str
     link: str
     title: str
-    merged: Merged
+    merged: MergedBoard
     spec: Spec | None
     note: Note
-    entrants: Entrants
+    names: MethodNames
+
+    @property
+    def entrants(self) -> MethodNames:
+        return self.names
 
     @property
     def board(self) -> Board:
         return self.merged.board
 
     @property
-    def first(self) -> Row:
+    def first_row(self) -> Row:
+        """The row from which to read what all rows share, such as the task's parameters."""
         return self.board.rows[0]
 
     @property
     def kind(self) -> str:
-        return self.first.provenance["kind"]
+        return self.first_row.provenance["kind"]
 
     @property
     def metric(self) -> str:
+        """The heading of the column that ranks the methods."""
         return self.board.kind.columns[0].heading
 
     @cached_property
@@ -53,7 +68,7 @@ class Page:
 
     @cached_property
     def ranks(self) -> dict[str, int]:
-        """Of the methods that have one, best first."""
+        """The rank of each ranked method, best first."""
         return {row.method: rank for rank, row in self.board.ranked}
 
     @property
@@ -61,150 +76,196 @@ class Page:
         return [method for method, rank in self.ranks.items() if rank == 1]
 
     @property
-    def warned(self) -> bool:
+    def has_warning(self) -> bool:
         return any(isinstance(line, Caution) for line in self.remarks)
 
     @property
-    def caveated(self) -> bool:
-        return any(entrant.mark.caveat for entrant in self.entrants.values())
+    def has_caveat(self) -> bool:
+        return any(method.note.caveat for method in self.names.values())
 
     @property
     def heading(self) -> Cell:
-        return Cell(self.title + "\xa0⚠" * self.warned, link=self.link)
+        """The title as a link, marked if the board has a warning."""
+        return Cell(f"{self.title}\xa0⚠" if self.has_warning else self.title, link=self.link)
 
-    def name(self, method: str) -> Cell:
-        return Cell(self.entrants[method].shown, link=self.entrants[method].link)
+    def method_cell(self, method: str) -> Cell:
+        """Give a method's name as a link to its page."""
+        return Cell(self.names[method].with_signs, link=self.names[method].link)
 
     def score(self, method: str) -> Cell:
+        """Give the figure that ranks a method, or an empty cell if it has no rank."""
         if method not in self.ranks:
             return Cell("")
-        score = cell(self.board.kind.columns[0], self.rows[method])
+        score = figure_cell(self.board.kind.columns[0], self.rows[method])
         return score._replace(best=self.ranks[method] == 1)
 
     @cached_property
     def remarks(self) -> list[str]:
-        return [*map(self.entrants.worded, self.board.remarks())]
+        """What the rows and their kind say about the board."""
+        return [self.names.in_text(line) for line in self.board.remarks()]
 
     @property
     def caveats(self) -> list[str]:
-        """What the notes say of the board and of its rows."""
-        marked = [each for each in map(self.entrants.__getitem__, self.ranks) if each.mark.caveat]
-        lines = [f"{CAVEAT} {each.name}: {each.mark.caveat}" for each in marked]
-        return [line for line in (self.note.remark, *lines) if line]
+        """What `notes.toml` says about the board and its ranked methods."""
+        lines = [self.note.remark] if self.note.remark else []
+        for label in self.ranks:
+            method = self.names[label]
+            if method.note.caveat:
+                lines.append(f"{CAVEAT_SIGN} {method.name}: {method.note.caveat}")
+        return lines
 
     @cached_property
     def plots(self) -> Mapping[str, Plot]:
+        """The board's plots, by file name."""
         plots = cost_plots(self.merged)
-        if self.ranks and has(self.board.kind, HasPlots):
+        if self.ranks:
             plots += self.board.kind.plots(self.board.scored, self.merged.samples)
-        return {f"{self.file}.{n}.svg": self.entrants.drawn(p) for n, p in enumerate(plots, 1)}
+        return {
+            f"{self.file}.{number}.svg": self.names.in_plot(plot)
+            for number, plot in enumerate(plots, 1)
+        }
 
     @property
     def introduction(self) -> str:
-        seeds, machine = self.merged.seeds, self.merged.machine
-        listed = ", ".join(map(str, seeds))
-        sentences = [
-            self.spec.summary if self.spec and not self.note.credit else self.note.credit,
-            f"Profile {self.first.profile},",
-            f"from seeds {listed}." if len(seeds) > 1 else f"seed {listed}.",
-            f"Times are from {machine}." if machine else "",
-        ]
-        return " ".join(filter(None, sentences))
+        """A paragraph on the board's data, profile, seeds and processor."""
+        about_data = self.note.credit
+        if not about_data and self.spec:
+            about_data = self.spec.summary
+        seeds = ", ".join(map(str, self.merged.seeds))
+        seed_phrase = f"from seeds {seeds}" if len(self.merged.seeds) > 1 else f"seed {seeds}"
+        sentences = [about_data, f"Profile {self.first_row.profile}, {seed_phrase}."]
+        if self.merged.machine:
+            sentences.append(f"Times are from {self.merged.machine}.")
+        return " ".join(sentence for sentence in sentences if sentence)
 
     @property
     def ranking(self) -> Table:
-        board, columns = self.board, self.board.columns()
-        return Table(
-            ["rank", "method", *(column.heading for column in columns)],
-            [
-                [
-                    Cell(board.place(rank), rank),
-                    self.name(row.method),
-                    *(cell(c, row) for c in columns),
-                ]
-                for rank, row in board.ranked
-            ],
-            words=(1,),
-            best=[index for index, (rank, _) in enumerate(board.ranked) if rank == 1],
-        )
+        """The board's main table."""
+        columns = self.board.columns()
+        headings = ["rank", "method", *(column.heading for column in columns)]
+        rows = [
+            [Cell(self.board.place(rank), rank), *self._method_row(row, columns)]
+            for rank, row in self.board.ranked
+        ]
+        return Table(headings, rows, text_columns=(1,), winning_rows=range(len(self.winners)))
 
     @property
     def other_timings(self) -> dict[str, Table]:
+        """A table of times for each processor other than the main table's."""
         tables = {}
         for machine, rows in self.merged.timings.items():
-            columns = [
-                column
-                for column in self.board.columns()
-                if any(read(column, r) != read(column, replace(r, seconds={})) for r in rows)
-            ]
-            if machine != self.merged.machine:
-                cells = [[self.name(row.method), *(cell(c, row) for c in columns)] for row in rows]
-                tables[machine] = Table(["method", *(column.heading for column in columns)], cells)
+            if machine == self.merged.machine:
+                continue
+            columns = [column for column in self.board.columns() if _shows_time(column, rows)]
+            headings = ["method", *(column.heading for column in columns)]
+            tables[machine] = Table(headings, [self._method_row(row, columns) for row in rows])
         return tables
 
     @property
     def published(self) -> dict[str, Table]:
-        """For each source, its figures beside ours."""
-        settings = self.first.provenance["task_parameters"]
-        ours, tables = {row.method: row for row in self.board.scored}, {}
+        """A table for each paper that gives figures for this task with these parameters."""
+        if self.spec is None:
+            return {}
+        parameters = self.first_row.provenance["task_parameters"]
         columns = {column.heading: column for column in self.board.columns()}
-        for each in self.spec.published if self.spec else ():
-            column = columns.get(each.column)
-            if column and all(settings.get(name) == value for name, value in each.where.items()):
-                cells = [
-                    [
-                        Cell(method),
-                        Cell(format(value, column.format if "%" in column.format else "g"), value),
-                        cell(column, ours[method]) if method in ours else Cell("-"),
-                    ]
-                    for method, value in each.values.items()
-                ]
-                headings = ["method", f"{each.column} in the paper", f"{each.column} here"]
-                tables[f"{each.column}, from “{each.source}”"] = Table(headings, cells)
+        tables = {}
+        for paper in self.spec.published:
+            applies = all(parameters.get(name) == value for name, value in paper.where.items())
+            if applies and paper.column in columns:
+                title = f"{paper.column}, from “{paper.source}”"
+                tables[title] = self._beside_ours(paper, columns[paper.column])
         return tables
 
     @property
     def facts(self) -> dict[str, str]:
-        rows = [row for row in self.board.rows if row.scored] or [self.first]
-        versions = sorted({
+        """The hardware, parameters, versions and date of the rows, by heading."""
+        rows = [row for row in self.board.rows if row.scored] or [self.first_row]
+        libraries = {
             f"{name} {version}"
             for row in rows
             for name, version in row.provenance["versions"].items()
             if version
-        })  # fmt: skip
-        settings = self.first.provenance["task_parameters"].items()
+        }
+        task = [f"version {self.first_row.provenance['task_version']}"]
+        for name, value in self.first_row.provenance["task_parameters"].items():
+            if value != "none":
+                task.append(f"{name}={value}")
         return {
             "Hardware": "; ".join(f"{name}, one thread a cell" for name in self.merged.timings),
-            "Task": ", ".join([
-                f"version {self.first.provenance['task_version']}",
-                *(f"{name}={value}" for name, value in settings if value != "none"),
-            ]),
-            "Libraries": ", ".join(versions),
-            "Commits": ", ".join(sorted({_commit(row) for row in rows} - {""})),
-            "Last run": max(row.provenance["created"] for row in rows)[:10],
-        }  # fmt: skip
+            "Task": ", ".join(task),
+            "Libraries": ", ".join(sorted(libraries)),
+            "Commits": ", ".join(sorted({_short_commit(row) for row in rows} - {""})),
+            "Last run": max(row.provenance["created"] for row in rows)[: len("YYYY-MM-DD")],
+        }
 
     @property
     def command(self) -> str:
-        if file := self.first.provenance.get("imported"):
-            return f"qembench report {terminal.printable(shlex.quote(file))} --out site"
-        methods = sorted(label for label, entrant in self.entrants.items() if not entrant.recorded)
-        words = [
-            "qembench run",
-            f"--task {shlex.quote(self.note.located(self.first.task))}",
-            f"--profile {self.first.profile}",
+        """The shell commands that reproduce the board."""
+        provenance = self.first_row.provenance
+        if provenance.get("imported"):
+            files = provenance.get("imported_files", [provenance["imported"]])
+            return f"qembench report {' '.join(map(_quoted, files))} --out site"
+
+        methods = sorted(label for label, method in self.names.items() if not method.is_recorded)
+        options = [
+            f"--task {_quoted(self.note.with_folder(self.first_row.task))}",
+            f"--profile {printable(self.first_row.profile)}",
             *(f"--seed {seed}" for seed in self.merged.seeds),
-            *(f"--method {shlex.quote(method)}" for method in methods),
+            *(f"--method {_quoted(method)}" for method in methods),
         ]
-        lines = [words[0]]
-        for word in map(terminal.printable, words[1:]):
-            if len(lines[-1]) + len(word) > 90:
+        lines = ["qembench run"]
+        for option in options:
+            if len(lines[-1]) + len(option) > _COMMAND_WIDTH:
                 lines.append("   ")
-            lines[-1] += f" {word}"
-        data = terminal.printable(shlex.quote(self.note.data))
-        return (f"qembench data get {data}\n" if self.note.data else "") + " \\\n".join(lines)
+            lines[-1] += f" {option}"
+        run = " \\\n".join(lines)
+        return f"qembench data get {_quoted(self.note.data)}\n{run}" if self.note.data else run
+
+    def _method_row(self, row: Row, columns: Sequence[Column]) -> list[Cell]:
+        return [self.method_cell(row.method), *(figure_cell(column, row) for column in columns)]
+
+    def _beside_ours(self, paper: Published, column: Column) -> Table:
+        """Set a paper's figures beside this board's."""
+        number_format = column.format if "%" in column.format else "g"
+        rows = []
+        for method, value in paper.values.items():
+            ours = figure_cell(column, self.rows[method]) if method in self.ranks else Cell("-")
+            rows.append([Cell(method), Cell(format(value, number_format), value), ours])
+        return Table(["method", f"{paper.column} in the paper", f"{paper.column} here"], rows)
 
 
-def _commit(row: Row) -> str:
-    digits, dash, state = (row.provenance.get("commit") or "").partition("-")
-    return digits[:7] + dash + state
+def methods_by_mean_rank(pages: Sequence[Page]) -> list[str]:
+    """List the methods that any board ranks, best first, by mean rank as a share of the board."""
+    shares = defaultdict(list)
+    for page in pages:
+        for method, rank in page.ranks.items():
+            shares[method].append((rank - 0.5) / len(page.ranks))
+    # Rounding keeps equal means equal, whatever the order of their terms.
+    return sorted(shares, key=lambda method: (round(statistics.fmean(shares[method]), 9), method))
+
+
+def names_across(pages: Sequence[Page]) -> MethodNames:
+    """Gather the methods' names from several boards, without the caveats of any single board."""
+    return MethodNames(
+        {label: method.without_caveat() for page in pages for label, method in page.names.items()}
+    )
+
+
+def credits_of(pages: Sequence[Page]) -> list[str]:
+    """List the distinct credits for the data of several boards."""
+    return list(dict.fromkeys(page.note.credit for page in pages if page.note.credit))
+
+
+def _shows_time(column: Column, rows: Sequence[Row]) -> bool:
+    """Say whether a column's value changes when the rows lose their times."""
+    return any(read(column, row) != read(column, replace(row, seconds={})) for row in rows)
+
+
+def _quoted(argument: str) -> str:
+    return printable(shlex.quote(argument))
+
+
+def _short_commit(row: Row) -> str:
+    """Shorten a row's commit to seven digits, keeping a suffix such as "-dirty"."""
+    digits, dash, suffix = (row.provenance.get("commit") or "").partition("-")
+    return digits[:7] + dash + suffix

@@ -1,4 +1,4 @@
-"""One interval, and one test, from those of several seeds."""
+"""Combines the intervals, and the paired tests, of several seeds into one."""
 
 import math
 import statistics
@@ -9,8 +9,10 @@ from scipy import optimize, special
 
 from qembench._contract.row import Metric
 
+_MIN_P_VALUE = 1e-12  # keeps z-scores finite
 
-class Duel(NamedTuple):
+
+class Comparison(NamedTuple):
     """Two methods' scores under one seed, and the p-value of their paired test."""
 
     first: float
@@ -19,64 +21,86 @@ class Duel(NamedTuple):
 
     @property
     def z_score(self) -> float:
-        """Signed, so that wins for both sides cancel."""
-        return math.copysign(_z_of(max(self.p_value, 1e-12)), self.second - self.first)
+        """The p-value as a z-score, with a sign, so that wins for both sides cancel."""
+        return math.copysign(_z_from_p(max(self.p_value, _MIN_P_VALUE)), self.second - self.first)
 
 
-def mean_metric(metrics: Sequence[Metric], repeats: bool) -> Metric:
-    """The wider of the seeds' pooled interval and Student's interval of their mean."""
-    if (n := len(metrics)) == 1:
+def mean_metric(metrics: Sequence[Metric], same_test_data: bool) -> Metric:
+    """Average a metric over seeds, with a 95% interval.
+
+    Each side of the interval is the wider of two: the seeds' own intervals combined, and Student's
+    interval of their mean. The first narrows with more seeds only if they had fresh test data.
+    The result never reaches beyond the seeds' own intervals.
+    """
+    n = len(metrics)
+    if n == 1:
         return metrics[0]
     values = [metric.value for metric in metrics]
-    mean, pooling = statistics.fmean(values), math.sqrt(n) if repeats else n
-    between = special.stdtrit(n - 1, 0.975) * statistics.stdev(values) / math.sqrt(n)
-    below = max(math.hypot(*(m.value - m.low for m in metrics)) / pooling, between)
-    above = max(math.hypot(*(m.high - m.value for m in metrics)) / pooling, between)
-    lowest, highest = min(m.low for m in metrics), max(m.high for m in metrics)
-    return Metric(mean, max(mean - below, lowest), min(mean + above, highest))
+    mean = statistics.fmean(values)
+    student_margin = special.stdtrit(n - 1, 0.975) * statistics.stdev(values) / math.sqrt(n)
+
+    divisor = math.sqrt(n) if same_test_data else n
+    margin_below = math.hypot(*(metric.value - metric.low for metric in metrics)) / divisor
+    margin_above = math.hypot(*(metric.high - metric.value for metric in metrics)) / divisor
+    low = max(mean - max(margin_below, student_margin), min(metric.low for metric in metrics))
+    high = min(mean + max(margin_above, student_margin), max(metric.high for metric in metrics))
+    return Metric(mean, low, high)
 
 
-def merged_p_value(duels: Sequence[Duel], *, repeats: bool, pooled: bool) -> float:
-    """A difference must stand out from the luck of the test data, and from that of the seeds.
+def merged_p_value(
+    comparisons: Sequence[Comparison], *, same_test_data: bool, pooled: bool
+) -> float:
+    """Test whether two methods differ by more than the test data and the seeds vary by chance.
 
     Args:
-        duels: One for each seed.
-        repeats: The seeds share their test data, which then counts once.
-        pooled: A seed only draws more test data, so it has no luck of its own.
+        comparisons: One for each seed.
+        same_test_data: The seeds share their test data, which then counts once.
+        pooled: A seed only draws more test data, so it adds no variation of its own.
     """
-    z = abs(statistics.fmean(duel.z_score for duel in duels)) * (
-        1 if repeats else len(duels) ** 0.5
-    )
-    if len(duels) == 1 or pooled:
-        return _p_of(z)
-    t, freedom = _student(duels), len(duels) - 1
-    if repeats and z and t:
-        return _banerjee(z, t, freedom)
-    # Fresh test data is part of the seeds' spread.
-    return max(_p_of(z), float(2 * special.stdtr(freedom, -t)))
+    n = len(comparisons)
+    z = abs(statistics.fmean(comparison.z_score for comparison in comparisons))
+    if not same_test_data:
+        z *= n**0.5  # Stouffer's method
+    if n == 1 or pooled:
+        return _p_from_z(z)
+
+    t = _student_t(comparisons)
+    if same_test_data and z and t:
+        return _banerjee_p_value(z, t, degrees_of_freedom=n - 1)
+    # With fresh test data, the spread between seeds already includes that of the test data.
+    return max(_p_from_z(z), float(2 * special.stdtr(n - 1, -t)))
 
 
-def _z_of(p_value: float) -> float:
+def _z_from_p(p_value: float) -> float:
     return float(-special.ndtri(p_value / 2))
 
 
-def _p_of(z: float) -> float:
+def _p_from_z(z: float) -> float:
     return float(2 * special.ndtr(-z))
 
 
-def _student(duels: Sequence[Duel]) -> float:
-    """Student's |t|, on ratios where it can be: a seed tends to scale all methods' errors."""
-    scale = math.log if all(min(duel.first, duel.second) > 0 for duel in duels) else float
-    gaps = [scale(duel.second) - scale(duel.first) for duel in duels]
-    spread = statistics.stdev(gaps) / math.sqrt(len(gaps))
-    return abs(statistics.fmean(gaps)) / spread if spread else math.inf
+def _student_t(comparisons: Sequence[Comparison]) -> float:
+    """Compute Student's |t| of the differences between two methods over the seeds.
+
+    It uses logarithms if all scores are positive, since a seed tends to scale all methods' errors.
+    """
+    if all(min(pair.first, pair.second) > 0 for pair in comparisons):
+        differences = [math.log(pair.second) - math.log(pair.first) for pair in comparisons]
+    else:
+        differences = [pair.second - pair.first for pair in comparisons]
+    standard_error = statistics.stdev(differences) / math.sqrt(len(differences))
+    return abs(statistics.fmean(differences)) / standard_error if standard_error else math.inf
 
 
-def _banerjee(z: float, t: float, freedom: int) -> float:
-    """The level at which two independent margins of error, added in squares, equal the gap."""
+def _banerjee_p_value(z: float, t: float, degrees_of_freedom: int) -> float:
+    """Find the level at which two independent margins of error, in quadrature, equal a difference.
 
-    def excess(critical: float) -> float:
-        student = special.stdtrit(freedom, _p_of(critical) / 2)
-        return math.hypot(critical / z, student / t) - 1
+    This is Banerjee's method. `z` is the difference over the test data's standard error, and `t`
+    is the difference over the seeds' standard error.
+    """
 
-    return _p_of(optimize.brentq(excess, 0, z))
+    def relative_margin_minus_one(critical_z: float) -> float:
+        critical_t = special.stdtrit(degrees_of_freedom, _p_from_z(critical_z) / 2)
+        return math.hypot(critical_z / z, critical_t / t) - 1
+
+    return _p_from_z(optimize.brentq(relative_margin_minus_one, 0, z))

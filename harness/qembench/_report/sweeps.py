@@ -1,43 +1,39 @@
-"""One page for the boards that differ only in a few numbers."""
+"""A parameter sweep's page, which gathers the boards that differ only in a few numbers."""
 
 import statistics
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from toolz import groupby
 
 from qembench._contract.plots import Plot
-from qembench._report.names import Entrants
-from qembench._report.page import Page
+from qembench._report.page import Page, credits_of, methods_by_mean_rank, names_across
 from qembench._report.tables import Cell, Table
-from qembench.abilities import HasSummary, HasSummaryPlots, HasSweeps, has
 
-_LEAST_BOARDS = 3
+_MIN_BOARDS = 3
 
 
 @dataclass(frozen=True)
 class Summary:
-    """What a kind draws from several boards."""
+    """What a kind concludes from several boards, such as a threshold. Plots are by file name."""
 
-    lines: Sequence[str]
-    plots: Mapping[str, Plot]
+    lines: Sequence[str] = ()
+    plots: Mapping[str, Plot] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class Sweep:
-    file: str
+    """What the templates show of a sweep. `pages` holds its boards."""
+
+    link: str
     title: str
     pages: Sequence[Page]
     summary: Summary
 
     @property
-    def link(self) -> str:
-        return f"sweeps/{self.file}"
-
-    @property
-    def folded(self) -> list[Page]:
-        """The boards that have no page but this one."""
+    def embedded_pages(self) -> list[Page]:
+        """The boards that have no page of their own, and so are shown here in full."""
         return [page for page in self.pages if page.link == self.link]
 
     @property
@@ -46,81 +42,72 @@ class Sweep:
 
     @property
     def remark(self) -> str:
-        """What the notes say of every one of its boards."""
-        first, *others = {page.note.remark for page in self.pages}
-        return "" if others else first
+        """The remark that `notes.toml` makes on every one of its boards, if there is one."""
+        remarks = {page.note.remark for page in self.pages}
+        return remarks.pop() if len(remarks) == 1 else ""
 
     @property
     def scores(self) -> Table:
-        """Of the methods that are on at least half of its boards."""
-        counts = Counter(method for page in self.pages for method in page.ranks)
-        methods = [m for m in by_place(self.pages) if 2 * counts[m] >= len(self.pages)]
-        entrants = entrants_of(self.pages)
-        return Table(
-            ["task", *(entrants[method].shown for method in methods)],
-            [
-                [
-                    Cell(page.title, link=page.link * (page.link != self.link)),
-                    *(page.score(method)._replace(interval="") for method in methods),
-                ]
-                for page in self.pages
-            ],
-        )
+        """A table of each board's scores, for the methods that at least half of the boards rank."""
+        boards_with = Counter(method for page in self.pages for method in page.ranks)
+        methods = [
+            method
+            for method in methods_by_mean_rank(self.pages)
+            if 2 * boards_with[method] >= len(self.pages)
+        ]
+        names = names_across(self.pages)
+        rows = []
+        for page in self.pages:
+            title = Cell(page.title, link="" if page.link == self.link else page.link)
+            rows.append([title, *(page.score(method)._replace(interval="") for method in methods)])
+        return Table(["task", *(names[method].with_signs for method in methods)], rows)
 
 
-def sweeps_among(pages: Sequence[Page]) -> dict[tuple[str, str], list[Page]]:
-    """By kind and name."""
-    groups = groupby(lambda page: (page.kind, _sweep_of(page)), pages)
-    return {key: own for key, own in groups.items() if key[1] and len(own) >= _LEAST_BOARDS}
-
-
-def stands_alone(page: Page, sweep: Sequence[Page]) -> bool:
-    """A board that the front page shows, or that has more methods than the rest, keeps its page."""
-    usual = statistics.median_high(len(each.ranks) for each in sweep)
-    return bool(page.note.question) or len(page.ranks) > usual
-
-
-def summarise(pages: Sequence[Page], prefix: str) -> Summary:
-    kind, entrants = pages[0].board.kind, entrants_of(pages)
-    rows = [row for page in pages for row in page.board.scored]
-    plots = kind.summary_plots(rows) if has(kind, HasSummaryPlots) else ()
-    return Summary(
-        [*map(entrants.worded, kind.summary(rows) if has(kind, HasSummary) else ())],
-        {f"{prefix}.{n}.svg": entrants.drawn(plot) for n, plot in enumerate(plots, 1)},
-    )
-
-
-def by_place(pages: Sequence[Page]) -> list[str]:
-    """The methods that are ranked anywhere, by their mean place as a share of the board."""
-    places: dict[str, list[float]] = {}
-    for page in pages:
-        for method, rank in page.ranks.items():
-            places.setdefault(method, []).append((rank - 0.5) / len(page.ranks))
-    return sorted(places, key=lambda method: (round(statistics.fmean(places[method]), 9), method))
-
-
-def entrants_of(pages: Sequence[Page]) -> Entrants:
-    """Without their caveats, which are of single boards."""
-    return Entrants({label: e.plain for page in pages for label, e in page.entrants.items()})
-
-
-def credits_of(pages: Sequence[Page]) -> list[str]:
-    return list(dict.fromkeys(page.note.credit for page in pages if page.note.credit))
-
-
-def _sweep_of(page: Page) -> str | None:
-    """Unless the kind says, it is the task's name with the parameters that are not numbers."""
-    row, kind = page.first, page.board.kind
-    if has(kind, HasSweeps):
-        return next(filter(None, map(kind.sweep_of, page.board.rows)), None)
-    name, settings = row.provenance["task_name"], row.provenance["task_parameters"]
-    words = [
-        f"{key}={value}"
-        for key, value in settings.items()
-        if not _is_number(value) and f"{key}=" in row.task
+def find_sweeps(pages: Sequence[Page]) -> list[tuple[str, list[Page]]]:
+    """List each sweep's name and boards."""
+    groups = groupby(lambda page: (page.kind, _sweep_name(page)), pages)
+    return [
+        (name, members)
+        for (_, name), members in groups.items()
+        if name and len(members) >= _MIN_BOARDS
     ]
-    varies = any(f"{key}=" in row.task and _is_number(value) for key, value in settings.items())
-    return (f"{name}[{','.join(words)}]" if words else name) if varies else None
+
+
+def needs_own_page(page: Page, sweep: Sequence[Page]) -> bool:
+    """Say whether a sweep's board is on the front page, or has more methods than is usual there."""
+    usual_methods = statistics.median_high(len(member.ranks) for member in sweep)
+    return bool(page.note.question) or len(page.ranks) > usual_methods
+
+
+def summarise(pages: Sequence[Page], file_prefix: str) -> Summary:
+    """Ask the boards' kind for its summary of their ranked rows."""
+    kind = pages[0].board.kind
+    names = names_across(pages)
+    rows = [row for page in pages for row in page.board.scored]
+    plots = {
+        f"{file_prefix}.{number}.svg": names.in_plot(plot)
+        for number, plot in enumerate(kind.summary_plots(rows), 1)
+    }
+    return Summary([names.in_text(line) for line in kind.summary(rows)], plots)
+
+
+def _sweep_name(page: Page) -> str | None:
+    """Name the sweep that a board belongs to, or give None.
+
+    Unless its kind names sweeps, a board belongs to one if its label sets a number. The sweep's
+    name is then the label without its numbers.
+    """
+    kind, row = page.board.kind, page.first_row
+    if kind.implements("sweep_of"):
+        return next(filter(None, map(kind.sweep_of, page.board.rows)), None)
+
+    parameters = row.provenance["task_parameters"]
+    in_label = {name: value for name, value in parameters.items() if f"{name}=" in row.task}
+    fixed = [f"{name}={value}" for name, value in in_label.items() if not _is_number(value)]
+    if len(fixed) == len(in_label):
+        return None
+    task = row.provenance["task_name"]
+    return f"{task}[{','.join(fixed)}]" if fixed else task
 
 
 def _is_number(text: str) -> bool:

@@ -1,4 +1,4 @@
-"""Tables, in a form that both Markdown and HTML can show."""
+"""Tables, in a form that both the Markdown and the HTML templates can show."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,7 +11,14 @@ from qembench._results.board import number, read
 
 
 class Cell(NamedTuple):
-    """`link` is a page's path from the top of the site, without its suffix."""
+    """One cell of a table.
+
+    Attributes:
+        order: The number by which a browser sorts the column.
+        interval: A confidence interval, shown smaller after the text.
+        link: A page's path from the top of the site, without its suffix.
+        best: Whether the text is bold, for first place.
+    """
 
     text: str
     order: float | None = None
@@ -22,15 +29,21 @@ class Cell(NamedTuple):
 
 @dataclass(frozen=True)
 class Table:
-    """`words` holds the columns that are not numbers, and `best` the rows in first place."""
+    """A table with headings.
+
+    Attributes:
+        text_columns: The indices of the columns that hold words, which are aligned left.
+        winning_rows: The indices of the rows in first place.
+    """
 
     headings: Sequence[str]
     rows: Sequence[Sequence[Cell]]
-    words: Sequence[int] = (0,)
-    best: Sequence[int] = ()
+    text_columns: Sequence[int] = (0,)
+    winning_rows: Sequence[int] = ()
 
 
-def cell(column: Column, row: Row) -> Cell:
+def figure_cell(column: Column, row: Row) -> Cell:
+    """Format a row's value in a column as the terminal does, with its interval kept apart."""
     text, bracket, interval = terminal.cell(column, row).partition(" [")
-    shown = isinstance(read(column, row), Metric) and bracket
-    return Cell(text, number(column, row), f"[{interval}" if shown else "")
+    has_interval = bracket and isinstance(read(column, row), Metric)
+    return Cell(text, number(column, row), f"[{interval}" if has_interval else "")

@@ -11,7 +11,7 @@ def tolerant(stream: TextIO | None) -> TextIO:
     `stream` may be None, as `sys.stderr` is in a process that was started with it closed.
     """
     if stream is None:
-        return cast("TextIO", _TolerantStream(open(os.devnull, "w")))  # noqa: PTH123, SIM115
+        return cast("TextIO", _TolerantStream(open(os.devnull, "w")))  # noqa: PTH123
     return (
         stream if isinstance(stream, _TolerantStream) else cast("TextIO", _TolerantStream(stream))
     )
