@@ -1,1 +1,1 @@
-"""Help for those who write plugins: a scaffold, and checks."""
+"""Tools for those who write plugins: `qembench new-plugin` and `qembench check`."""

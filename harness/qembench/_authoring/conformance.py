@@ -1,7 +1,8 @@
-"""Checks that a method or a task keeps its kind's contract."""
+"""The checks that apply to the methods and tasks of every kind, and the code that runs checks."""
 
 import traceback
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -11,83 +12,104 @@ from qembench._contract.errors import InputError, Skip, describe
 from qembench._models.file import to_bytes
 from qembench._models.model import Model, from_bytes
 
+_HARNESS_FOLDER = Path(__file__).parents[1]
+
 
 class Finding(NamedTuple):
+    """The result of one check."""
+
     check: Check
     status: Literal["ok", "skipped", "FAILED"]
     detail: str = ""
 
 
-def findings(trial: Trial, checks: Sequence[Check]) -> Iterator[Finding]:
+def run_checks(trial: Trial, checks: Sequence[Check]) -> Iterator[Finding]:
+    """Run the checks one at a time, and turn whatever each raises into its finding."""
     for check in checks:
         try:
             check.test(trial)
         except Skip as skip:
             yield Finding(check, "skipped", str(skip))
         except Breach as breach:
-            cause = f": {explain(breach.__cause__)}" if breach.__cause__ else ""
+            cause = f": {_describe_with_location(breach.__cause__)}" if breach.__cause__ else ""
             yield Finding(check, "FAILED", f"{breach}{cause}")
         except (Exception, SystemExit) as error:
-            owner = next((other for other in checks if isinstance(error, other.owns)), check)
-            yield Finding(owner, "FAILED", explain(error))
+            # Another check may have better advice for this type of error.
+            reporter = next((other for other in checks if isinstance(error, other.owns)), check)
+            yield Finding(reporter, "FAILED", _describe_with_location(error))
         else:
             yield Finding(check, "ok")
 
 
-def explain(error: BaseException) -> str:
-    """The error, and the last line outside the harness and its libraries that it came through."""
+def _describe_with_location(error: BaseException) -> str:
+    """Describe an error, with the line of the plugin's code that led to it.
+
+    The plugin's file is taken to be the first one in the traceback that is not the harness's.
+    """
     frames = traceback.extract_tb(error.__traceback__)
-    harness = __file__.rpartition("_authoring")[0]
-    outside = [frame for frame in frames if not frame.filename.startswith(harness)]
-    own = [frame for frame in outside if frame.filename == outside[0].filename]
-    return describe(error) + (f" ({own[-1].filename}, line {own[-1].lineno})" if own else "")
+    outside = [f for f in frames if not Path(f.filename).is_relative_to(_HARNESS_FOLDER)]
+    if not outside:
+        return describe(error)
+    in_plugin = [frame for frame in outside if frame.filename == outside[0].filename]
+    return f"{describe(error)} ({in_plugin[-1].filename}, line {in_plugin[-1].lineno})"
 
 
-def _runs(trial: Trial) -> None:
+def general_checks(role: str) -> list[Check]:
+    """Give the checks of shapes and determinism, with advice for a "task" or a "method"."""
+    if role == "task":
+        on_shapes = (
+            "load(seed) must return the data that its kind expects; docs/plugins.md shows each."
+        )
+        on_seeds = "Draw everything from np.random.default_rng(seed), with the seed that load gets."
+    else:
+        on_shapes = "Return one answer per input, in order, of the type that the message names."
+        on_seeds = (
+            "Seed every generator from problem.seed or sample.id; np.random.default_rng() with no "
+            "seed, the clock and the order of a set all vary."
+        )
+    return [
+        Check("shapes", _check_that_it_runs, on_shapes),
+        Check("determinism", _check_determinism, on_seeds),
+    ]
+
+
+def _check_that_it_runs(trial: Trial) -> None:
+    """Evaluate once. The kind itself refuses data or answers of the wrong shape."""
     trial.evaluate(trial.data())
 
 
-def _repeats(trial: Trial) -> None:
-    first, second = (trial.evaluate(trial.data()).samples for _ in range(2))
-    if changed := [name for name in first if not np.array_equal(first[name], second[name])]:
+def _check_determinism(trial: Trial) -> None:
+    first = trial.evaluate(trial.data()).samples
+    second = trial.evaluate(trial.data()).samples
+    changed = [name for name in first if not np.array_equal(first[name], second[name])]
+    if changed:
         raise Breach(f"two runs with one seed differ in {', '.join(changed)}")
 
 
-def _survives_saving(trial: Trial) -> None:
+def _check_round_trip(trial: Trial) -> None:
+    """Fit, save and load the method, and compare its answers before and after."""
     kind: Any = trial.kind
     data, method = trial.data(), trial.method()
     about = kind.fit(data, method, trial.seed)
-    names = dict.fromkeys(("label", "name", "version", "task"), type(method).__name__)
-    model = Model(method=method, about=about, kind="", _kind=kind, **names)
+    placeholders = dict.fromkeys(("label", "name", "version", "task"), type(method).__name__)
+    model = Model(method=method, about=about, kind="", _kind=kind, **placeholders)
     try:
         saved = to_bytes(model)
-    except InputError as error:  # it can still be ranked
+    except InputError as error:  # a method that cannot be saved can still be ranked
         raise Skip(str(error)) from None
     loaded = from_bytes(saved, "its model", known=(type(method), kind))
-    before, after = (kind.probe(data, each.method, each.about) for each in (model, loaded))
-    if not np.array_equal(before, after):
-        if not np.array_equal(before, kind.probe(data, method, about)):
-            raise Skip("its answers change from call to call")
-        raise Breach("its answers changed when it was saved and loaded")
+
+    before = kind.probe(data, method, about)
+    if np.array_equal(before, kind.probe(data, loaded.method, loaded.about)):
+        return
+    if not np.array_equal(before, kind.probe(data, method, about)):
+        raise Skip("its answers change from call to call")
+    raise Breach("its answers changed when it was saved and loaded")
 
 
 ROUND_TRIP = Check(
     "saving and loading",
-    _survives_saving,
+    _check_round_trip,
     "Keep all that fit learns in attributes that are plain values, arrays or torch modules; or "
     "define state() and restore(state). docs/models.md has the details.",
 )
-
-
-def general_checks(role: str) -> list[Check]:
-    """For a kind that brings none of its own, and to lead those of one that does."""
-    if role == "task":
-        runs = "load(seed) must return the data that its kind expects; docs/plugins.md shows each."
-        seeding = "Draw everything from np.random.default_rng(seed), with the seed that load gets."
-    else:
-        runs = "Return one answer for each input, in order, of the type that the message names."
-        seeding = (
-            "Seed every generator from problem.seed or sample.id; np.random.default_rng() with no "
-            "seed, the clock and the order of a set all vary."
-        )
-    return [Check("shapes", _runs, runs), Check("determinism", _repeats, seeding)]

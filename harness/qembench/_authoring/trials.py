@@ -1,85 +1,110 @@
-"""Pairs what is to be checked with something to try it on."""
+"""Runs `qembench check`: it tries a method on an example task, and a task with a control method."""
 
 import contextlib
 import functools
 import os
 import sys
 from collections.abc import Iterator
+from typing import NamedTuple
 
-from qembench._authoring.conformance import ROUND_TRIP, Finding, findings, general_checks
+from qembench._authoring.conformance import ROUND_TRIP, Finding, general_checks, run_checks
 from qembench._authoring.spelling import spelling_check
+from qembench._contract.base_kind import with_defaults
 from qembench._contract.checks import Trial
 from qembench._contract.errors import InputError, unknown
 from qembench._planning.registry import Registry, target
 from qembench._planning.selection import Choice, select_methods, select_tasks
-from qembench.abilities import ChecksMethods, ChecksTasks, FitsModels, HasExamples, has
 
-Report = tuple[str, list[Finding]]
+_PROFILE = "smoke"
 
 
-def check_named(registry: Registry, selector: str, task: str | None) -> Iterator[Report]:
+class CheckReport(NamedTuple):
+    """What was checked, in words, and the finding of each check."""
+
+    subject: str
+    findings: list[Finding]
+
+
+def check_named(registry: Registry, selector: str, task: str | None) -> Iterator[CheckReport]:
+    """Check every method, task or kind that a selector names.
+
+    Args:
+        task: A selector of the task on which to try a method, in place of its kind's examples.
+    """
     name = selector.partition("[")[0].strip()
     methods, tasks = registry.entries["method"], registry.entries["task"]
-    if name in methods:
-        for method in select_methods(registry, selector, "smoke"):
+    is_method = name in methods
+    is_task = name in tasks or (not is_method and os.path.lexists(selector))
+
+    if is_method:
+        for method in select_methods(registry, selector, _PROFILE):
             yield _check_method(registry, method, task)
-    if name in tasks or (name not in methods and os.path.lexists(selector)):
-        for chosen in select_tasks(registry, selector, "smoke"):
-            trial = _trial(registry, chosen, _control(registry, chosen.spec.kind))
-            yield f"task {chosen.label}", _findings(trial, "task", chosen)
-    elif name not in methods:
+    if is_task:
+        for choice in select_tasks(registry, selector, _PROFILE):
+            trial = _trial(registry, choice, _control_method(registry, choice.spec.kind))
+            yield CheckReport(f"task {choice.label}", _findings(trial, "task", choice))
+    if not is_method and not is_task:
         if name not in registry.entries["kind"]:
             raise unknown("method or task", name, [*methods, *tasks])
-        label, found = _check_method(registry, _control(registry, name), task)
-        yield f"kind {name}, with the {label}", found
+        report = _check_method(registry, _control_method(registry, name), task)
+        yield CheckReport(f"kind {name}, with the {report.subject}", report.findings)
 
 
-def _control(registry: Registry, kind: str) -> Choice:
-    if not (specs := [spec for spec in registry.specs("method") if spec.kind == kind]):
+def _control_method(registry: Registry, kind: str) -> Choice:
+    """Pick a kind's first control, or its first method if it has no control."""
+    specs = [spec for spec in registry.specs("method") if spec.kind == kind]
+    if not specs:
         raise InputError(f"no {kind} method is installed to try it with")
-    control = min(specs, key=lambda spec: not spec.control)
+    control = next((spec for spec in specs if spec.control), specs[0])
     return Choice(control, control.name)
 
 
-def _check_method(registry: Registry, method: Choice, task: str | None) -> Report:
-    """On the first of the kind's examples that the method does not skip."""
-    name = method.spec.kind
-    kind = target(registry.find("kind", name))()
-    installed = [spec.name for spec in registry.specs("task") if spec.kind == name]
-    examples = kind.examples if has(kind, HasExamples) else installed[:1]
-    reason = f"no {name} task is installed"
-    for example in [task] if task else examples:
-        chosen = select_tasks(registry, example, "smoke")[0]
-        if chosen.spec.kind != name:
+def _check_method(registry: Registry, method: Choice, task: str | None) -> CheckReport:
+    """Check a method on the given task, or on the first example task that it does not skip."""
+    kind = method.spec.kind
+    installed = [spec.name for spec in registry.specs("task") if spec.kind == kind]
+    examples = registry.kind(kind).examples or installed[:1]
+    reason = f"no {kind} task is installed"
+    for selector in [task] if task else examples:
+        example = select_tasks(registry, selector, _PROFILE)[0]
+        if example.spec.kind != kind:
             raise InputError(
-                f"{method.label} is a {name} method, and {chosen.label} is not such a task"
+                f"{method.label} is a {kind} method, and {example.label} is not such a task"
             )
-        found = _findings(_trial(registry, chosen, method), "method", method)
-        if found[0].status != "skipped":
-            return f"method {method.label}, on {chosen.label}", found
-        reason = f"it skips {chosen.label}: {found[0].detail}"
+        findings = _findings(_trial(registry, example, method), "method", method)
+        if findings[0].status != "skipped":
+            return CheckReport(f"method {method.label}, on {example.label}", findings)
+        reason = f"it skips {example.label}: {findings[0].detail}"
     raise InputError(f"cannot check {method.label}, since {reason}. Name a task with --task.")
 
 
 def _trial(registry: Registry, task: Choice, method: Choice) -> Trial:
+    """Pair a task with a method. The kind is not wrapped, since its own checks will use it."""
     kind = target(registry.find("kind", task.spec.kind))()
     return Trial(
-        kind, lambda seed: task.build("smoke").load(seed), functools.partial(method.build, "smoke")
+        kind,
+        load=lambda seed: task.build(_PROFILE).load(seed),
+        build=functools.partial(method.build, _PROFILE),
     )
 
 
 def _findings(trial: Trial, role: str, subject: Choice) -> list[Finding]:
-    """Most would only repeat a failure of the first check, so they wait until that passes."""
+    """Run the checks of a "task" or a "method". If the first fails, most others are left out."""
+    kind = with_defaults(trial.kind)
     checks = general_checks(role)
-    if role == "method" and has(trial.kind, ChecksMethods):
-        checks += trial.kind.method_checks
-    if role == "method" and has(trial.kind, FitsModels):
-        checks.append(ROUND_TRIP)
-    if role == "task" and has(trial.kind, ChecksTasks):
-        checks += trial.kind.task_checks
-    with contextlib.redirect_stdout(sys.stderr):
-        first = next(found := findings(trial, checks))
-        results = [first, *found] if first.status == "ok" else [first]
-        with contextlib.suppress(Exception, SystemExit):  # the first check has named a bad import
-            results += findings(trial, [spelling_check(role, target(subject.spec), trial.kind)])
-    return results
+    if role == "task":
+        checks += kind.task_checks
+    else:
+        checks += kind.method_checks
+        if kind.implements("fit", "apply", "probe"):
+            checks.append(ROUND_TRIP)
+
+    with contextlib.redirect_stdout(sys.stderr):  # what a plugin prints is no part of the report
+        pending = run_checks(trial, checks)
+        findings = [next(pending)]
+        if findings[0].status == "ok":
+            findings += pending
+        # If the class cannot be imported, the first check has already said so.
+        with contextlib.suppress(Exception, SystemExit):
+            findings += run_checks(trial, [spelling_check(role, target(subject.spec), trial.kind)])
+    return findings

@@ -8,10 +8,10 @@ is a logical outcome and its score is that outcome's weight.
 
 from typing import NamedTuple, Self
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from qembench import cached_njit
 from qembench_qec.trellis.plan import NO_LINK, Plan
 
 NOT_FOUND = -1e300  # the log weight of an outcome that no pass has reached
@@ -67,7 +67,7 @@ class Trace(NamedTuple):
         return cls(rows, np.zeros(2 * beam + 1, np.int32), np.zeros(1, np.int64))
 
 
-@numba.njit(cache=True, error_model="numpy", fastmath=True)
+@cached_njit(error_model="numpy", fastmath=True)
 def beam_pass(
     plan: Plan,
     fired: NDArray[np.bool_],
@@ -229,7 +229,7 @@ def beam_pass(
     return best_log_weights
 
 
-@numba.njit(cache=True, error_model="numpy")
+@cached_njit(error_model="numpy")
 def _top_score_and_cutoff(
     scores_as_int: NDArray[np.int64], beam: int, min_cutoff: float, histogram: NDArray[np.int64]
 ) -> tuple[float, float]:
@@ -256,7 +256,7 @@ def _top_score_and_cutoff(
     return top_score, min_cutoff
 
 
-@numba.njit(cache=True)
+@cached_njit
 def _record_outcome(
     outcomes: NDArray[np.uint64],
     log_weights: NDArray[np.float64],

@@ -1,10 +1,9 @@
 """The exact sum over all errors, in a table that has a row for every state of the trellis."""
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from qembench import Skip
+from qembench import Skip, cached_njit
 from qembench_qec.trellis.components import Component
 from qembench_qec.trellis.plan import NO_LINK, Plan, make_plan
 from qembench_qec.trellis.sums import Outcomes
@@ -42,7 +41,7 @@ class ExactSum:
         return Outcomes.from_log_weights(flips_of_shots, log_weights)
 
 
-@numba.njit(cache=True, error_model="numpy")
+@cached_njit(error_model="numpy")
 def _outcome_weights(
     plan: Plan, fired: NDArray[np.bool_], num_observables: int
 ) -> NDArray[np.float64]:
@@ -89,7 +88,7 @@ def _outcome_weights(
     return weights
 
 
-@numba.njit(cache=True, error_model="numpy")
+@cached_njit(error_model="numpy")
 def _close_detector(
     table: NDArray[np.float64],
     bits_in_use: int,

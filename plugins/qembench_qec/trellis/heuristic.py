@@ -8,10 +8,10 @@ terms' biases. Shots are the last axis of the work arrays, and each inner loop d
 that the compiler can use vector instructions.
 """
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from qembench import cached_njit
 from qembench_qec.trellis.components import Component
 from qembench_qec.trellis.plan import NO_LINK, Plan
 
@@ -35,7 +35,7 @@ def link_biases(component: Component, fired: NDArray[np.bool_]) -> NDArray[np.fl
     return _propagate_beliefs(starts, detectors, component.odds.astype(np.float32), signs)
 
 
-@numba.njit(cache=True, error_model="numpy")
+@cached_njit(error_model="numpy")
 def later_odds(plan: Plan, biases: NDArray[np.float32], num_detectors: int) -> NDArray[np.float32]:
     """Give the odds that the errors after each link fire its detector, shape (shots, links).
 
@@ -58,7 +58,7 @@ def later_odds(plan: Plan, biases: NDArray[np.float32], num_detectors: int) -> N
     return odds
 
 
-@numba.njit(cache=True, error_model="numpy")
+@cached_njit(error_model="numpy")
 def _propagate_beliefs(
     starts: NDArray[np.int64],
     detectors: NDArray[np.int64],

@@ -2,11 +2,11 @@
 
 from collections import defaultdict
 
-import numba
 import numpy as np
 import stim
 from numpy.typing import NDArray
 
+from qembench import cached_njit
 from qembench.decoding import unpack
 from qembench_qec.dem import mechanisms
 from qembench_qec.dem.coordinates import positions
@@ -116,7 +116,7 @@ def expected_errors(
     return counts, explained_shots
 
 
-@numba.njit(cache=True, error_model="numpy")
+@cached_njit(error_model="numpy")
 def _add_posteriors(plan: Plan, trace: Trace, counts: NDArray[np.float64]) -> None:
     """Add each error's posterior probability to `counts`, by the forward-backward algorithm.
 
