@@ -138,7 +138,7 @@ def test_a_new_plugin_installs_passes_its_tests_and_reaches_a_board(cli, tmp_pat
 
 @pytest.mark.parametrize(
     ("name", "message"),
-    [("zne", "already has a method"), ("2 fast", "starts with a letter"), ("mine", "not an empty")],
+    [("zne", "already has a method"), ("2 fast", "starts with a letter"), ("mine", "is not empty")],
 )
 def test_a_new_plugin_overwrites_nothing(cli, tmp_path, name, message):
     (tmp_path / "mine").mkdir()
