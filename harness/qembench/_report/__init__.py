@@ -119,9 +119,9 @@ def _csv_line(page: Page, row: Row, rank: int | None) -> dict[object, object]:
     line["seeds"] = " ".join(map(str, page.merged.seeds))
     line["machine"] = page.merged.machine if row.seconds else ""
     line["credit"] = page.note.credit
-    mark = page.entrants[row.method].mark
-    line["own"] = "yes" if mark.own else ""
-    line["caveat"] = mark.caveat
+    note = page.names[row.method].note
+    line["own"] = "yes" if note.own else ""
+    line["caveat"] = note.caveat
     return {
         inert(name): f"{value:.6g}" if isinstance(value, float) else inert(value)
         for name, value in line.items()

@@ -10,8 +10,9 @@ from toolz import groupby
 from qembench._contract.base_kind import Samples
 from qembench._contract.row import Row
 from qembench._report.seeds import Comparison, mean_metric, merged_p_value
-from qembench._results.archive import Collection, machine_of, merit
 from qembench._results.board import Board, number, rank
+from qembench._results.collection import Collection
+from qembench._results.precedence import machine_of, precedence
 
 _RowsBySeed = Mapping[int, Row]
 
@@ -95,7 +96,7 @@ def _by_method(rows: Iterable[Row]) -> dict[str, list[Row]]:
 
 def _best_by_seed(rows: Sequence[Row]) -> dict[int, Row]:
     """Pick one method's best row for each seed, among the rows of its latest version."""
-    rows = sorted(rows, key=merit)
+    rows = sorted(rows, key=precedence)
     version = rows[-1].provenance["method_version"]
     best = {row.seed: row for row in rows if row.provenance["method_version"] == version}
     return dict(sorted(best.items()))

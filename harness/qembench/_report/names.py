@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from qembench._contract.plots import Plot
 from qembench._report.notes import MethodNote
-from qembench._results.store import slug
+from qembench._results.row_file import slug
 
 OWN_SIGN = "★"
 CAVEAT_SIGN = "†"
@@ -53,10 +53,6 @@ class MethodName:
         if self.note.caveat:
             signs += CAVEAT_SIGN
         return f"{self.name}\xa0{signs}" if signs else self.name
-
-    @property
-    def mark(self) -> MethodNote:
-        return self.note
 
     def without_caveat(self) -> "MethodName":
         return replace(self, note=replace(self.note, caveat=""))

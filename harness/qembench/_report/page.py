@@ -41,10 +41,6 @@ class Page:
     names: MethodNames
 
     @property
-    def entrants(self) -> MethodNames:
-        return self.names
-
-    @property
     def board(self) -> Board:
         return self.merged.board
 

@@ -18,7 +18,7 @@ from qembench._report.notes import Notes, note_for, read_notes
 from qembench._report.overview import Section
 from qembench._report.page import Page, credits_of
 from qembench._report.sweeps import Summary, Sweep, find_sweeps, needs_own_page, summarise
-from qembench._results.archive import Collection
+from qembench._results.collection import Collection
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from qembench import Metric, Row
 from qembench._planning.fingerprint import digest
 from qembench._planning.registry import discover
 from qembench._report import write_report
-from qembench._results.archive import Collection
+from qembench._results.collection import Collection
 from qembench._results.store import Store
 
 

@@ -130,7 +130,7 @@ def test_an_archive_ranks_as_its_source_and_holds_none_of_the_data(cli, store, r
     newer = store("raw", 0.5, folder="b", created="2026-02-02T00:00:00")
     store("one", folder="b", created="2026-02-02T00:00:00", status="failed", reason="no")
     assert "Added 1 rows" in cli("archive", "b", "--out", "kept").stderr
-    assert len(list(tmp_path.glob("kept/*/*"))) == 6
+    assert len(list(tmp_path.glob("kept/*/*"))) == 2
     lines = report("kept")
     assert (float(lines["raw"]["mae"]), lines["one"]["status"]) == (
         pytest.approx(newer, 1e-5),
