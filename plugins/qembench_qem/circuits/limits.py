@@ -1,6 +1,6 @@
 """How large a circuit may be, and the arithmetic of a circuit's size before it is unrolled."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 MAX_QUBITS = 2_000
 MAX_BITS = 100_000
@@ -13,6 +13,7 @@ MAX_DEPTH = 100
 MAX_BYTES = 2**25
 
 _LONGEST_STANDARD_DEFINITION = 10  # gates in any toolkit's spelling of a standard two-qubit gate
+_GROWTH_OF_CONTROLLING_AGAIN = 8  # Qiskit 2.6 takes about nine times the gates for each `ctrl @`.
 _LARGEST_SHOWN = 1e15
 
 
@@ -22,38 +23,59 @@ class LimitError(ValueError):
 
 @dataclass(frozen=True, slots=True)
 class Size:
-    """The least that a part of a circuit unrolls to. Each field has its limit above."""
+    """How much a part of a circuit unrolls to, as far as is known without unrolling it.
+
+    Attributes:
+        gates: What `MAX_GATES` limits.
+        instructions: What `MAX_INSTRUCTIONS` limits.
+        depth: What `MAX_DEPTH` limits.
+        has_controls: Whether control qubits have been added to any of its gates.
+    """
 
     gates: float = 0
     instructions: float = 0
     depth: int = 0
+    has_controls: bool = False
 
     def __add__(self, other: "Size") -> "Size":
         return Size(
             self.gates + other.gates,
             self.instructions + other.instructions,
             max(self.depth, other.depth),
+            self.has_controls or other.has_controls,
         )
 
     def __mul__(self, repeats: float) -> "Size":
-        if not repeats:  # Zero times an infinite count would not be a number.
+        if repeats == 1:
+            return self
+        if repeats == 0:  # Zero times an infinite count would not be a number.
             return Size(depth=self.depth)
-        return Size(self.gates * repeats, self.instructions * repeats, self.depth)
+        gates, instructions = self.gates * repeats, self.instructions * repeats
+        return Size(gates, instructions, self.depth, self.has_controls)
 
     def nested(self) -> "Size":
         """Return the size of this as a definition or a loop's body, which is one gate at least."""
-        return Size(max(self.gates, 1), self.instructions + 1, self.depth + 1)
+        return Size(max(self.gates, 1), self.instructions + 1, self.depth + 1, self.has_controls)
 
     def as_standard_gate(self) -> "Size":
         """Return the size of a definition that has a standard gate's name.
 
         OpenQASM files spell out gates such as `ecr`, and each of those stays one gate.
         """
-        return ONE_GATE if self.gates <= _LONGEST_STANDARD_DEFINITION else self
+        if self.gates > _LONGEST_STANDARD_DEFINITION:
+            return self
+        return Size(gates=1, instructions=1, depth=self.depth)
 
     def controlled(self, controls: float) -> "Size":
-        """Return the size of this with more control qubits, each of which takes a gate."""
-        return self * max(controls, 1)
+        """Return the size of this with that many more control qubits.
+
+        Without spare qubits, Qiskit takes over 2(k − 1)² gates for an X or a phase with k
+        controls. It controls a controlled gate by controlling each gate of its definition.
+        """
+        growth = max(2 * (controls - 1) * (controls - 1), 1)
+        if self.has_controls:
+            growth *= _GROWTH_OF_CONTROLLING_AGAIN
+        return replace(self * growth, has_controls=True)
 
     def checked(self) -> "Size":
         """Return this size, or raise `LimitError` if it is past a limit."""

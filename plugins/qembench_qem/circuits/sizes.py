@@ -4,6 +4,7 @@ import re
 from collections.abc import Hashable, Sequence
 from typing import Any
 
+import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import (
     AnnotatedOperation,
@@ -16,6 +17,7 @@ from qiskit.circuit import (
     PowerModifier,
 )
 from qiskit.circuit.library import PauliEvolutionGate
+from qiskit.quantum_info import Clifford
 
 from qembench_qem.circuits import limits
 from qembench_qem.circuits.gate import BASIC
@@ -31,14 +33,14 @@ _GIVEN_BY_LIST = frozenset(
 def check_size(circuit: QuantumCircuit) -> None:
     """Raise `LimitError` if the circuit is too wide, or if it would unroll past a limit.
 
-    Parameters may be unbound. The count is a lower bound, so the unroller checks again.
+    Parameters may be unbound. The count can be too low, so the unroller checks again.
     """
     limits.check_width(circuit.num_qubits, circuit.num_clbits)
     _SizeCounter().of_circuit(circuit, depth=0)
 
 
 def size_of(operation: Instruction) -> Size:
-    """Return the least that one operation unrolls to."""
+    """Return the size of one operation."""
     return _SizeCounter().of_operation(operation, depth=0)
 
 
@@ -114,16 +116,16 @@ class _SizeCounter:
     def _of_annotated(self, operation: AnnotatedOperation, depth: int) -> Size:
         limits.check_depth(depth + len(operation.modifiers))
         size = self.of_operation(operation.base_op, depth + 1)
+        controls = 0
         for modifier in operation.modifiers:
             if isinstance(modifier, ControlModifier):
-                size = size.controlled(modifier.num_ctrl_qubits)
+                controls += modifier.num_ctrl_qubits
+            elif isinstance(modifier, PowerModifier) and modifier.power % 1 == 0:
+                size *= abs(modifier.power)  # Qiskit repeats the gate, or its inverse.
             elif isinstance(modifier, PowerModifier):
-                if modifier.power >= 0 and modifier.power % 1 == 0:
-                    size *= modifier.power  # Qiskit repeats the gate.
-                else:
-                    size = limits.unitary_size(operation.num_qubits)
+                size = limits.unitary_size(operation.base_op.num_qubits + controls)
             size.checked()
-        return size
+        return size.controlled(controls) if controls else size
 
 
 def _size_by_formula(operation: Any) -> Size | None:
@@ -137,6 +139,11 @@ def _size_by_formula(operation: Any) -> Size | None:
         return ONE_GATE * len(operation.params)
     if operation.name == "isometry":
         return ONE_GATE * 2**qubits
+    if operation.name in ("mcx", "mcphase"):
+        return ONE_GATE.controlled(operation.num_ctrl_qubits)
+    if isinstance(operation, Clifford):
+        # A random Clifford on n qubits has 2n² ones in its tableau, and takes about n² gates.
+        return ONE_GATE * (np.count_nonzero(operation.tableau) // 2)
     if operation.name == "qft":
         return ONE_GATE * (qubits * (qubits + 1) // 2)
     if isinstance(operation, PauliEvolutionGate):

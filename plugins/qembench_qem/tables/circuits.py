@@ -1,101 +1,157 @@
-"""The circuit of each row: from a file, from the cell itself or from an object, and then bound."""
+"""Reads the `circuit` column of a table, and binds each circuit's parameters from its row.
+
+A cell holds the name of an OpenQASM or QPY file, OpenQASM itself, or a `QuantumCircuit`.
+"""
 
 import functools
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
-from qiskit import QuantumCircuit, qpy
+from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
 
-from qembench import InputError, read_text
-from qembench_qem.circuits import limits
+from qembench import InputError, read_bytes, read_text
+from qembench_qem.circuits import limits, sizes
 from qembench_qem.circuits.program import Program
-from qembench_qem.tables import cells, qasm
+from qembench_qem.tables import cells, qasm, qpy
 from qembench_qem.tables.sheet import Line, Sheet
 
-__all__ = ["Program", "Programs", "circuit_file"]
+__all__ = ["CircuitFile", "Program", "Programs", "circuit_file"]
 
 
-def circuit_file(cell: str, folder: Path) -> tuple[Path, int | None] | None:
-    """The file that a cell names, and the number after its #. None if it holds the program."""
+class CircuitFile(NamedTuple):
+    """A file that a cell names. In "all.qpy#2", `number` is 2: the file's third circuit."""
+
+    path: Path
+    number: int | None
+
+
+class _FileContents(NamedTuple):
+    """The circuits of a file. `physical` is as in `Program.of`."""
+
+    circuits: Sequence[QuantumCircuit]
+    physical: bool | None
+
+
+class _Template(NamedTuple):
+    """A cell's circuit before binding, and the column that holds each of its parameters."""
+
+    circuit: QuantumCircuit
+    physical: bool | None
+    parameter_columns: Mapping[Parameter, str]
+
+
+def circuit_file(cell: str, folder: Path) -> CircuitFile | None:
+    """Return the file that a cell names, relative to `folder`, or None if it holds OpenQASM."""
     if ";" in cell and re.search(r"\b(OPENQASM|qreg|qubit)\b", cell):
         return None
     name = cell.replace("\\", "/")
     numbered = re.fullmatch(r"(.*?)\s*#\s*(\d+)", name)
     if numbered and not os.path.isfile(folder / name):  # noqa: PTH113, which raises on a long name
-        return folder / numbered[1], int(numbered[2])
-    return folder / name, None
+        return CircuitFile(folder / numbered[1], int(numbered[2]))
+    return CircuitFile(folder / name, None)
 
 
 class Programs:
-    """Reads each file once, and binds it once for each set of values.
+    """The circuits of one table. Each file is read once, and bound once for each set of values.
 
     Attributes:
-        columns: Those that have served as parameters.
+        columns: The columns that have given a parameter its value so far.
     """
 
     def __init__(self, sheet: Sheet) -> None:
         self._sheet = sheet
-        self._file, self._source = functools.cache(_read_file), functools.cache(self._read_cell)
-        self._bound: dict[tuple[object, ...], Program] = {}
+        self._contents_of = functools.cache(_read_file)
+        self._template_of = functools.cache(self._read_cell)
+        self._programs: dict[tuple[object, ...], Program] = {}
         self.columns: set[str] = set()
 
     def of(self, line: Line) -> Program:
-        if not (cell := line["circuit"]):
+        """Return a row's circuit, bound and unrolled.
+
+        Raises:
+            InputError: The circuit cannot be used. The message names the row and the cause.
+        """
+        cell = line["circuit"]
+        if not cell:
             raise line.error("circuit", "the value is missing")
         try:
-            circuit, physical, names = self._source(cell)
+            template = self._template_of(cell)
         except ValueError as error:
-            raise _named(error, line) from None
-        values = {p: cells.angle(line, name, self._sheet) for p, name in names.items()}
-        if (key := (cell, *values.values())) not in self._bound:
+            raise _row_error(error, line) from None
+
+        values = {
+            parameter: cells.angle(line, column, self._sheet)
+            for parameter, column in template.parameter_columns.items()
+        }
+        key = (cell, *values.values())
+        if key not in self._programs:
             try:
-                bound = circuit.assign_parameters(values) if values else circuit
-                self._bound[key] = Program.of(bound, physical=physical)
+                bound = template.circuit.assign_parameters(values) if values else template.circuit
+                self._programs[key] = Program.of(bound, physical=template.physical)
             except (ValueError, ZeroDivisionError) as error:
-                raise _named(error, line) from None
-        return self._bound[key]
+                raise _row_error(error, line) from None
+        return self._programs[key]
 
-    def _read_cell(self, cell: str) -> tuple[QuantumCircuit, bool | None, dict[Parameter, str]]:
-        physical: bool | None = None
+    def _read_cell(self, cell: str) -> _Template:
+        circuit, physical = self._circuit_in(cell)
+        if circuit.num_parameters:
+            sizes.check_size(circuit)  # Binding copies every nested definition.
+        parameter_columns = {}
+        for parameter in circuit.parameters:
+            column = self._sheet.column(parameter.name)
+            if column:
+                parameter_columns[parameter] = column
+                self.columns.add(column)
+        return _Template(circuit, physical, parameter_columns)
+
+    def _circuit_in(self, cell: str) -> tuple[QuantumCircuit, bool | None]:
+        """Return a cell's circuit, and the `physical` for `Program.of`."""
         if cell in self._sheet.objects:
-            if not isinstance(circuit := self._sheet.objects[cell], QuantumCircuit):
+            circuit = self._sheet.objects[cell]
+            if not isinstance(circuit, QuantumCircuit):
                 raise ValueError("it is not a QuantumCircuit, OpenQASM or the name of a file")
-        elif named := circuit_file(cell, self._sheet.folder):
-            circuits, physical = self._file(named[0])
-            circuit = _pick(circuits, *named)
-        else:
-            circuit, physical = qasm.parse(cell, self._sheet.folder)
-        names = {p: name for p in circuit.parameters if (name := self._sheet.column(p.name))}
-        self.columns.update(names.values())
-        return circuit, physical, names
+            return circuit, None
+        file = circuit_file(cell, self._sheet.folder)
+        if file is None:
+            return qasm.parse(cell, self._sheet.folder)
+        contents = self._contents_of(file.path)
+        return _pick(contents.circuits, file), contents.physical
 
 
-def _named(error: Exception, line: Line) -> InputError:
+def _row_error(error: Exception, line: Line) -> InputError:
+    """Return the error with its row, and with its cell unless that is long or named already."""
     cell = line["circuit"]
-    plain = isinstance(error, InputError) or ";" in cell
-    hint = ", or give each a column of its name" * ("unbound" in str(error))
-    return line.error("circuit", f"{error}{hint}" if plain else f"{cell}: {error}{hint}")
+    message = str(error)
+    if "unbound" in message:
+        message += ", or give each a column of its name"
+    if not isinstance(error, InputError) and ";" not in cell:
+        message = f"{cell}: {message}"
+    return line.error("circuit", message)
 
 
-def _read_file(path: Path) -> tuple[list[QuantumCircuit], bool | None]:
-    if path.suffix.lower() != ".qpy":
-        circuit, physical = qasm.parse(read_text(path, max_bytes=limits.MAX_BYTES), path.parent)
-        return [circuit], physical
-    try:
-        limits.check(path.stat().st_size, "bytes", limits.MAX_BYTES)
-        with path.open("rb") as file:
-            return qpy.load(file), None
-    except Exception as error:  # a damaged file can fail anywhere in the decoder
-        raise ValueError(f"cannot read {path} as QPY: {error}") from None
+def _read_file(path: Path) -> _FileContents:
+    """Read an OpenQASM or QPY file, which may be gzipped."""
+    data = read_bytes(path, max_bytes=limits.MAX_BYTES)
+    if data.startswith(qpy.SIGNATURE) or path.name.lower().endswith((".qpy", ".qpy.gz")):
+        return _FileContents(qpy.parse(data, path), physical=None)
+    circuit, physical = qasm.parse(read_text(path, max_bytes=limits.MAX_BYTES), path.parent)
+    return _FileContents([circuit], physical)
 
 
-def _pick(circuits: Sequence[QuantumCircuit], path: Path, index: int | None) -> QuantumCircuit:
-    if (len(circuits) != 1) if index is None else index >= len(circuits):
-        raise ValueError(
-            f"it holds {len(circuits)} circuits, and a row takes one: "
-            f"{path.name}#0 to {path.name}#{len(circuits) - 1}"
-        )
-    return circuits[index or 0]
+def _pick(circuits: Sequence[QuantumCircuit], file: CircuitFile) -> QuantumCircuit:
+    """Return the circuit with the cell's number, or the only one if the cell has no number."""
+    if file.number is None and len(circuits) == 1:
+        return circuits[0]
+    if file.number is not None and file.number < len(circuits):
+        return circuits[file.number]
+    if not circuits:
+        raise ValueError("it holds no circuit")
+    name = file.path.name
+    raise ValueError(
+        f"it holds {len(circuits)} circuits, and a row takes one: "
+        f"{name}#0 to {name}#{len(circuits) - 1}"
+    )

@@ -1,86 +1,123 @@
-"""Which of a circuit's qubits an observable's positions stand for."""
+"""Decides which of a circuit's qubits the positions in an observable stand for.
+
+After transpiling, "Z0" can mean three things: the circuit's own qubit 0, the qubit that was 0
+before transpiling, or the qubit that is measured into classical bit 0.
+"""
 
 from collections.abc import Mapping
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from qiskit.quantum_info import SparsePauliOp
 
 from qembench import Caution, note
 from qembench_qem.circuits.limits import MAX_QUBITS
-from qembench_qem.tables.circuits import Program
+from qembench_qem.circuits.program import Program
 from qembench_qem.tables.paulis import Written
 
 Qubits = Literal["physical", "virtual", "measured"]
 
-_MEANINGS = {
+_DESCRIPTIONS = {
     "physical": "the file's own qubits",
     "virtual": "the qubits before transpiling",
     "measured": "the classical bits",
 }
 
 
+class _Numbering(NamedTuple):
+    """One meaning of positions: how many there are, and the circuit's qubit for each."""
+
+    size: int
+    qubit_at: dict[int, int]
+
+    def fits(self, written: Written) -> bool:
+        """Return whether the observable has this size, and its positions are distinct qubits."""
+        if written.width not in (None, self.size) or not written.positions <= self.qubit_at.keys():
+            return False
+        return len(set(self.qubits_of(written))) == len(written.positions)
+
+    def qubits_of(self, written: Written) -> list[int]:
+        """Return the qubit of each position that the observable acts on."""
+        return [self.qubit_at[position] for position in written.positions]
+
+
 def place(
     written: Written, program: Program, qubits: Qubits | None, *, warn: bool = True
 ) -> SparsePauliOp:
-    """The observable on the file's qubits, and on further ones of the chip if it names them.
+    """Return the observable on the circuit's qubits, and on further ones of a chip if it names any.
+
+    Args:
+        written: The observable as the user wrote it.
+        program: Its circuit.
+        qubits: What its positions mean. By default, the first meaning that fits is taken.
+        warn: Whether to warn if another meaning fits too and gives another observable.
 
     Raises:
         ValueError: It fits the circuit in no way, or not in the way asked for.
     """
-    fitting = {name: own for name, own in _maps(written, program).items() if _fits(written, own)}
+    fitting = {
+        name: numbering
+        for name, numbering in _numberings(written, program).items()
+        if numbering.fits(written)
+    }
     if not fitting or (qubits and qubits not in fitting):
-        raise ValueError(_misfit(written, program, qubits))
-    best, *_ = fitting
-    chosen: str = qubits or best
-    places = {name: [own[1][i] for i in written.positions] for name, own in fitting.items()}
-    width = max(program.width, fitting["physical"][0] if chosen == "physical" else 0)
-    observable = written.on(fitting[chosen][1], width)
-    for name in fitting if warn and qubits is None else ():
-        if places[name] != places[chosen] and not observable.equiv(
-            written.on(fitting[name][1], width)
-        ):
-            warning = Caution(
-                f"observables were read as acting on {_MEANINGS[chosen]}, but they may mean "
-                f"{_MEANINGS[name]}, which differ. Say which with qubits={chosen} or qubits={name}."
-            )
-            note(warning)
-            break
+        raise ValueError(_why_it_does_not_fit(written, program, qubits))
+    chosen = qubits or next(iter(fitting))
+    width = fitting[chosen].size if chosen == "physical" else program.width
+    observable = written.on(fitting[chosen].qubit_at, width)
+    if warn and qubits is None:
+        _warn_if_ambiguous(written, observable, fitting, chosen)
     return observable
 
 
-def _maps(written: Written, program: Program) -> dict[str, tuple[int, dict[int, int]]]:
-    """For each reading, best first: how many positions it has, and the qubit of each."""
+def _numberings(written: Written, program: Program) -> dict[str, _Numbering]:
+    """Return each meaning that positions can have for this circuit, the preferred one first."""
     width = program.width
-    if program.physical and program.layout is None:  # `$3` says nothing of the chip's size
-        named = written.width or max(written.positions, default=0) + 1
-        width = max(width, named if named <= MAX_QUBITS else 0)
-    maps = {"physical": (width, {qubit: qubit for qubit in range(width)})}
+    if program.physical and program.layout is None:
+        # `$3` says nothing of the chip's size, so the observable may name later qubits.
+        named_width = written.width or max(written.positions, default=0) + 1
+        if named_width <= MAX_QUBITS:
+            width = max(width, named_width)
+    numberings = {"physical": _Numbering(width, {qubit: qubit for qubit in range(width)})}
     if program.layout is not None:
-        maps["virtual"] = len(program.layout), dict(enumerate(program.layout))
+        numberings["virtual"] = _Numbering(len(program.layout), dict(enumerate(program.layout)))
     if program.measured:
-        maps["measured"] = program.clbits, dict(program.measured)
-    return maps
+        numberings["measured"] = _Numbering(program.clbits, dict(program.measured))
+    return numberings
 
 
-def _fits(written: Written, reading: tuple[int, Mapping[int, int]]) -> bool:
-    size, qubits = reading
-    if written.width not in (None, size) or not written.positions <= qubits.keys():
-        return False
-    return len({qubits[i] for i in written.positions}) == len(written.positions)
+def _warn_if_ambiguous(
+    written: Written, observable: SparsePauliOp, fitting: Mapping[str, _Numbering], chosen: str
+) -> None:
+    """Warn of the first meaning that fits and gives another observable than the chosen one."""
+    for name, numbering in fitting.items():
+        if numbering.qubits_of(written) == fitting[chosen].qubits_of(written):
+            continue
+        if not observable.equiv(written.on(numbering.qubit_at, observable.num_qubits)):
+            warning = Caution(
+                f"observables were read as acting on {_DESCRIPTIONS[chosen]}, but they may mean "
+                f"{_DESCRIPTIONS[name]}, which differ. "
+                f"Say which with qubits={chosen} or qubits={name}."
+            )
+            note(warning)
+            return
 
 
-def _misfit(written: Written, program: Program, qubits: Qubits | None) -> str:
+def _why_it_does_not_fit(written: Written, program: Program, qubits: Qubits | None) -> str:
+    """Return the end of an error message, to follow the observable itself."""
     if qubits == "virtual" and program.layout is None:
         return "its circuit has no layout, which only QPY keeps; qubits=measured may serve"
     if qubits == "measured" and not program.measured:
         return "qubits=measured needs final measurements, and its circuit has none"
-    sizes = [str(program.width)]
-    sizes += [f"{len(program.layout)} before transpiling"] if program.layout else []
-    sizes += [f"{len(program.measured)} measured"] if program.measured else []
-    last = max(written.positions, default=0)
-    own = (
-        f"has {written.width} qubits"
-        if written.width and last < written.width
-        else f"names qubit {last}"
-    )
-    return f"{own}, and its circuit {', '.join(sizes)}" + f" (qubits={qubits})" * bool(qubits)
+
+    last_position = max(written.positions, default=0)
+    if written.width and last_position < written.width:
+        observable_size = f"has {written.width} qubits"
+    else:
+        observable_size = f"names qubit {last_position}"
+    circuit_sizes = [str(program.width)]
+    if program.layout:
+        circuit_sizes.append(f"{len(program.layout)} before transpiling")
+    if program.measured:
+        circuit_sizes.append(f"{len(program.measured)} measured")
+    message = f"{observable_size}, and its circuit {', '.join(circuit_sizes)}"
+    return f"{message} (qubits={qubits})" if qubits else message

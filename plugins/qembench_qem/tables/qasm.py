@@ -1,7 +1,8 @@
-"""OpenQASM 2 or 3 as a Qiskit circuit."""
+"""Reads OpenQASM 2 or 3, as any of the common toolkits writes it, into a Qiskit circuit."""
 
 import re
 from pathlib import Path
+from typing import NamedTuple
 
 from qiskit import QuantumCircuit, qasm2, qasm3
 from qiskit.circuit import Delay
@@ -10,55 +11,92 @@ from qembench import read_text
 from qembench_qem.circuits import limits
 from qembench_qem.tables import dialects, qasm_size
 
-_COMMENT = re.compile(r"//[^\n]*|/\*.*?\*/", re.DOTALL)
-_INCLUDE = re.compile(r'\binclude\s*"(?!qelib1\.inc|stdgates\.inc|hqslib1)([^"]*)"\s*;')
 _MAX_INCLUDES = 100
 
+# These search whole files. `word(?<!\wword)` means `\bword`, and is many times faster.
+_COMMENT = re.compile(r"//[^\n]*|/\*.*?(?:\*/|(?P<unclosed>\Z))", re.DOTALL)
+_USERS_INCLUDE = re.compile(
+    r'include(?<!\winclude)\s*"(?!qelib1\.inc|stdgates\.inc|hqslib1)([^"]*)"\s*;'
+)
+_SIGNS_OF_VERSION_3 = (r"OPENQASM\s+3", r"stdgates(?<!\wstdgates)\.inc", r"qubit(?<!\wqubit)\s*\[")
 
-def parse(text: str, folder: Path) -> tuple[QuantumCircuit, bool]:
-    """The circuit, and whether it names physical qubits, as `$3` does."""
-    code = _with_includes(_bare(text), folder)
-    qasm_size.check_source(code)
-    third = re.search(r"\bOPENQASM\s+3|\bstdgates\.inc|\bqubit\s*\[", code)
-    code = dialects.version_3(code) if third else dialects.version_2(code)
+
+class Parsed(NamedTuple):
+    """A parsed program, and whether it names a chip's physical qubits, as `$3` does."""
+
+    circuit: QuantumCircuit
+    physical: bool
+
+
+def parse(text: str, folder: Path) -> Parsed:
+    """Parse a program whose included files are in `folder`.
+
+    Raises:
+        ValueError: It is not valid OpenQASM, or it is past a limit.
+    """
+    code = _with_includes(_without_comments(text), folder)
+    is_version_3 = any(re.search(sign, code) for sign in _SIGNS_OF_VERSION_3)
+    qasm_size.check_source(code, builds_definitions=is_version_3)
+    code = dialects.version_3(code) if is_version_3 else dialects.version_2(code)
     try:
-        return (_version_3(code) if third else _version_2(code)), "$" in code
-    except Exception as error:  # the QASM 3 parser's errors share no base class
+        circuit = _version_3(code) if is_version_3 else _version_2(code)
+    except Exception as error:  # The errors of the OpenQASM 3 parser share no base class.
         detail = str(error).strip("'\"").replace("<input>:", "line ") or _syntax_error(error)
         raise ValueError(f"not valid OpenQASM: {detail}") from None
+    return Parsed(circuit, physical="$" in code)
 
 
-def _bare(text: str) -> str:
-    return _COMMENT.sub(lambda comment: "\n" * comment[0].count("\n"), text).replace("\u00a0", " ")
+def _without_comments(text: str) -> str:
+    """Remove comments and non-breaking spaces. Every line keeps its number."""
+
+    def blank(comment: re.Match[str]) -> str:
+        if comment["unclosed"] is not None:
+            raise ValueError("not valid OpenQASM: a comment that starts with /* is never closed")
+        return dialects.blank(comment)
+
+    return _COMMENT.sub(blank, text).replace("\u00a0", " ")
 
 
 def _with_includes(code: str, folder: Path) -> str:
-    """Each takes the place of its statement, on one line, so that limits see its gates too."""
-    for _ in range(_MAX_INCLUDES):
-        if not (found := _INCLUDE.search(code)):
+    """Replace each include of a user's file by its code, so that the limits see its gates too.
+
+    The code goes on one line, so that the other lines keep their numbers.
+    """
+    for _ in range(_MAX_INCLUDES + 1):
+        include = _USERS_INCLUDE.search(code)
+        if include is None:
             return code
-        included = _bare(read_text(folder / found[1], max_bytes=limits.MAX_BYTES))
-        code = code[: found.start()] + included.replace("\n", " ") + code[found.end() :]
+        included = _without_comments(read_text(folder / include[1], max_bytes=limits.MAX_BYTES))
+        code = code[: include.start()] + included.replace("\n", " ") + code[include.end() :]
         limits.check(len(code), "bytes", limits.MAX_BYTES)
-    raise ValueError(f"it includes more than {_MAX_INCLUDES} files, or one that includes itself")
+    raise limits.LimitError(
+        f"it includes more than the limit of {_MAX_INCLUDES} files, or one that includes itself"
+    )
 
 
 def _version_3(code: str) -> QuantumCircuit:
-    """ANTLR's SLL mode is twenty times as fast as Qiskit's choice, which explains errors better."""
+    """Parse OpenQASM 3 in ANTLR's SLL mode, which is twenty times as fast as `qasm3.loads`.
+
+    Where that fails, `qasm3.loads` gets its turn, since it explains errors better.
+    """
     from antlr4 import BailErrorStrategy, CommonTokenStream, InputStream, PredictionMode
     from antlr4.error.ErrorListener import ErrorListener
     from openqasm3.parser import QASMNodeVisitor, qasm3Lexer, qasm3Parser
     from qiskit_qasm3_import import convert
 
-    class Strict(ErrorListener):
+    class RaisingListener(ErrorListener):
+        """Raises at a syntax error, which ANTLR would print and skip."""
+
         def syntaxError(self, *details: object) -> None:
             raise ValueError(details)
 
-    parser = qasm3Parser(CommonTokenStream(lexer := qasm3Lexer(InputStream(code))))
-    parser._errHandler, parser._interp.predictionMode = BailErrorStrategy(), PredictionMode.SLL
-    for each in (lexer, parser):
-        each.removeErrorListeners()
-        each.addErrorListener(Strict())
+    lexer = qasm3Lexer(InputStream(code))
+    parser = qasm3Parser(CommonTokenStream(lexer))
+    parser._errHandler = BailErrorStrategy()
+    parser._interp.predictionMode = PredictionMode.SLL
+    for recogniser in (lexer, parser):
+        recogniser.removeErrorListeners()
+        recogniser.addErrorListener(RaisingListener())
     try:
         return convert(QASMNodeVisitor().visitProgram(parser.program()))
     except Exception:
@@ -66,13 +104,17 @@ def _version_3(code: str) -> QuantumCircuit:
 
 
 def _version_2(code: str) -> QuantumCircuit:
-    """Qiskit declares each delay as an opaque gate in dt, and then misnumbers the later gates."""
-    custom = [each for each in qasm2.LEGACY_CUSTOM_INSTRUCTIONS if each.name != "delay"]
-    code, delays = re.subn(r"\bopaque\s+delay(_\d+)?\s*\([^;\n]*;", "", code)
-    if delays:
+    """Parse OpenQASM 2, with the gates that Qiskit writes without defining them.
+
+    Qiskit writes each delay as an opaque gate in dt, and its parser then misnumbers the later
+    gates. So those declarations are removed, and `delay` is built in instead.
+    """
+    custom = [gate for gate in qasm2.LEGACY_CUSTOM_INSTRUCTIONS if gate.name != "delay"]
+    code, declared_delays = re.subn(r"\bopaque\s+delay(_\d+)?\s*\([^;\n]*;", "", code)
+    if declared_delays:
         code = re.sub(r"\bdelay_\d+\b", "delay", code)
         custom.append(
-            qasm2.CustomInstruction("delay", 1, 1, lambda t: Delay(round(t)), builtin=True)
+            qasm2.CustomInstruction("delay", 1, 1, lambda dt: Delay(round(dt)), builtin=True)
         )
     return qasm2.loads(
         code,
@@ -83,6 +125,7 @@ def _version_2(code: str) -> QuantumCircuit:
 
 
 def _syntax_error(error: BaseException) -> str:
+    """Describe an OpenQASM 3 error that has no message, from the ANTLR error behind it."""
     cause = error.__cause__.args[0] if error.__cause__ and error.__cause__.args else None
     token = getattr(cause, "offendingToken", None)
     return f"line {token.line}: unexpected {token.text!r}" if token else "a syntax error"
