@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 import qembench
 from qembench import InputError
 from qembench._models import container
-from qembench._models.state import Reader, Writer
+from qembench._models.encoding import Reader, Writer
 from qembench.mitigation import Device
 from qembench_qem.tasks.trotter import Trotter6
 

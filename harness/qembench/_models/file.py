@@ -12,8 +12,8 @@ from typing import Any
 from qembench._contract.errors import InputError, Skip, describe
 from qembench._contract.journal import Journal, recording
 from qembench._models import container
-from qembench._models.keeping import restore, settings_of, state_of
-from qembench._models.state import NotPlain, Reader, Writer, class_in, packages_of
+from qembench._models.serialisation import restore, settings_of, state_of
+from qembench._models.encoding import NotPlain, Reader, Writer, class_in, packages_of
 from qembench._planning import fingerprint
 from qembench._planning.registry import Registry, discover, require_libraries, target
 from qembench.abilities import KeepsState, LearnsNothing, Refits, has
