@@ -1,30 +1,42 @@
-"""The training loop that every built-in network uses, for any plugin to use too."""
+"""Trains torch networks, and saves and restores their weights.
+
+Every built-in network uses this module, and so can any plugin.
+"""
 
 import copy
 import itertools
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import TypeVar
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 import torch
 from numpy.typing import NDArray
-from torch.optim.adamw import adamw
+from torch.overrides import TorchFunctionMode
 
 from qembench._contract import journal
+from qembench._contract.errors import InputError
+from qembench.state import SavedState
 
-__all__ = ["accelerator", "minibatches", "train"]
+__all__ = ["accelerator", "minibatches", "restore_network", "train", "weights_of"]
 
 _Batch = TypeVar("_Batch")
+_Network = TypeVar("_Network", bound=torch.nn.Module)
 
-_WARM_UP = 0.05
-_BUCKET_BATCHES = 8
+_WARM_UP_SHARE = 0.05  # of the steps
+_PROGRESS_REPORTS = 100
+_BATCHES_PER_BUCKET = 8  # A bucket is a run of shuffled samples that is sorted by length.
+
+# While a saved network is rebuilt, it may allocate this many numbers for each saved one, plus the
+# spare ones. That leaves room for temporary tensors and for buffers that are not saved.
+_ALLOCATION_RATIO = 4
+_SPARE_NUMBERS = 2**20
 
 
 def accelerator() -> torch.device:
-    """Where a model should live: a GPU in the `paper` profile if torch sees one, else the CPU."""
-    wanted = journal.current().profile == "paper" and torch.cuda.is_available()
-    return torch.device("cuda" if wanted else "cpu")
+    """Return the device for a network: a GPU in the `paper` profile if there is one, or the CPU."""
+    use_gpu = journal.current().profile == "paper" and torch.cuda.is_available()
+    return torch.device("cuda" if use_gpu else "cpu")
 
 
 def train(
@@ -40,85 +52,68 @@ def train(
     patience: int | None = None,
     max_grad_norm: float = 1.0,
 ) -> None:
-    """Train with AdamW, and leave `model` in eval mode at its best validation score.
+    """Train with AdamW, and leave `model` in eval mode with the weights that validated best.
 
-    The learning rate rises over the first 5% of the steps and then falls on a cosine.
+    The learning rate rises over the first 5% of the steps, and then falls on a cosine.
 
     Args:
-        batches: One is taken per step; they may be endless.
-        loss: The training loss of a batch.
-        validate: The validation score, lower being better. It is called in eval mode without
-            gradients. With None, the last state is kept.
+        batches: One is taken for each step. They may be endless.
+        loss: Returns the training loss of a batch.
+        validate: Returns the validation score, lower being better. It is called in eval mode
+            without gradients. With None, the last weights are kept.
         checks: How many times to validate, at even intervals.
         patience: Stop after this many checks in a row without a better score.
+        max_grad_norm: Gradients are scaled down together to at most this norm.
     """
-    optimizer = _AdamW(model, weight_decay, max_grad_norm)
+    parameters = list(model.parameters())
+    optimizer = torch.optim.AdamW(parameters, weight_decay=weight_decay, fused=True)
     check_steps = {math.ceil(steps * (check + 1) / checks) for check in range(checks)}
-    best_score, best_state, waited = math.inf, None, 0
+    best_score, best_weights, checks_since_best = math.inf, None, 0
 
     model.train()
+    optimizer.zero_grad()
     for step, batch in enumerate(itertools.islice(batches, steps), 1):
-        share = min(step / (_WARM_UP * steps), 0.5 + math.cos(math.pi * (step - 1) / steps) / 2, 1)
-        optimizer.step(loss(batch), learning_rate * share)
-        if step % max(steps // 100, 1) == 0:
+        optimizer.param_groups[0]["lr"] = learning_rate * _schedule(step, steps)
+        loss(batch).backward()
+        torch.nn.utils.clip_grad_norm_(parameters, max_grad_norm, foreach=True)
+        optimizer.step()
+        optimizer.zero_grad()
+        if step % max(steps // _PROGRESS_REPORTS, 1) == 0:
             journal.progress(step / steps)
         if validate is None or step not in check_steps:
             continue
+
         model.eval()
         with torch.no_grad():
             score = float(validate())
         model.train()
         if score < best_score:
-            best_score, best_state, waited = score, copy.deepcopy(model.state_dict()), 0
-        elif (waited := waited + 1) == patience:
-            break
+            best_score, best_weights = score, copy.deepcopy(model.state_dict())
+            checks_since_best = 0
+        else:
+            checks_since_best += 1
+            if checks_since_best == patience:
+                break
 
-    if best_state is not None:
-        model.load_state_dict(best_state)
+    if best_weights is not None:
+        model.load_state_dict(best_weights)
     model.eval()
 
 
-class _AdamW:
-    """torch's update, without its classes: they cost as much as a small network's step does, and
-    their first use imports a compiler, which would be in the time of whichever method came first.
-    """
-
-    def __init__(self, model: torch.nn.Module, weight_decay: float, max_grad_norm: float) -> None:
-        model.zero_grad()
-        self._decay, self._limit = weight_decay, max_grad_norm
-        self._states = [
-            (p, torch.zeros_like(p), torch.zeros_like(p), torch.zeros((), device=p.device))
-            for p in model.parameters()
-        ]
-
-    def step(self, loss: torch.Tensor, rate: float) -> None:
-        loss.backward()
-        used = [(own[0].grad, *own) for own in self._states if own[0].grad is not None]
-        grads, weights, means, squares, counts = map(list, zip(*used, strict=True))
-        with torch.no_grad():
-            norm = torch.linalg.vector_norm(torch.cat([grad.reshape(-1) for grad in grads]))
-            adamw(
-                *(weights, grads, means, squares, [], counts),
-                fused=True,
-                grad_scale=((norm.float() + 1e-6) / self._limit).clamp_(min=1),
-                amsgrad=False,
-                beta1=0.9,
-                beta2=0.999,
-                lr=rate,
-                weight_decay=self._decay,
-                eps=1e-8,
-                maximize=False,
-            )
-        for weight in weights:
-            weight.grad = None
+def _schedule(step: int, steps: int) -> float:
+    """Return the learning rate at a step, counted from 1, as a share of its peak."""
+    warm_up = step / (_WARM_UP_SHARE * steps)
+    cosine = 0.5 + math.cos(math.pi * (step - 1) / steps) / 2
+    return min(warm_up, cosine, 1)
 
 
 def minibatches(
     count: int, size: int, *, seed: int, lengths: Sequence[int] | None = None
 ) -> Iterator[NDArray[np.intp]]:
-    """Endless epochs of shuffled indices below `count`, ceil(count / size) batches in each.
+    """Yield batches of shuffled indices below `count`, without end.
 
-    With `lengths`, a batch holds samples of similar length, which saves padding.
+    Each epoch has ceil(count / size) batches, and holds every index once. With `lengths`, a batch
+    holds samples of similar length, which saves padding.
     """
     if count < 1:
         raise ValueError("there is nothing to train on")
@@ -126,7 +121,97 @@ def minibatches(
     while True:
         order = rng.permutation(count)
         if lengths is not None:
-            buckets = np.arange(count) // (size * _BUCKET_BATCHES)
+            buckets = np.arange(count) // (size * _BATCHES_PER_BUCKET)
             order = order[np.lexsort((np.asarray(lengths)[order], buckets))]
         for start in rng.permutation(np.arange(0, count, size)):
             yield order[start : start + size]
+
+
+def weights_of(network: torch.nn.Module) -> dict[str, NDArray[Any]]:
+    """Return a network's parameters and persistent buffers as arrays by name, for `state()`.
+
+    An array's name is its path of attributes, such as "head.0.weight". Saved files hold these
+    names. To rename an attribute and still read them, give its module a class attribute such as
+    `saved_names = {"new_attribute": "old_attribute"}`.
+
+    Raises:
+        InputError: A weight is NaN or infinite.
+    """
+    weights = {name: tensor.cpu().numpy() for name, tensor in _saved_tensors(network).items()}
+    for name, array in weights.items():
+        if not np.isfinite(array).all():
+            raise InputError(f"its training diverged, and left NaN or infinity in {name}")
+    return weights
+
+
+def restore_network(build: Callable[[], _Network], weights: SavedState) -> _Network:
+    """Build a network, give it the arrays that `weights_of` returned, and put it in eval mode.
+
+    Args:
+        build: Makes the untrained network. Its sizes may come from a model file, since it is
+            stopped before it allocates much more than the saved weights take.
+
+    Raises:
+        InputError: An array is missing, left over, of the wrong shape or not finite.
+    """
+    saved_numbers = sum(weights.value(name, np.ndarray).size for name in weights.entries)
+    # Initial weights are random, and drawing them must not move the caller's random stream.
+    with torch.random.fork_rng(devices=[]), _AllocationLimit(saved_numbers):
+        network = build()
+    tensors = _saved_tensors(network)
+    for name, tensor in tensors.items():
+        dtype = torch.empty(0, dtype=tensor.dtype).numpy().dtype
+        tensor.copy_(torch.tensor(weights.array(name, tensor.shape, dtype)))
+        if name.endswith("running_var"):
+            weights.array(name, tensor.shape, dtype, low=0)
+    for name in weights.entries:
+        if name not in tensors:
+            raise weights.error(name, "is no part of the network that the parameters describe")
+    return network.to(accelerator()).eval()
+
+
+def _saved_tensors(network: torch.nn.Module) -> dict[str, torch.Tensor]:
+    """Return the tensors of a network's `state_dict`, under the names that files give them."""
+    tensors = {}
+    for path, tensor in network.state_dict().items():
+        if path.endswith("num_batches_tracked"):  # Batch normalisation counts its training steps.
+            continue
+        owner: Any = network
+        names = []
+        for attribute in path.split("."):
+            names.append(getattr(owner, "saved_names", {}).get(attribute, attribute))
+            owner = getattr(owner, attribute)
+        tensors[".".join(names)] = tensor
+    return tensors
+
+
+class _AllocationLimit(TorchFunctionMode):
+    """Stops torch from creating many more numbers than a saved network has, inside its block."""
+
+    _FACTORIES = (torch.empty, torch.zeros, torch.ones, torch.full, torch.rand, torch.randn)
+
+    def __init__(self, saved_numbers: int) -> None:
+        super().__init__()
+        self._saved_numbers = saved_numbers
+        self._remaining = _ALLOCATION_RATIO * saved_numbers + _SPARE_NUMBERS
+
+    def __torch_function__(
+        self,
+        func: Callable[..., Any],
+        types: object,
+        args: Sequence[Any] = (),
+        kwargs: Mapping[str, Any] | None = None,
+    ) -> Any:
+        kwargs = kwargs or {}
+        if func in self._FACTORIES:
+            # The shape is given by keyword, as one sequence, or as one argument for each axis.
+            shape = kwargs.get("size", args)
+            if shape and isinstance(shape[0], Sequence):
+                shape = shape[0]
+            self._remaining -= math.prod(map(int, shape))
+            if self._remaining < 0:
+                raise InputError(
+                    "its parameters describe a much larger network than its "
+                    f"{self._saved_numbers:,} saved weights"
+                )
+        return func(*args, **kwargs)

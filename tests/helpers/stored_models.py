@@ -1,6 +1,7 @@
 """`python tests/helpers/stored_models.py` stores a model of each method that has none yet.
 
-With a folder, it prints the answers of the models in it.
+It writes the current format, so the folders of earlier formats never change. With a folder as its
+argument, it prints the answers of the models in that folder instead.
 """
 
 import json
@@ -20,21 +21,43 @@ from qembench.mitigation import Device
 from qembench_qec.dem.mechanisms import errors_of, incidence
 from qembench_qem.tasks.trotter import Trotter6
 
-STORED = Path(__file__).parents[1] / "models" / "format-1"
+FORMAT_1 = Path(__file__).parents[1] / "models" / "format-1"
+FORMAT_2 = FORMAT_1.with_name("format-2")
 METHODS = sorted(discover().entries["method"])
 _SELECTORS = {"sinter": "sinter[decoder=pymatching]", "recurrent": "recurrent[base=matching]"}
 _CODES = {"chromobius": "color-memory", "posterior": "planar[d=4]"}
 
+# Stored models are small. On the planar code, a network has no perceptron after its body.
+_PLANAR_NETWORKS = ("appnp", "gcn", "gcnii", "graph-transformer", "multignn", "unet")
+_SMALL = {
+    **dict.fromkeys(_PLANAR_NETWORKS, "width=4,depth=2,steps=300,learning_rate=0.03"),
+    **dict.fromkeys(("mlp", "gnm", "gnn", "nnas"), "hidden=4"),
+    **dict.fromkeys(("rf", "blind"), "trees=3"),
+    **dict.fromkeys(("pec", "pea"), "noise=learned"),
+    "cnn": "width=4,depth=2,steps=200",
+    "gain-net": "members=2,hidden=2,steps=8",
+    "gtranqem": "hidden=4,layers=2",
+    "recurrent": "base=matching,width=2",
+}
 
-def fit(name, *, to_keep=False):
-    spec = discover().find("method", name)
-    task = "trotter6[train=20,validation=5,test=3]"
-    selector = _SELECTORS.get(name, name)
-    if spec.kind == "decoding":
+
+def fit(name, *, small=False):
+    task, selector = "trotter6[train=20,validation=5,test=3]", _SELECTORS.get(name, name)
+    if discover().find("method", name).kind == "decoding":
         task = _CODES.get(name, "surface-memory[d=3,rounds=2,p=0.02]")
-        if to_keep and "torch-geometric" in spec.libraries:  # so that it does predict flips
-            selector += "[steps=300]"
+    if small and name in _SMALL:
+        selector = f"{name}[{_SMALL[name]}]"
+    if small and name in _PLANAR_NETWORKS:
+        task = "planar[d=3,p=0.1]"
     return qembench.fit(task=task, method=selector, profile="smoke")
+
+
+def stored_answers(model):
+    """What format 2 stores. On a code, pairs of errors are too rarely decoded to a flip."""
+    if model.kind == "mitigation" or model.about["code"] is None:
+        return answers(model)
+    shots = np.random.default_rng(0).random((24, model.about["range"]["detectors"])) < 0.3
+    return model.predict(shots).flips[:, 0].tolist()
 
 
 def answers(model):
@@ -62,6 +85,8 @@ if __name__ == "__main__":
         print(json.dumps({file.stem: answers(qembench.load_model(file)) for file in files}))
     else:
         for name in METHODS:
-            if not (path := STORED / f"{name}.model").exists():
-                (model := fit(name, to_keep=True)).save(path)
-                path.with_suffix(".json").write_text(json.dumps(answers(model)) + "\n")
+            path = FORMAT_2 / f"{name}.model"
+            if not path.exists():
+                model = fit(name, small=True)
+                model.save(path)
+                path.with_suffix(".json").write_text(json.dumps(stored_answers(model)) + "\n")

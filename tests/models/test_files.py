@@ -14,7 +14,8 @@ from hypothesis import strategies as st
 import qembench
 from qembench import InputError
 from qembench._models import container
-from qembench._models.encoding import Reader, Writer
+from qembench._models.classes import AllowedClasses
+from qembench._models.encoding import Decoder, Encoder
 from qembench.mitigation import Device
 from qembench_qem.tasks.trotter import Trotter6
 
@@ -60,8 +61,8 @@ def saved(tmp_path):
 
 
 def edited(path, **changes):
-    document, arrays = container.unpacked(path.read_bytes())
-    path.write_bytes(container.packed(document | changes, arrays))
+    document, arrays = container.read_zip(path.read_bytes())
+    path.write_bytes(container.write_zip(document | changes, arrays))
     return path
 
 
@@ -95,8 +96,8 @@ LEAVES = st.none() | st.integers() | st.floats(allow_nan=False) | st.text() | st
     )
 )
 def test_plain_values_come_back_as_they_were(value):
-    text = json.dumps(Writer([])(value, ""), allow_nan=False)
-    assert Reader([], [])(json.loads(text)) == value
+    text = json.dumps(Encoder(AllowedClasses()).encode(value, ""), allow_nan=False)
+    assert Decoder(AllowedClasses(), {}).decode(json.loads(text)) == value
 
 
 def test_the_file_names_its_method_version_device_and_range(tmp_path):
@@ -124,7 +125,7 @@ def test_damage_anywhere_is_refused_or_does_no_harm(saved):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"format": 2}, "model format 2.*upgrade qembench"),
+        ({"format": 3}, "model format 3.*upgrade qembench"),
         ({"version": "10"}, "version 10, and 1 is installed"),
         ({"name": "absent"}, "install the plugin"),
         ({"name": None, "class": "subprocess:Popen"}, "no plugin registers"),

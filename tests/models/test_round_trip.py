@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+import zipfile
 
 import pytest
 import stored_models
@@ -20,6 +21,7 @@ def is_installed(name):
 
 
 INSTALLED = [*filter(is_installed, stored_models.METHODS)]
+IN_FORMAT_1 = {path.stem for path in stored_models.FORMAT_1.glob("*.model")}
 
 
 @pytest.mark.parametrize("kind", ["mitigation", "decoding"])
@@ -34,10 +36,36 @@ def test_another_process_gives_the_same_answers(kind, tmp_path):
     assert json.loads(printed) == expected
 
 
-@pytest.mark.parametrize("name", INSTALLED)
-def test_a_stored_model_gives_the_answers_that_it_gave(name):
-    model = qembench.load_model(stored_models.STORED / f"{name}.model")
-    expected = json.loads((stored_models.STORED / f"{name}.json").read_text())
+@pytest.mark.parametrize("name", sorted(IN_FORMAT_1.intersection(INSTALLED)))
+def test_a_model_in_format_1_gives_the_answers_that_it_gave(name):
+    model = qembench.load_model(stored_models.FORMAT_1 / f"{name}.model")
+    expected = json.loads((stored_models.FORMAT_1 / f"{name}.json").read_text())
     assert stored_models.answers(model) == pytest.approx(expected, abs=1e-4)
     assert model.name == name
     assert len(set(expected)) > 1 or name in ("trivial", "blind")
+
+
+def test_no_method_of_format_1_is_left_out():
+    assert len(IN_FORMAT_1.intersection(stored_models.METHODS)) == 45
+
+
+@pytest.mark.parametrize("name", INSTALLED)
+def test_a_model_in_format_2_gives_its_answers_and_is_saved_under_the_same_names(name, tmp_path):
+    """If a rename fails this, keep the old key in state(), or give a network `saved_names`."""
+    path = stored_models.FORMAT_2 / f"{name}.model"
+    model = qembench.load_model(path)
+    expected = json.loads(path.with_suffix(".json").read_text())
+    assert stored_models.stored_answers(model) == pytest.approx(expected, abs=1e-4)
+    assert len(set(expected)) > 1 or name in ("trivial", "blind")
+
+    model.save(tmp_path / "again")
+    stored, again = members(path), members(tmp_path / "again")
+    text = again.pop("model.json").decode()
+    assert json.loads(text)["state"] == json.loads(stored.pop("model.json"))["state"]
+    assert again == stored
+    assert not any(word in text for word in ("qembench_q", "torch", '"object"', '"_'))
+
+
+def members(path):
+    with zipfile.ZipFile(path) as archive:
+        return {name: archive.read(name) for name in archive.namelist()}

@@ -21,8 +21,7 @@ MODELS = RELEASE / "models"
 
 def answers(model, name):
     if name.endswith("-planar"):
-        shots = np.random.default_rng(0).random((24, model.about["range"]["detectors"])) < 0.3
-        return model.predict(shots).flips[:, 0].tolist()
+        return stored_models.stored_answers(model)
     if not name.endswith("-recorded"):
         return stored_models.answers(model)
     from qembench_qem.tasks.table import Table
@@ -47,4 +46,6 @@ def test_a_released_model_gives_its_answers_before_and_after_it_is_saved_again(n
 def test_released_recurrent_weights_decode_as_they_did():
     task = "surface-memory[d=3,rounds=2,p=0.02]"
     model = qembench.fit(task=task, method=f'recurrent[load="{MODELS / "weights.safetensors"}"]')
-    assert stored_models.answers(model) == json.loads((MODELS / "recurrent-loaded.json").read_text())
+    assert stored_models.answers(model) == json.loads(
+        (MODELS / "recurrent-loaded.json").read_text()
+    )

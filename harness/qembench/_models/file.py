@@ -1,145 +1,205 @@
-"""The model file. docs/models.md gives its format."""
+"""Writes model files in the current format, and loads them. docs/models.md describes the format.
 
-import dataclasses
-import logging
-import re
-import sys
-import sysconfig
+Loading trusts nothing in the file. It goes in this order:
+
+1. `container` unpacks the zip file, within size limits.
+2. `lookup` finds the method's class among what is installed.
+3. `encoding` decodes the values, and makes objects only of the classes that `classes` allows.
+   For a file in format 1, `format1` also converts the state.
+4. `saved_parameters` checks the parameters against the method's declaration.
+5. The method's `restore` checks the state, and the kind's `check_model` checks the rest.
+"""
+
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
+from numpy.typing import NDArray
+
+from qembench._contract.base_kind import BaseKind, with_defaults
 from qembench._contract.errors import InputError, Skip, describe
 from qembench._contract.journal import Journal, recording
-from qembench._models import container
-from qembench._models.serialisation import restore, settings_of, state_of
-from qembench._models.encoding import NotPlain, Reader, Writer, class_in, packages_of
+from qembench._models import container, format1, lookup
+from qembench._models.classes import AllowedClasses, address, is_built_in
+from qembench._models.encoding import Decoder, Encoder, NotPlain
+from qembench._models.saved_parameters import checked_parameters, without_folders, without_outputs
+from qembench._models.serialisation import (
+    FitState,
+    blank_method,
+    parameter_values,
+    restore_state,
+    state_of,
+)
 from qembench._planning import fingerprint
-from qembench._planning.registry import Registry, discover, require_libraries, target
-from qembench.abilities import KeepsState, LearnsNothing, Refits, has
+from qembench._planning.registry import discover
+from qembench.abilities import KeepsState, LearnsNothing, has
+from qembench.state import SavedState
 
-FORMAT = 1
-_WHAT = "qembench model"
-_log = logging.getLogger("qembench")
+FORMAT = 2
+_SIGNATURE = "qembench model"
 
 
 def to_bytes(model: Any) -> bytes:
-    """Of a `Model`."""
-    method, cls = model.method, type(model.method)
-    refittable = has(model._kind, Refits) and not model.about.get("trained", True)
-    refit = refittable and has(method, LearnsNothing)
+    """Return the content of the file of a `Model`, or raise `InputError` if it cannot be saved.
+
+    A method that took no training data need not have a state that can be saved. Its file then says
+    "refit", and loading sets it up again from the problem in the model's description.
+    """
+    method = model.method
+    can_refit = _can_refit(with_defaults(model._kind), model.about)
+    always_refits = can_refit and has(method, LearnsNothing)
     try:
         try:
-            return _packed(
-                model, state_of(method) if has(method, KeepsState) or not refit else {}, refit
-            )
+            has_state = has(method, KeepsState) or not always_refits
+            return _write(model, state_of(method) if has_state else FitState(), always_refits)
         except NotPlain:
-            if not refittable:
+            if not can_refit:
                 raise
-            return _packed(model, {}, refit=True)
-    except NotPlain as fault:
+            return _write(model, FitState(), refit=True)
+    except NotPlain as problem:
         raise InputError(
-            f"{model.label} cannot be saved: its {fault}. A model file holds only plain values, "
-            f"arrays and torch modules; give {cls.__name__} state() and restore(state), as "
-            "qembench.abilities.KeepsState describes"
+            f"{model.label} cannot be saved: its {problem}. A model file holds only plain values, "
+            f"arrays and torch modules; give {type(method).__name__} state() and restore(state), "
+            "as qembench.abilities.KeepsState describes"
         ) from None
+    except InputError as error:
+        raise InputError(f"{model.label} cannot be saved: {error}") from None
 
 
-def _packed(model: Any, state: Mapping[str, Any], refit: bool) -> bytes:
+def model_fields(
+    data: bytes, source: str, known: tuple[type, BaseKind] | None = None, *, trusted: bool = False
+) -> dict[str, Any]:
+    """Load a model file, and return the fields of its `Model`. Any fault is an `InputError`.
+
+    Args:
+        source: What error messages call the file.
+        known: The method's class and its kind, if the caller has them.
+        trusted: The data comes from a pickle, which could run any code anyway. Its parameters
+            then count as the program's own.
+    """
+    try:
+        with recording(Journal()):
+            return _load(data, known, trusted)
+    except InputError as error:
+        raise InputError(f"cannot load {source}: {error}") from None
+    except Skip as skip:
+        raise InputError(f"cannot load {source}: its method {skip}") from None
+    except BaseException as error:
+        # A library that is written in Rust reports a bad value by an exception outside `Exception`.
+        if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
+            raise
+        raise InputError(f"{source} is damaged, or is no model file: {describe(error)}") from None
+
+
+def _can_refit(kind: BaseKind, about: Mapping[str, Any]) -> bool:
+    return kind.implements("refit") and not about.get("trained", True)
+
+
+def _write(model: Any, fit: FitState, refit: bool) -> bytes:
     cls = type(model.method)
-    write = Writer(packages_of(cls))
-    # A file is shared, so it keeps no more of a path than a label does.
-    settings = {
-        name: Path(value.name) if isinstance(value, Path) else value
-        for name, value in settings_of(model.method).items()
-    }
+    values = without_folders(parameter_values(model.method))
+    checked_parameters(cls, values)  # Write nothing that loading would refuse.
+    encoder = Encoder(AllowedClasses(cls))
     document = {
-        "what": _WHAT,
+        "what": _SIGNATURE,
         "format": FORMAT,
         "qembench": fingerprint.version("qembench"),
         "method": model.label,
         "name": model.name,
-        "class": f"{cls.__module__}:{cls.__qualname__}",
+        "class": address(cls) if model.name is None else None,
         "version": model.version,
         "kind": model.kind,
         "task": model.task,
-        "about": write(dict(model.about), "description"),
-        "parameters": write(settings, ""),
+        "about": encoder.encode(dict(model.about), "about"),
+        "parameters": encoder.encode(values, "parameters"),
         "refit": refit,
-        "state": write(dict(state), ""),
+        "state": encoder.encode(dict(fit.state), "state"),
+        "attributes": encoder.encode(dict(fit.attributes), "attributes"),
     }
-    return container.packed(document, write.arrays)
+    return container.write_zip(document, encoder.arrays)
 
 
-def fields_of(data: bytes, source: str, known: tuple[type, Any] | None) -> dict[str, Any]:
-    """Those of the `Model` in a file."""
-    try:
-        document, arrays = container.unpacked(data)
-        if document["what"] != _WHAT or document["format"] < 1:
-            raise ValueError("it is another kind of file")
-        if document["format"] > FORMAT:
-            raise InputError(
-                f"it is in model format {document['format']}, and this qembench reads up to "
-                f"{FORMAT}; upgrade qembench"
-            )
-        return _fields(document, arrays, *known or _installed(document))
-    except (InputError, Skip) as error:
-        raise InputError(f"cannot load {source}: {error}") from None
-    except (*container.FAULTS, LookupError, TypeError, AttributeError, ImportError) as error:
-        raise InputError(f"{source} is damaged, or is no model file: {describe(error)}") from None
+def _load(data: bytes, known: tuple[type, BaseKind] | None, trusted: bool) -> dict[str, Any]:
+    document, arrays = _open(data)
+    cls, kind = known or _installed(document)
+    kind = with_defaults(kind)
 
+    decoder = Decoder(AllowedClasses(cls), arrays)
 
-def _fields(document: Any, arrays: list[Any], cls: type, kind: Any) -> dict[str, Any]:
-    read = Reader(packages_of(cls), arrays)
-    about, settings, state = (read(document[part]) for part in ("about", "parameters", "state"))
-    if document["refit"] and not has(cls, KeepsState):
-        method: Any = cls(**settings)
+    def decode(key: str) -> Mapping[str, Any]:
+        return SavedState(decoder.decode(document.value(key)), key).entries
+
+    about = decode("about")
+    values = without_outputs(cls, checked_parameters(cls, decode("parameters")))
+    refit = document.value("refit", bool)
+    if document.value("format") == 1:
+        fit = format1.read_state(cls, document.value("state", dict), decoder, arrays)
     else:
-        method = object.__new__(cls)
-        vars(method).update(_defaults(cls) | settings)
-    with recording(Journal()):
-        restore(method, state)
-        if document["refit"]:
-            kind.refit(method, about)
-    own = {name: document[name] for name in ("name", "version", "kind", "task")}
-    return {"method": method, "label": document["method"], "about": about, "_kind": kind, **own}
+        fit = FitState(decode("state"), decode("attributes"))
+
+    if refit:
+        method = _refit(cls, values, fit, kind, about, trusted)
+    else:
+        method = blank_method(cls, values)
+        restore_state(method, fit)
+        if is_built_in(cls) and hasattr(method, "__post_init__"):
+            method.__post_init__()  # It checks parameters that depend on each other.
+    kind.check_model(method, about)
+    return {
+        "method": method,
+        "label": document.value("method", str),
+        "name": document.value("name"),
+        "version": document.value("version", str),
+        "kind": document.value("kind", str),
+        "task": document.value("task", str),
+        "about": about,
+        "_kind": kind,
+    }
 
 
-def _defaults(cls: type) -> dict[str, Any]:
-    """Of the parameters that were added after a file was saved."""
-    fields = dataclasses.fields(cls) if dataclasses.is_dataclass(cls) else ()
-    return {f.name: f.default for f in fields if f.default is not dataclasses.MISSING}
+def _open(data: bytes) -> tuple[SavedState, dict[str, NDArray[Any]]]:
+    """Unpack a model file whose format this version can read."""
+    content, arrays = container.read_zip(data)
+    if not isinstance(content, dict) or content.get("what") != _SIGNATURE:
+        raise ValueError("it is another kind of file")
+    document = SavedState(content, "model")
+    number = document.integer("format", low=1)
+    if number > FORMAT:
+        raise InputError(
+            f"it is in model format {number}, and this qembench reads up to {FORMAT}; "
+            "upgrade qembench"
+        )
+    return document, arrays
 
 
-def _installed(document: Any) -> tuple[type, Any]:
-    registry = discover()
-    return _installed_class(document, registry), target(registry.find("kind", document["kind"]))()
+def _installed(document: SavedState) -> tuple[type, BaseKind]:
+    """Return the method's class and its kind, from the installed plugins or the user's script."""
+    registry, kind_name = discover(), document.value("kind", str)
+    kind = registry.kind(kind_name)
+    if document.value("name") is None:
+        return lookup.script_method(document.value("class", str), kind), kind
+    name, label = document.value("name", str), document.value("method", str)
+    if name in registry.entries["method"] and label.partition("[")[0] != name:
+        raise InputError(f"it names two different methods, {name} and {label}")
+    return lookup.registered_method(registry, name, document.value("version", str), kind_name), kind
 
 
-def _installed_class(document: Any, registry: Registry) -> type:
-    if (name := document["name"]) is None:
-        return _class_of_a_script(document["class"])
-    if name not in registry.entries["method"]:
-        raise InputError(f"it is a model of {name!r}; install the plugin that has that method")
-    spec = registry.find("method", name)
-    require_libraries(spec)
-    saved, installed = document["version"], spec.version
-    if [*map(int, re.findall(r"\d+", saved))] > [*map(int, re.findall(r"\d+", installed))]:
-        raise InputError(f"it is of {name} version {saved}, and {installed} is installed; upgrade")
-    if saved != installed:
-        _log.warning("the model is of %s version %s, and %s is installed", name, saved, installed)
-    return target(spec)
-
-
-def _class_of_a_script(address: str) -> type:
-    """Nothing is imported on a file's word, and no library's class is taken for a method."""
-    name, _, qualified = address.partition(":")
-    file = Path(getattr(module := sys.modules.get(name), "__file__", None) or "")
-    libraries = map(sysconfig.get_path, ("stdlib", "purelib", "platlib"))
-    if name == "__main__" or (file.name and not any(map(file.is_relative_to, libraries))):  # noqa: SIM102
-        if found := class_in(module, qualified):
-            return found
-    raise InputError(
-        f"its method is {name}.{qualified}, which no plugin registers; "
-        "define or import that class first, at the top level of a module of your own"
-    )
+def _refit(
+    cls: type,
+    values: Mapping[str, Any],
+    fit: FitState,
+    kind: BaseKind,
+    about: Mapping[str, Any],
+    trusted: bool,
+) -> Any:
+    """Set up a method that took no training data, from the problem that `about` describes."""
+    may_have_state = has(cls, KeepsState) and has(cls, LearnsNothing)
+    if not _can_refit(kind, about) or fit.attributes or (fit.state and not may_have_state):
+        raise InputError("it asks to be fitted again, which only an untrained model may")
+    if has(cls, KeepsState) and not (trusted and is_built_in(cls)):
+        # `restore` comes before any other code of the method, so that it can refuse a parameter.
+        method = blank_method(cls, values)
+        restore_state(method, fit)
+    else:
+        method = cls(**values)
+    kind.refit(method, about)
+    return method

@@ -1,19 +1,19 @@
 """Fits one method on one task, in this process."""
 
 from pathlib import Path
-from typing import Any
 
 from qembench._contract.errors import InputError, Skip
 from qembench._contract.journal import Journal, recording
 from qembench._contract.seeding import seed_libraries
 from qembench._models.model import Model
-from qembench._planning.cells import seed_for
-from qembench._planning.registry import Registry, require_libraries, target
+from qembench._planning.cells import seed_for, task_code_digest
+from qembench._planning.registry import Registry, require_libraries
 from qembench._planning.selection import Choice, select_methods, select_tasks
-from qembench.abilities import FitsModels, HasTraining, has
+from qembench.abilities import HasTraining, has
 
 
 def choose(registry: Registry, task: object, method: object, profile: str) -> tuple[Choice, Choice]:
+    """Resolve a task and a method, which must be one each and of the same kind."""
     tasks = select_tasks(registry, task, profile)
     methods = select_methods(registry, method, profile)
     if len(tasks) != 1 or len(methods) != 1:
@@ -31,30 +31,41 @@ def choose(registry: Registry, task: object, method: object, profile: str) -> tu
 def fit_model(
     registry: Registry,
     task: Choice,
-    chosen: Choice,
+    method: Choice,
     *,
     profile: str,
     seed: int,
     workspace: Path | None = None,
 ) -> tuple[Model, list[str]]:
-    """The model that `run` would fit with this seed, and the notes on it."""
-    if not has(kind := target(registry.find("kind", task.spec.kind))(), FitsModels):
+    """Fit the model that `run` would fit with this seed. Return it with the notes that were made.
+
+    Args:
+        workspace: The folder for what outlives a fit, such as the counts of paid jobs.
+    """
+    kind = registry.kind(task.spec.kind)
+    if not kind.implements("fit", "apply", "probe"):
         raise InputError(f"the {task.spec.kind} kind cannot fit models")
+    code_digest = task_code_digest(registry, task) if workspace else None
+    journal = Journal(profile, workspace, code_digest=code_digest)
+    data_seed, method_seed = seed_for("data", task, seed), seed_for("method", task, seed)
     try:
-        with recording(Journal(profile, workspace)) as journal:
-            require_libraries(task.spec, chosen.spec)
-            method, own = chosen.build(profile), task.instance
-            seed_libraries(data_seed := seed_for("data", task, seed))
-            data: Any = own.for_fitting(data_seed) if has(own, HasTraining) else own.load(data_seed)
-            seed_libraries(method_seed := seed_for("method", task, seed))
-            about = kind.fit(data, method, method_seed)
+        with recording(journal):
+            require_libraries(task.spec, method.spec)
+            instance = method.build(profile)
+            seed_libraries(data_seed)
+            if has(task.instance, HasTraining):
+                data = task.instance.for_fitting(data_seed)
+            else:
+                data = task.instance.load(data_seed)
+            seed_libraries(method_seed)
+            about = kind.fit(data, instance, method_seed)
     except Skip as skip:
-        raise InputError(f"{chosen.label} cannot be fitted on {task.label}: it {skip}") from None
+        raise InputError(f"{method.label} cannot be fitted on {task.label}: it {skip}") from None
     model = Model(
-        method=method,
-        label=chosen.label,
-        name=chosen.spec.name if chosen.registered else None,
-        version=chosen.spec.version,
+        method=instance,
+        label=method.label,
+        name=method.spec.name if method.registered else None,
+        version=method.spec.version,
         kind=task.spec.kind,
         task=task.label,
         about=about,

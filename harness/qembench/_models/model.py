@@ -1,4 +1,4 @@
-"""A fitted method, as users hold it."""
+"""`Model`: a fitted method, with what is needed to use it and to save it."""
 
 import os
 import warnings
@@ -7,22 +7,22 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from qembench._contract.files import write_whole
+from qembench._contract.base_kind import BaseKind
 from qembench._contract.journal import Caution, Journal, recording
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Model:
-    """What `qembench.fit` and `qembench.load_model` give.
+    """A fitted method, as `qembench.fit` and `qembench.load_model` return it.
 
     Attributes:
         method: The fitted method object.
-        label: The method's selector.
+        label: The method's selector, such as "rf[trees=30]".
         name: The method's registered name, or None for an object from a script.
-        version: Of the method.
-        kind: The name of its kind.
+        version: The method's version.
+        kind: The name of the method's kind, such as "decoding".
         task: The label of the task that it was fitted on.
-        about: Its "device", its training "range", and what else its kind needs to use it.
+        about: Its "device", its training "range", and whatever else its kind needs to use it.
     """
 
     method: Any
@@ -39,14 +39,14 @@ class Model:
         return f"<qembench.Model: {self.label}, fitted on {self.task}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        from qembench._models.file import to_bytes
+        from qembench._models.file import to_bytes  # Imported late, since it needs NumPy.
 
-        return from_bytes, (to_bytes(self), "a model")
+        return _unpickle, (to_bytes(self),)
 
     def predict(self, *inputs: Any) -> Any:
-        """The method's answer: to `detections` for a decoder, `samples, device` for a mitigator.
+        """Run the method: on `detections` for a decoder, or on `samples, device` for a mitigator.
 
-        Inputs that are unlike those it was fitted on get a `UserWarning`.
+        Inputs that are unlike those that it was fitted on give a `UserWarning`.
         """
         with recording(Journal(self._profile)) as journal:
             answer = self._kind.apply(self.method, self.about, *inputs)
@@ -56,14 +56,33 @@ class Model:
         return answer
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Raises `InputError` if the method's state is not plain, and then writes nothing."""
+        """Write the model to a zip file, atomically.
+
+        Raises:
+            InputError: The method's state cannot be saved, or the file exists and is no model.
+                Nothing is written then.
+        """
+        from qembench._contract.output_types import MODEL
+        from qembench._contract.outputs import write_output
         from qembench._models.file import to_bytes
 
-        write_whole(Path(path), to_bytes(self))
+        write_output(Path(path), to_bytes(self), MODEL)
 
 
-def from_bytes(data: bytes, source: str, known: tuple[type, Any] | None = None) -> Model:
-    """`known` is the method's class and its kind, where the caller has them."""
-    from qembench._models.file import fields_of
+def from_bytes(data: bytes, source: str, known: tuple[type, BaseKind] | None = None) -> Model:
+    """Load a model from the content of its file.
 
-    return Model(**fields_of(data, source, known))
+    Args:
+        source: What error messages call the file.
+        known: The method's class and its kind, if the caller has them. Otherwise they are found
+            among the installed plugins.
+    """
+    from qembench._models.file import model_fields
+
+    return Model(**model_fields(data, source, known))
+
+
+def _unpickle(data: bytes) -> Model:
+    from qembench._models.file import model_fields
+
+    return Model(**model_fields(data, "a pickled model", trusted=True))

@@ -37,7 +37,7 @@ class Cdr:
     readout: bool = param(True, help="Also invert readout error.")
 
     def predict(self, samples: Sequence[Sample], device: Device) -> NDArray[np.float64]:
-        measured = corrected(samples, device.calibration) if self.readout else samples
+        measured = corrected(samples, device.calibration, device) if self.readout else samples
         return carry_out(lambda index: self._plan(samples[index], measured[index]), samples, device)
 
     def _plan(self, sample: Sample, measured: Sample) -> Plan:

@@ -18,7 +18,7 @@ class Damping:
     def predict(self, samples: Sequence[Sample], device: Device) -> NDArray[np.float64]:
         if device.calibration is None:
             raise Skip("needs a calibration, and this task has none")
-        noisy = device.expectations(corrected(samples, device.calibration))
+        noisy = device.expectations(corrected(samples, device.calibration, device))
         damping = Paths(device.calibration).damping(samples, readout=False).clip(1e-12)
         centres = observables.centres(samples)
         return observables.clip(centres + (noisy - centres) / damping, samples)

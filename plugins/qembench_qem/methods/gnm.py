@@ -2,8 +2,9 @@
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import torch
@@ -13,19 +14,28 @@ from torch_geometric.nn import DenseGCNConv
 
 from qembench import note, param
 from qembench.mitigation import Calibration, Device, Problem, Sample
+from qembench.state import SavedState
+from qembench.training import restore_network, weights_of
 from qembench_qem.circuits import gates
 from qembench_qem.circuits.indexed import Indexed
 from qembench_qem.circuits.observables import clip
 from qembench_qem.methods.shared import neural
 from qembench_qem.methods.shared.features import Scaler
 
+_REGRESSOR_FEATURES = 4  # the noisy value and three counts of gates
+
 
 class _Network(nn.Module):
+    errors: Tensor
+
     def __init__(self, errors: Tensor, channels: int, hidden: int) -> None:
         super().__init__()
-        self.errors, n = errors, len(errors)
+        n = len(errors)
+        self.register_buffer("errors", errors, persistent=False)
         self.first, self.second = DenseGCNConv(n, channels), DenseGCNConv(channels, 1)
-        self.regressor = nn.Sequential(nn.Linear(n + 4, hidden), nn.ReLU(), nn.Linear(hidden, 1))
+        self.regressor = nn.Sequential(
+            nn.Linear(n + _REGRESSOR_FEATURES, hidden), nn.ReLU(), nn.Linear(hidden, 1)
+        )
 
     def forward(self, batch: tuple[Tensor, Tensor]) -> Tensor:
         adjacency, features = batch
@@ -64,6 +74,26 @@ class Gnm(neural.Schedule):
     def predict(self, samples: Sequence[Sample], device: Device) -> NDArray[np.float64]:
         inputs = self._inputs(*self._encode(samples, device))
         return clip(self._units.back(neural.apply(self._model, inputs)), samples)
+
+    def state(self) -> dict[str, Any]:
+        return {
+            "qubits": self._width,
+            "gate_errors": self._model.errors.cpu().numpy(),
+            "scaler": self._scale.state(),
+            "labels": self._units.state(),
+            "weights": weights_of(self._model),
+        }
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        saved = SavedState(state)
+        self._width = saved.integer("qubits", low=1)
+        errors = saved.array("gate_errors", (self._width, self._width), np.float32)
+        self._scale = Scaler.from_state(saved.section("scaler"), _REGRESSOR_FEATURES)
+        self._units = neural.Units.from_state(saved.section("labels"))
+        self._model = restore_network(
+            lambda: _Network(neural.tensor(errors), self.channels, self.hidden),
+            saved.section("weights"),
+        )
 
     def _encode(
         self, samples: Sequence[Sample], device: Device

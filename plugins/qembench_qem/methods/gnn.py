@@ -1,9 +1,9 @@
 """ML-QEM's graph network: message passing on the circuit's DAG, then a perceptron."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -13,9 +13,11 @@ from torch_geometric.nn import TransformerConv
 
 from qembench import param
 from qembench.mitigation import Device, Problem, Sample
+from qembench.state import SavedState
+from qembench.training import restore_network, weights_of
 from qembench_qem.circuits.observables import clip
 from qembench_qem.methods.shared import neural
-from qembench_qem.methods.shared.dag import are_large, dags, depth
+from qembench_qem.methods.shared.dag import Dag, are_large, dags, depth
 from qembench_qem.methods.shared.features import Scaler, Vocabulary
 
 
@@ -69,12 +71,12 @@ def _odd_numbers(count: int) -> NDArray[np.uint64]:
 
 
 class _Network(nn.Module):
-    def __init__(self, example: Graphs, hidden: int, layers: int) -> None:
+    def __init__(self, node_features: int, circuit_features: int, hidden: int, layers: int) -> None:
         super().__init__()
-        sizes = [example.x.shape[1]] + [hidden] * (layers - 1)
+        sizes = [node_features] + [hidden] * (layers - 1)
         self.convolutions = nn.ModuleList(TransformerConv(size, hidden) for size in sizes)
         self.head = nn.Sequential(
-            nn.Linear(hidden + example.overall.shape[1], 64),
+            nn.Linear(hidden + circuit_features, 64),
             nn.ReLU(),
             nn.Linear(64, 64),
             nn.ReLU(),
@@ -108,7 +110,7 @@ class Gnn(neural.Schedule):
         )
         self._scale, self._units = Scaler.of(train), neural.Units.of(problem.train.ideal)
         inputs = self._inputs(problem.train.samples, train)
-        self._model = _Network(inputs.take(np.arange(1)), self.hidden, self.layers)
+        self._model = self._network()
         neural.fit(
             self._model,
             self,
@@ -121,6 +123,31 @@ class Gnn(neural.Schedule):
     def predict(self, samples: Sequence[Sample], device: Device) -> NDArray[np.float64]:
         inputs = self._inputs(samples, self._overall(samples, device))
         return clip(self._units.back(neural.apply(self._model, inputs)), samples)
+
+    def state(self) -> dict[str, Any]:
+        return {
+            "vocabulary": self._vocabulary.state(),
+            "cropped": self._cropped,
+            "scaler": self._scale.state(),
+            "labels": self._units.state(),
+            "weights": weights_of(self._model),
+        }
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        saved = SavedState(state)
+        self._vocabulary = Vocabulary.from_state(saved.section("vocabulary"))
+        self._cropped = saved.value("cropped", bool)
+        self._scale = Scaler.from_state(saved.section("scaler"), self._overall_count())
+        self._units = neural.Units.from_state(saved.section("labels"))
+        self._model = restore_network(self._network, saved.section("weights"))
+
+    def _network(self) -> _Network:
+        node_features = Dag.node_feature_count(self._vocabulary)
+        return _Network(node_features, self._overall_count(), self.hidden, self.layers)
+
+    def _overall_count(self) -> int:
+        """Return the number of columns of `_overall`."""
+        return 2 + self._vocabulary.observable_feature_count
 
     def _overall(self, samples: Sequence[Sample], device: Device) -> NDArray[np.float64]:
         """What joins the pooled nodes: the noisy value, the depth and the observable."""

@@ -1,7 +1,8 @@
 """ML-QEM's multilayer perceptron."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +10,8 @@ from torch import Tensor, nn
 
 from qembench import param
 from qembench.mitigation import Device, Problem, Sample
+from qembench.state import SavedState
+from qembench.training import restore_network, weights_of
 from qembench_qem.circuits.observables import clip
 from qembench_qem.methods.shared import neural
 from qembench_qem.methods.shared.features import Scaler, Vocabulary
@@ -26,14 +29,7 @@ class Mlp(neural.Schedule):
             for split in (problem.train, problem.validation)
         )
         self._scale, self._units = Scaler.of(train), neural.Units.of(problem.train.ideal)
-        self._model = nn.Sequential(
-            nn.Linear(train.shape[1], self.hidden),
-            nn.ReLU(),
-            nn.Linear(self.hidden, self.hidden),
-            nn.ReLU(),
-            nn.Linear(self.hidden, 1),
-            nn.Flatten(0),
-        )
+        self._model = self._network(train.shape[1])
         neural.fit(
             self._model,
             self,
@@ -46,6 +42,32 @@ class Mlp(neural.Schedule):
     def predict(self, samples: Sequence[Sample], device: Device) -> NDArray[np.float64]:
         inputs = self._inputs(self._vocabulary.noisy_features(samples, device))
         return clip(self._units.back(neural.apply(self._model, inputs)), samples)
+
+    def state(self) -> dict[str, Any]:
+        return {
+            "vocabulary": self._vocabulary.state(),
+            "scaler": self._scale.state(),
+            "labels": self._units.state(),
+            "weights": weights_of(self._model),
+        }
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        saved = SavedState(state)
+        self._vocabulary = Vocabulary.from_state(saved.section("vocabulary"))
+        columns = 1 + self._vocabulary.feature_count
+        self._scale = Scaler.from_state(saved.section("scaler"), columns)
+        self._units = neural.Units.from_state(saved.section("labels"))
+        self._model = restore_network(lambda: self._network(columns), saved.section("weights"))
+
+    def _network(self, columns: int) -> nn.Module:
+        return nn.Sequential(
+            nn.Linear(columns, self.hidden),
+            nn.ReLU(),
+            nn.Linear(self.hidden, self.hidden),
+            nn.ReLU(),
+            nn.Linear(self.hidden, 1),
+            nn.Flatten(0),
+        )
 
     def _inputs(self, features: NDArray[np.float64]) -> neural.Inputs[Tensor]:
         return neural.Inputs([1] * len(features), neural.tensor(self._scale(features)).__getitem__)

@@ -2,9 +2,9 @@
 
 import functools
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import torch
@@ -13,6 +13,8 @@ from torch import Tensor, nn
 
 from qembench import note, param
 from qembench.mitigation import Calibration, Device, Problem, Sample
+from qembench.state import SavedState
+from qembench.training import restore_network, weights_of
 from qembench_qem.circuits import observables
 from qembench_qem.methods.shared import gru, neural
 from qembench_qem.methods.shared.features import Scaler, Vocabulary
@@ -73,8 +75,7 @@ class Nnas(neural.Schedule):
         described = self._describe(samples, device.calibration)
         self._scale = Scaler.of(np.vstack([layers for layers, _ in described]))
         train = self._inputs(samples, device, described)
-        features = train.take(np.arange(1)).layers.shape[2]
-        self._model = _Network(features, self.hidden, max(train.sizes), self.variant)
+        self._model = self._network(max(train.sizes))
         neural.fit(
             self._model,
             self,
@@ -87,6 +88,31 @@ class Nnas(neural.Schedule):
     def predict(self, samples: Sequence[Sample], device: Device) -> NDArray[np.float64]:
         values = neural.apply(self._model, self._inputs(samples, device))
         return observables.clip(self._units.back(values), samples)
+
+    def state(self) -> dict[str, Any]:
+        return {
+            "vocabulary": self._vocabulary.state(),
+            "max_layers": len(self._model.b),
+            "scaler": self._scale.state(),
+            "labels": self._units.state(),
+            "weights": weights_of(self._model),
+        }
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        saved = SavedState(state)
+        self._vocabulary = Vocabulary.from_state(saved.section("vocabulary"))
+        max_layers = saved.integer("max_layers", low=1)
+        self._scale = Scaler.from_state(saved.section("scaler"), self._layer_feature_count())
+        self._units = neural.Units.from_state(saved.section("labels"))
+        self._model = restore_network(lambda: self._network(max_layers), saved.section("weights"))
+
+    def _network(self, max_layers: int) -> _Network:
+        features = self._layer_feature_count() + 1  # and the layer's noisy value
+        return _Network(features, self.hidden, max_layers, self.variant)
+
+    def _layer_feature_count(self) -> int:
+        """Return the number of columns of G: a layer's gates, the observable and the error rate."""
+        return self._vocabulary.gate_feature_count + self._vocabulary.observable_feature_count + 1
 
     def _describe(
         self, samples: Sequence[Sample], calibration: Calibration | None

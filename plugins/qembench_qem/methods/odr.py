@@ -1,18 +1,22 @@
 """Operator decoherence renormalisation: divide by the decay of a circuit whose value is known."""
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from qembench import Skip, param
 from qembench.mitigation import Device, Problem, Sample
+from qembench.state import SavedState
 from qembench_qem.circuits import gates, observables, references
 from qembench_qem.circuits.gates import Gate
 from qembench_qem.circuits.indexed import Indexed
 from qembench_qem.methods.shared.variants import Plan, carry_out, fell_back, unmitigated
+
+_Skeleton = tuple[Any, ...]
+"""The digest of a circuit without its angles, then each Pauli string and its coefficient."""
 
 
 @dataclass
@@ -24,7 +28,7 @@ class Odr:
 
     def prepare(self, samples: Sequence[Sample], problem: Problem) -> None:
         """Recorded data has only the references that its labelled rows offer."""
-        self._decays: dict[Hashable, float] = {}
+        self._decays: dict[_Skeleton, float] = {}
         if not problem.device.recorded:
             return
         labelled = [*problem.train.samples, *problem.validation.samples]
@@ -47,6 +51,27 @@ class Odr:
         decays = [self._decays.get(key, 0.0) for key, _ in _skeletons(samples)]
         values = map(_divided, samples, device.expectations(samples), decays)
         return observables.clip(list(values), samples)
+
+    def state(self) -> dict[str, Any]:
+        entries = []
+        for (digest, *terms), decay in self._decays.items():
+            observable = [
+                {"pauli": pauli, "real": float(weight.real), "imaginary": float(weight.imag)}
+                for pauli, weight in terms
+            ]
+            entry = {"circuit": digest.hex(), "observable": observable, "decay": float(decay)}
+            entries.append(entry)
+        return {"references": entries}
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        self._decays = {}
+        for entry in SavedState(state).sections("references"):
+            terms = [
+                (term.value("pauli", str), complex(term.number("real"), term.number("imaginary")))
+                for term in entry.sections("observable")
+            ]
+            digest = bytes.fromhex(entry.value("circuit", str))
+            self._decays[digest, *terms] = entry.number("decay")
 
     def _plan(self, sample: Sample) -> Plan:
         shots = int(sample.shots * self.reference_share)
@@ -75,7 +100,7 @@ def _divided(sample: Sample, noisy: float, decay: float, shots: int | None = Non
     return centre + (noisy - centre) / decay
 
 
-def _skeletons(samples: Sequence[Sample]) -> Iterator[tuple[Hashable, bool]]:
+def _skeletons(samples: Sequence[Sample]) -> Iterator[tuple[_Skeleton, bool]]:
     """What a sample is without its angles, and whether they are all Clifford ones."""
 
     def skeleton(circuit: Indexed) -> tuple[bytes, bool]:

@@ -23,7 +23,7 @@ class Pea(Extrapolation, Modelled):
 
     def predict(self, samples: Sequence[Sample], device: Device) -> NDArray[np.float64]:
         model = self.model(device)
-        measured = corrected(samples, model) if self.readout else samples
+        measured = corrected(samples, model, device) if self.readout else samples
         parts = [replace(sample, shots=self.shots_per_scale(sample)) for sample in measured]
         values = [
             device.expectations(parts, mixture=mixture(model, scale - 1) if scale > 1 else None)

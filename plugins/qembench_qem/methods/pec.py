@@ -24,5 +24,5 @@ class Pec(Modelled):
 
     def predict(self, samples: Sequence[Sample], device: Device) -> NDArray[np.float64]:
         model = self.model(device)
-        measured = corrected(samples, model) if self.readout else samples
+        measured = corrected(samples, model, device) if self.readout else samples
         return clip(device.expectations(measured, mixture=mixture(model, -self.strength)), samples)

@@ -19,26 +19,33 @@ class Readout:
     def predict(self, samples: Sequence[Sample], device: Device) -> NDArray[np.float64]:
         if device.calibration is None:
             raise Skip("needs readout calibration, and this task has none")
-        return clip(device.expectations(corrected(samples, device.calibration)), samples)
+        return clip(device.expectations(corrected(samples, device.calibration, device)), samples)
 
 
-def corrected(samples: Sequence[Sample], calibration: Calibration | None) -> list[Sample]:
+def corrected(
+    samples: Sequence[Sample], calibration: Calibration | None, device: Device
+) -> list[Sample]:
     """The samples, with observables whose misread values are the true ones, where that is known."""
     if calibration is None:
         return list(samples)
     errors = calibration.readout
     observables = {id(sample.observable): sample.observable for sample in samples}
-    inverses = {key: _invert(observable, errors) for key, observable in observables.items()}
+    inverses = {key: _invert(observable, errors, device) for key, observable in observables.items()}
     return [replace(sample, observable=inverses[id(sample.observable)]) for sample in samples]
 
 
-def _invert(observable: SparsePauliOp, errors: NDArray[np.float64]) -> SparsePauliOp:
+def _invert(
+    observable: SparsePauliOp, errors: NDArray[np.float64], device: Device
+) -> SparsePauliOp:
     """Reading turns P into gain·P + bias on each qubit, so measure (P − bias) / gain instead."""
     gain, bias = 1 - errors.sum(axis=1), errors[:, 1] - errors[:, 0]
     terms = []
     for string, qubits, coefficient in observable.to_sparse_list():
-        if np.abs(gain[qubits]).min(initial=1) < 1e-6:
-            raise Skip("a qubit's readout is pure noise, which cannot be inverted")
+        for qubit in qubits:
+            if abs(gain[qubit]) < 1e-6:
+                physical = (device.identity or {}).get("qubits") or range(len(errors))
+                name = physical[qubit] if qubit < len(physical) else qubit
+                raise Skip(f"cannot invert the readout of qubit {name}, which is pure noise")
         product: list[tuple[str, list[int], complex]] = [
             ("", [], coefficient / gain[qubits].prod())
         ]

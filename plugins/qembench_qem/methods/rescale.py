@@ -1,13 +1,15 @@
 """One exponential damping in gate counts, fitted to the training labels."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import least_squares
 
 from qembench.mitigation import Device, Problem, Sample
+from qembench.state import SavedState
 from qembench_qem.circuits import observables
 from qembench_qem.methods.shared.cones import light_cones
 
@@ -37,6 +39,14 @@ class Rescale:
         centres = observables.centres(samples)
         gain = np.exp(np.minimum(_counts(samples) / self._unit @ self._rates, 50))
         return observables.clip(centres + gain * (device.expectations(samples) - centres), samples)
+
+    def state(self) -> dict[str, Any]:
+        return {"count_units": self._unit, "rates": self._rates}
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        saved = SavedState(state)
+        self._unit = saved.array("count_units", (3,), low=1)
+        self._rates = saved.array("rates", (3,))
 
 
 def _counts(samples: Sequence[Sample]) -> NDArray[np.float64]:

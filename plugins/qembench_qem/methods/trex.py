@@ -4,8 +4,9 @@ From "Model-free readout-error mitigation for quantum expectation values". Rando
 measurement turn any readout error into one factor for each set of qubits, which |0…0⟩ then shows.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,7 @@ from qiskit.quantum_info import PauliList, SparsePauliOp
 
 from qembench import Skip, param
 from qembench.mitigation import Device, Problem, Sample
+from qembench.state import SavedState
 from qembench_qem.circuits import gates, observables
 from qembench_qem.circuits.gates import Gate
 from qembench_qem.methods.shared.variants import Plan, carry_out, unmitigated
@@ -50,8 +52,28 @@ class Trex:
     def predict(self, samples: Sequence[Sample], device: Device) -> NDArray[np.float64]:
         return carry_out(lambda index: self._plan(samples[index]), samples, device)
 
+    def state(self) -> dict[str, Any]:
+        factors = [
+            {"qubits": np.flatnonzero(list(support)).tolist(), "factor": float(factor)}
+            for support, factor in self._factors.items()
+        ]
+        return {"flips": self._flips, "factors": factors}
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        saved = SavedState(state)
+        self._flips = saved.array("flips", (2 * self.twirls, None), bool)
+        width = self._flips.shape[1]
+        self._factors = {}
+        for entry in saved.sections("factors"):
+            qubits = entry.values("qubits", int)
+            if not all(0 <= qubit < width for qubit in qubits):
+                raise entry.error("qubits", f"names a qubit beyond the {width} that are twirled")
+            self._factors[bytes(np.isin(np.arange(width), qubits))] = entry.number("factor")
+
     def _plan(self, sample: Sample) -> Plan:
         observable, width = sample.observable, self._flips.shape[1]
+        if observable.num_qubits > width:
+            raise Skip(f"was prepared for {width} qubits, not {observable.num_qubits}")
         factors = np.array([self._factors.get(bytes(s), 0) for s in _supports(observable, width)])
         measured = np.flatnonzero(observables.letters(observable.paulis).any(axis=1))
         if not len(measured) or factors.min() < 1e-3:

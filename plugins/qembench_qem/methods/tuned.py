@@ -10,9 +10,12 @@ from numpy.typing import ArrayLike
 
 from qembench import Skip, note, param
 from qembench.mitigation import Device, Problem, Sample
+from qembench.state import SavedState
 from qembench_qem.methods.pec import Pec
 from qembench_qem.methods.shared.variants import rehearsing
 from qembench_qem.methods.zne import Zne
+
+_MAX_SCALE = 100  # as for zne's own scale_factors
 
 
 @dataclass
@@ -22,13 +25,17 @@ class _Tuned:
     method: ClassVar[type]
     candidates: ClassVar[Sequence[Mapping[str, Any]]]
 
-    tuning_share: float = param(0.1, low=0, high=0.9, help="Of the purse, where there is one.")
+    tuning_share: float = param(
+        0.1, low=0, high=0.9, help="Of the total shot budget, if there is one."
+    )
 
     def fit(self, problem: Problem) -> None:
         samples, ideal = problem.validation.samples, problem.validation.ideal
-        if problem.purse:
+        if problem.total_shot_budget:
             shots = max(int(problem.test_shots * (1 - self.tuning_share)), 1)
-            count = int(self.tuning_share * problem.purse) // (shots * len(self.candidates))
+            count = int(self.tuning_share * problem.total_shot_budget) // (
+                shots * len(self.candidates)
+            )
             rows = np.linspace(0, len(samples) - 1, min(count, len(samples))).astype(int)
             samples, ideal = [replace(samples[row], shots=shots) for row in rows], ideal[rows]
         errors = {}
@@ -55,8 +62,29 @@ class ZneTuned(_Tuned):
         {"factory": "linear"},
     )
 
+    def state(self) -> dict[str, Any]:
+        scales = self._best.scale_factors
+        return {"factory": self._best.factory, "scale_factors": list(scales) if scales else None}
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        saved = SavedState(state)
+        factory, scales = saved.value("factory", str), None
+        if factory not in ("exp", "linear"):
+            raise saved.error("factory", "must be exp or linear")
+        if saved.value("scale_factors") is not None:
+            scales = tuple(saved.values("scale_factors", int))
+            if not all(1 <= scale <= _MAX_SCALE for scale in scales):
+                raise saved.error("scale_factors", f"must each be from 1 to {_MAX_SCALE}")
+        self._best = Zne(factory=factory, scale_factors=scales)
+
 
 @dataclass
 class PecTuned(_Tuned):
     method = Pec
     candidates = tuple({"strength": strength} for strength in (1.0, 0.7, 0.3, 0.0))
+
+    def state(self) -> dict[str, Any]:
+        return {"strength": self._best.strength}
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        self._best = Pec(strength=SavedState(state).number("strength", low=0, high=1))

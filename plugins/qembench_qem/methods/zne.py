@@ -24,7 +24,7 @@ class Zne(Extrapolation):
     def predict(self, samples: Sequence[Sample], device: Device) -> NDArray[np.float64]:
         if device.recorded:
             return self._from_records(samples, device)
-        measured = corrected(samples, device.calibration) if self.readout else samples
+        measured = corrected(samples, device.calibration, device) if self.readout else samples
         noise = noise_of(device.calibration)
         return carry_out(lambda index: self._plan(measured[index], noise), samples, device)
 

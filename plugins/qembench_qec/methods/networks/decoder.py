@@ -3,6 +3,7 @@
 import copy
 import itertools
 from abc import ABC, abstractmethod
+from collections import OrderedDict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, NamedTuple
@@ -14,8 +15,18 @@ from numpy.typing import NDArray
 from torch import Tensor, nn
 
 from qembench import Skip, param
-from qembench.decoding import Code, Correction, Problem, Shots, pack, unpack
-from qembench.training import accelerator, minibatches, train
+from qembench.decoding import (
+    Code,
+    Correction,
+    Problem,
+    Shots,
+    pack,
+    saved_code,
+    saved_error_model,
+    unpack,
+)
+from qembench.state import SavedState
+from qembench.training import accelerator, minibatches, restore_network, train, weights_of
 from qembench_qec.methods.mwpm import MWPM
 from qembench_qec.methods.networks.heads import ObservableHead, QubitHead
 
@@ -74,16 +85,20 @@ class NetworkDecoder(ABC):
         """The untrained network, without its head."""
 
     def state(self) -> dict[str, Any]:
-        code, weights = self._code and dict(vars(self._code)), dict(self._network.state_dict())
-        return {"model": str(self._model), "code": code, "weights": weights}
+        return {
+            "error_model": str(self._model),
+            "code": None if self._code is None else dict(vars(self._code)),
+            "weights": weights_of(self._network),
+        }
 
     def restore(self, state: Mapping[str, Any]) -> None:
-        code = state["code"] and Code(**state["code"])
-        self._build(Blueprint(stim.DetectorErrorModel(state["model"]), code))
-        self._network.load_state_dict(state["weights"])
-        self._network.eval()
+        saved = SavedState(state)
+        model = saved_error_model(saved, "error_model")
+        problem = Blueprint(model, saved_code(saved, "code", model))
+        restore_network(lambda: self._build(problem), saved.section("weights"))
 
-    def _build(self, problem: Blueprint) -> None:
+    def _build(self, problem: Blueprint) -> nn.Module:
+        """Set the decoder up for a problem, and return its untrained network."""
         self._model, self._code = _, code = problem
         if self.cleanup and not code:
             raise Skip("cleanup needs a task with per-qubit labels, such as planar")
@@ -97,8 +112,10 @@ class NetworkDecoder(ABC):
             if code
             else ObservableHead(body.width, problem.model.num_observables)
         )
-        self._network = nn.Sequential(body, self._head).to(self._device)
+        layers = OrderedDict[str, nn.Module](body=body, head=self._head)
+        self._network = nn.Sequential(layers).to(self._device)
         self._sites = body.sites
+        return self._network
 
     def fit(self, problem: Problem) -> None:
         torch.manual_seed(problem.seed)

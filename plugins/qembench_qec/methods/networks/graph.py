@@ -38,7 +38,7 @@ class GraphBody(Body):
 
         kinds = np.zeros(nodes, dtype=np.intp)
         kinds[:detectors] = ranks(np.nan_to_num(positions(problem.model)[:, 2]))
-        self.register_buffer("kinds", torch.from_numpy(kinds))
+        self.register_buffer("kinds", torch.from_numpy(kinds), persistent=False)
         self.of_kind = nn.Parameter(torch.randn(kinds.max() + 1, 1, width))
         # Errors look alike all over a lattice, but what they do to an observable does not.
         self.of_node = nn.Parameter((0.1 if problem.code else 1) * torch.randn(nodes, 1, width))

@@ -40,7 +40,8 @@ class GridBody(Body):
         site = row * shape[1] + column
         super().__init__(shape[0] * shape[1], width, site[len(places) :])
         self.shape = shape
-        self.register_buffer("slots", torch.from_numpy(site[: len(places)] * shape[2] + channel))
+        slots = torch.from_numpy(site[: len(places)] * shape[2] + channel)
+        self.register_buffer("slots", slots, persistent=False)
         self.first = nn.Conv2d(shape[2], width, 3, padding=1)
         self.position = nn.Parameter(0.1 * torch.randn(*shape[:2], width))
         self.layers = layers

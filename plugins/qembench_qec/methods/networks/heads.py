@@ -18,7 +18,7 @@ class QubitHead(nn.Module):
 
     def __init__(self, width: int, qubit_sites: NDArray[np.intp]) -> None:
         super().__init__()
-        self.register_buffer("sites", torch.from_numpy(qubit_sites))
+        self.register_buffer("sites", torch.from_numpy(qubit_sites), persistent=False)
         self.classify = nn.Linear(width, 4)
 
     def forward(self, features: Tensor) -> Tensor:

@@ -16,7 +16,9 @@ from torch.nn.functional import binary_cross_entropy
 
 from qembench import InputError, Skip, note, param
 from qembench.decoding import Prediction, Problem, Shots, unpack
+from qembench.state import SavedState
 from qembench.training import minibatches, train
+from qembench_qec.methods.recurrent import weights_file
 from qembench_qec.methods.recurrent.evidence import Hints
 from qembench_qec.methods.recurrent.model import Base, Design, Model
 from qembench_qec.trellis.exact import Exact
@@ -48,6 +50,8 @@ class Recurrent:
     def __post_init__(self) -> None:
         if self.save and (self.save.is_dir() or not self.save.parent.is_dir()):
             raise InputError(f"save must name a file in a folder that exists, not {self.save}")
+        if self.save:
+            weights_file.check_replaceable(self.save)
 
     def inputs(self) -> list[Path]:
         return [self.load] if self.load else []
@@ -82,7 +86,7 @@ class Recurrent:
         return self._model.state()
 
     def restore(self, state: Mapping[str, Any]) -> None:
-        self._model = Model.restored(state)
+        self._model = Model.from_state(SavedState(state))
 
     def _pretrain(self, problem: Problem) -> None:
         size, teacher = self._batch, None

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from qembench import cached_njit
 from qembench_qec.dem.mechanisms import Error, Symptom, incidence, merged
 
 _ITERATIONS = 10
@@ -39,7 +39,7 @@ class Beliefs:
         return self._edges @ np.hstack(list(chances))[:, :shots]
 
 
-@numba.njit(cache=True, error_model="numpy")
+@cached_njit(error_model="numpy")
 def _propagate(
     starts: NDArray[np.int32],
     members: NDArray[np.int32],

@@ -11,10 +11,10 @@ import heapq
 from collections.abc import Sequence
 from typing import Any
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from qembench import cached_njit
 from qembench_qec.dem.mechanisms import Symptom, decisive, incidence
 
 _WINDOW = 12  # a fired detector pairs with one of the next eleven; with no more, it is exact
@@ -55,7 +55,7 @@ class Matching:
         return taken ^ paths[0].T, taken ^ paths[1].T, gap
 
 
-@numba.njit(cache=True)
+@cached_njit
 def _match(
     starts: NDArray[np.int64],
     arcs: NDArray[np.int64],
@@ -91,7 +91,7 @@ def _match(
     return paths, gaps
 
 
-@numba.njit(cache=True)
+@cached_njit
 def _search(
     starts: NDArray[np.int64],
     arcs: NDArray[np.int64],
@@ -116,14 +116,14 @@ def _search(
                 heapq.heappush(waiting, (further, end))
 
 
-@numba.njit(cache=True)
+@cached_njit
 def _reach(from_boundary: NDArray[np.float32], nodes: NDArray[np.int64], outcomes: int) -> float:
     """Past this, the first node and any other would rather both go to the boundary."""
     nearest = max([from_boundary[node : node + outcomes].min() for node in nodes[1:]])
     return from_boundary[nodes[0] : nodes[0] + outcomes].max() + nearest
 
 
-@numba.njit(cache=True)
+@cached_njit
 def _pair(
     nodes: NDArray[np.int64], distances: NDArray[np.float32], outcomes: int
 ) -> tuple[NDArray[np.float32], NDArray[Any]]:
@@ -159,7 +159,7 @@ def _pair(
     return costs[0], choices
 
 
-@numba.njit(cache=True)
+@cached_njit
 def _trace(
     arcs: NDArray[np.int64],
     nodes: NDArray[np.int64],
@@ -181,7 +181,7 @@ def _trace(
     _walk(arcs, through[-1], through.shape[1] - outcomes + outcome, edges)
 
 
-@numba.njit(cache=True)
+@cached_njit
 def _walk(
     arcs: NDArray[np.int64], through: NDArray[np.int32], node: int, edges: NDArray[np.bool_]
 ) -> None:

@@ -1,26 +1,26 @@
 """A recurrent decoder of one error model, and its file."""
 
-import json
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, get_args
 
 import numpy as np
-import safetensors.torch
 import stim
 import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from qembench import InputError
-from qembench.training import accelerator
-from qembench_qec.dem.coordinates import require_alike
+from qembench import InputError, Skip
+from qembench.decoding import saved_error_model
+from qembench.state import SavedState
+from qembench.training import accelerator, restore_network, weights_of
+from qembench_qec.dem.coordinates import positions, require_alike
+from qembench_qec.methods.recurrent import weights_file
 from qembench_qec.methods.recurrent.evidence import Examiner, Hints
 from qembench_qec.methods.recurrent.network import Network
 from qembench_qec.methods.trellis import Trellis
 
-_FORMAT = "qembench recurrent 1"
+_MAX_WIDTH, _MAX_DEPTH = 1024, 64  # as for the method's parameters
 _SURE = 1 - 1e-6
 _BATCH_SITES = 12_288  # stabilizers × rounds × shots, so that a batch costs the same for any code
 
@@ -39,6 +39,34 @@ class Design:
     base: Base = "matching"
     trained: bool = True
 
+    def state(self) -> dict[str, Any]:
+        return {
+            "width": self.width,
+            "depth": self.depth,
+            "hints": self.hints,
+            "mixing": self.mixing,
+            "base": self.base,
+            "trained": self.trained,
+        }
+
+    @classmethod
+    def from_state(cls, saved: SavedState) -> Self:
+        # The first version of the decoder always trained a network on matching, and did not say so.
+        saved = SavedState({"base": "matching", "trained": True, **saved.entries}, saved.name)
+        for key, options in (("hints", get_args(Hints)), ("base", get_args(Base))):
+            if saved.value(key, str) not in options:
+                raise saved.error(key, f"must be one of {', '.join(options)}")
+        if saved.value("base") == "matching" and not saved.value("trained", bool):
+            raise saved.error("trained", "must be true where the base is matching")
+        return cls(
+            width=saved.integer("width", low=1, high=_MAX_WIDTH),
+            depth=saved.integer("depth", low=1, high=_MAX_DEPTH),
+            hints=saved.value("hints"),
+            mixing=saved.value("mixing", bool),
+            base=saved.value("base"),
+            trained=saved.value("trained", bool),
+        )
+
 
 class Model:
     """The hints and the network together.
@@ -47,23 +75,34 @@ class Model:
         full_batch: How many shots, or what share of one, fill a batch.
     """
 
-    def __init__(self, errors: stim.DetectorErrorModel, design: Design) -> None:
+    def __init__(
+        self, errors: stim.DetectorErrorModel, design: Design, weights: SavedState | None = None
+    ) -> None:
+        """Build the model with saved weights, or else with untrained ones."""
         self._errors, self.design = errors, design
         self._sums = Trellis().sums(errors) if design.base == "trellis" else None
-        self.examiner = examine = Examiner(errors, design.hints)
-        self.network = Network(
-            examine.shape,
-            examine.places,
-            errors.num_observables,
-            width=design.width,
-            depth=design.depth,
-            mixing=design.mixing,
+        self.examiner = Examiner(errors, design.hints)
+        if weights is None:
+            self.network = self._untrained_network()
+        else:
+            self.network = restore_network(self._untrained_network, weights)
+        stabilizers, _, rounds = self.examiner.shape
+        self.full_batch = _BATCH_SITES / (stabilizers * rounds)
+
+    def _untrained_network(self) -> Network:
+        network = Network(
+            self.examiner.shape,
+            self.examiner.places,
+            self._errors.num_observables,
+            width=self.design.width,
+            depth=self.design.depth,
+            mixing=self.design.mixing,
         ).to(accelerator())
         if self._sums:  # so that it starts from the trellis's own chances
-            self.network.trust.data = self.network.trust.new_tensor([1.0, 0.0])
-            self.network.offset.data[:-1] -= 4
-            self.network.offset.data[-1] = 0
-        self.full_batch = _BATCH_SITES / (examine.shape[0] * examine.shape[2])
+            network.trust.data = network.trust.new_tensor([1.0, 0.0])
+            network.offset.data[:-1] -= 4
+            network.offset.data[-1] = 0
+        return network
 
     def prior(self, detections: NDArray[np.uint8]) -> NDArray[np.float32]:
         """The trellis's chance that each observable flipped. Without one, it has no columns."""
@@ -96,34 +135,40 @@ class Model:
         return torch.cat([torch.empty(0, self._errors.num_observables), *parts])
 
     def state(self) -> dict[str, Any]:
-        weights = dict(self.network.state_dict())
-        return {"errors": str(self._errors), "design": asdict(self.design), "weights": weights}
+        """Return the weights, with the error model from which the hints are worked out."""
+        return {
+            "error_model": str(self._errors),
+            "design": self.design.state(),
+            "weights": weights_of(self.network),
+        }
 
     @classmethod
-    def restored(cls, state: Mapping[str, Any]) -> Self:
-        model = cls(stim.DetectorErrorModel(state["errors"]), Design(**state["design"]))
-        model.network.load_state_dict(state["weights"])
-        return model
+    def from_state(cls, saved: SavedState) -> Self:
+        errors = saved_error_model(saved, "error_model")
+        design, weights = Design.from_state(saved.section("design")), saved.section("weights")
+        # Setting up allocates tables of stabilizers by rounds, and by stabilizers. These weights
+        # are as large, so a small file that holds a large error model is refused before that.
+        coordinates = positions(errors).reshape(-1, 3)
+        stabilizers = len(np.unique(coordinates[:, :2], axis=0))
+        rounds = len(np.unique(coordinates[:, 2]))
+        weights.array("position", (rounds, design.width, stabilizers, 1), np.float32)
+        weights.array("layers.0.mixture", (design.width, stabilizers, stabilizers), np.float32)
+        return cls(errors, design, weights)
 
     def save(self, path: Path) -> None:
-        """The error model goes with the weights, since the hints are worked out from it."""
-        text = bytearray(str(self._errors), "utf-8")
-        tensors = {**self.network.state_dict(), "errors": torch.frombuffer(text, dtype=torch.uint8)}
-        metadata = {"format": _FORMAT, "design": json.dumps(asdict(self.design))}
-        safetensors.torch.save_file(tensors, path, metadata)
+        """Write the model to a safetensors file."""
+        weights_file.write(path, self.state())
 
     @classmethod
     def load(cls, path: Path, task: stim.DetectorErrorModel) -> Self:
-        """Raises `InputError` unless the file was trained on the detectors of `task`."""
+        """Read a file that `save` wrote.
+
+        Raises:
+            InputError: The file is damaged, or was trained on other detectors than `task` has.
+        """
         try:
-            with safetensors.safe_open(path, "pt") as file:
-                metadata, tensors = file.metadata() or {}, safetensors.torch.load_file(path)
-        except (OSError, safetensors.SafetensorError) as error:
+            model = cls.from_state(SavedState(weights_file.read(path)))
+        except (InputError, Skip) as error:
             raise InputError(f"cannot read the weights {path}: {error}") from None
-        if metadata.get("format") != _FORMAT:
-            raise InputError(f"{path} was not saved by this version's recurrent[save=FILE]")
-        errors = tensors.pop("errors").numpy().tobytes().decode()
-        require_alike(stim.DetectorErrorModel(errors), task, str(path))
-        return cls.restored(
-            {"errors": errors, "design": json.loads(metadata["design"]), "weights": tensors}
-        )
+        require_alike(model._errors, task, str(path))
+        return model

@@ -2,19 +2,22 @@
 
 import functools
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from qembench import InputError, count, param
 from qembench.mitigation import Device, Estimates, Problem, Sample, Split
+from qembench.state import SavedState
 from qembench_qem.circuits.observables import clip
 from qembench_qem.methods.gain_net import probing
 from qembench_qem.methods.gain_net.correction import Correction, Guess
 from qembench_qem.methods.gain_net.evidence import Misfit, weigh
 from qembench_qem.methods.gain_net.fitting import far_misfit, fit_law
+from qembench_qem.methods.gain_net.law import Law
 from qembench_qem.methods.gain_net.prior import LoosePrior, Prior
 from qembench_qem.methods.gain_net.readings import (
     Facts,
@@ -102,6 +105,48 @@ class GainNet:
         centres, reach = units(samples)
         return Estimates(*(clip(centres + reach * each, samples) for each in answers))
 
+    def state(self) -> dict[str, Any]:
+        return {
+            "features": self._surveyor.state(),
+            "law": self._law.state(),
+            "residuals": self._misfit.state(),
+            "far_residuals": self._far_misfit.state(),
+            "prior": self._prior.state(),
+            "far_prior": self._far_prior.state() if self._far_prior else None,
+            "familiar_low": self._low,
+            "familiar_high": self._high,
+            "correction": self._near.state() if self._near else None,
+            "far_correction": self._far.state() if self._far else None,
+            "interval_width": self._width,
+        }
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        saved = SavedState(state)
+        self._surveyor = Surveyor.from_state(saved.section("features"), paths=self.paths)
+        facts = self._surveyor.empty_facts()
+        self._law = Law.from_state(saved.section("law"), facts)
+        self._misfit = Misfit.from_state(saved.section("residuals"))
+        self._far_misfit = Misfit.from_state(saved.section("far_residuals"))
+        self._prior = Prior.from_state(saved.section("prior"))
+        far_prior = saved.optional_section("far_prior")
+        self._far_prior = None
+        if far_prior is not None:
+            self._far_prior = LoosePrior.from_state(far_prior, facts.observable.shape[1])
+        self._low = saved.array("familiar_low", _ranged(facts).shape[1:])
+        self._high = saved.array("familiar_high", self._low.shape)
+        self._width = saved.number("interval_width", low=0)
+
+        def correction(key: str, *, any_depth: bool) -> Correction | None:
+            section = saved.optional_section(key)
+            if section is None:
+                return None
+            return Correction.from_state(
+                section, facts, any_depth=any_depth, members=self.members, hidden=self.hidden
+            )
+
+        self._near = correction("correction", any_depth=False)
+        self._far = correction("far_correction", any_depth=True)
+
     def _familiar(self, samples: list[Sample], facts: Facts, device: Device) -> NDArray[np.float64]:
         data = take_readings(samples, facts, device, amplified=self.amplified)
         guess = self._believe(data, self._prior, self._misfit)
@@ -153,9 +198,9 @@ class GainNet:
         splits, device = (problem.train, problem.validation), problem.device
         facts = [self._surveyor.facts(split.samples, device.calibration) for split in splits]
         share, more = 1.0, 1
-        if problem.purse and facts[0].contrived.all():
+        if problem.total_shot_budget and facts[0].contrived.all():
             offered = [sample.shots for split in splits for sample in split.samples]
-            share = min(_CONTRIVED_SHARE * problem.purse / sum(offered), 1)
+            share = min(_CONTRIVED_SHARE * problem.total_shot_budget / sum(offered), 1)
             # Fewer circuits with more shots show the law's own error better.
             more = max(
                 min(problem.test_shots // 3 // offered[0], int(share * len(offered)) // 80), 1
@@ -179,7 +224,7 @@ def _readout(problem: Problem) -> NDArray[np.float64] | None:
     if problem.device.recorded:
         return None
     width = max(sample.circuit.num_qubits for sample in problem.train.samples)
-    shots = int(min(_READOUT_SHARE * (problem.purse or np.inf), _READOUT_SHOTS)) // 2
+    shots = int(min(_READOUT_SHARE * (problem.total_shot_budget or np.inf), _READOUT_SHOTS)) // 2
     return measure_readout(problem.device, width, max(shots, 1), problem.device.calibration)
 
 

@@ -1,7 +1,7 @@
 """Trains an ensemble on the law's errors, and finds how far to believe it."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import torch
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from qembench import training
+from qembench.state import SavedState
 from qembench_qem.methods.gain_net.ensemble import Ensemble
 from qembench_qem.methods.gain_net.readings import Facts, Lessons
 from qembench_qem.methods.shared.features import Scaler
@@ -85,6 +86,26 @@ class Correction:
             checks=10,
         )
         self._share = 1.0
+
+    def state(self) -> dict[str, Any]:
+        weights = training.weights_of(self._model)
+        return {"scaler": self._scale.state(), "weights": weights, "share": self._share}
+
+    @classmethod
+    def from_state(
+        cls, saved: SavedState, facts: Facts, *, any_depth: bool, members: int, hidden: int
+    ) -> Self:
+        """Restore a correction. `facts` is of no samples, and shows the columns that it reads."""
+        correction = cls.__new__(cls)
+        correction._any_depth, correction._members = any_depth, members
+        columns = correction._features(facts, Guess(*np.zeros((len(Guess._fields), 0)))).shape[1]
+        correction._scale = Scaler.from_state(saved.section("scaler"), columns)
+        varying = np.count_nonzero(correction._scale.inverse_spread)
+        correction._model = training.restore_network(
+            lambda: Ensemble(members, varying, hidden), saved.section("weights")
+        )
+        correction._share = saved.number("share", low=0, high=1)
+        return correction
 
     def choose_share(self, held: Lessons, guess: Guess, shares: Sequence[float]) -> None:
         """How much say it gets."""

@@ -1,12 +1,13 @@
 """What a sample's noisy values say of its ideal one, given that the law is only nearly right."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import minimize
 from scipy.special import logsumexp
 
+from qembench.state import SavedState
 from qembench_qem.methods.gain_net.law import LARGEST_LOSS, Damping
 from qembench_qem.methods.gain_net.readings import Facts, Readings
 
@@ -35,6 +36,28 @@ class Misfit(NamedTuple):
     correlation: float = 0.2
     shots: float = 1.0
     level: float = 1.0
+
+    def state(self) -> dict[str, Any]:
+        return {
+            "relative": self.relative,
+            "interference": self.interference,
+            "systematic": self.systematic,
+            "correlation": self.correlation,
+            "shots": self.shots,
+            "level": self.level,
+        }
+
+    @classmethod
+    def from_state(cls, saved: SavedState) -> Self:
+        """Restore the values. The limits are a little wider than the bounds in `fitted`."""
+        return cls(
+            relative=saved.number("relative", low=1e-4, high=100),
+            interference=saved.number("interference", low=1e-4, high=100),
+            systematic=saved.number("systematic", low=1e-4, high=100),
+            correlation=saved.number("correlation", low=0, high=0.99),
+            shots=saved.number("shots", low=1e-4, high=100),
+            level=saved.number("level", low=1e-4, high=100),
+        )
 
     def noise(self, data: Readings) -> NDArray[np.float64]:
         """The variance of each noisy value."""

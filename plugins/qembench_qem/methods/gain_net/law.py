@@ -5,16 +5,19 @@ Each is what the calibration says, plus terms that learn how wrong that is.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import cho_factor, cho_solve
 
+from qembench.state import SavedState
 from qembench_qem.methods.gain_net.readings import Facts, Readings
 
 LARGEST_LOSS = 20
 _STEPS = 10
+# How far below zero a saved covariance's eigenvalues may be, relative to the largest.
+_ROUNDING = 1e-6
 # How far each group of weights may be from zero, before the data has a say.
 _SPREADS: dict[str, Any] = {
     "overall": [1.0, 0.5, 0.5, 0.5, 0.3],  # of L: factors on it, its three parts and its variance
@@ -65,19 +68,50 @@ class Law:
         self.freedom = freedom
         self._measured = np.abs(data.facts.observable).any(axis=0)
         self._most = data.facts.losses[:, 0].max()
-        sizes = {name: terms.shape[1] for name, terms in self._terms(data.facts).items()}
-        ends = np.cumsum(list(sizes.values()))
-        self._at = {
-            name: slice(end - sizes[name], end) for name, end in zip(sizes, ends, strict=True)
-        }
+        self._at = self._slices(data.facts)
+        sizes = {name: span.stop - span.start for name, span in self._at.items()}
         self._spreads = np.concatenate([np.resize(_SPREADS[name], n) for name, n in sizes.items()])
         # Labels that are all alike cannot tell an offset from a damping.
         self._told = float(np.clip(ideal.std() / 0.2, 1e-3, 1))
         self._spreads[self._at["offset"].start :] *= self._told
         self._spreads *= freedom
         self._first_spreads = self._spreads.copy()
-        self._weights, self._covariance = np.zeros(ends[-1]), np.diag(self._spreads**2)
+        self._weights, self._covariance = np.zeros(len(self._spreads)), np.diag(self._spreads**2)
         self._fit(data, ideal, variances)
+
+    def state(self) -> dict[str, Any]:
+        """Return what a call needs. The prior spreads and `freedom` serve only the fit."""
+        return {
+            "measured": self._measured,
+            "largest_loss": float(self._most),
+            "label_variety": self._told,
+            "weights": self._weights,
+            "covariance": self._covariance,
+        }
+
+    @classmethod
+    def from_state(cls, saved: SavedState, facts: Facts) -> Self:
+        """Restore a law that reads facts with the same columns as these."""
+        law = cls.__new__(cls)
+        law._measured = saved.array("measured", facts.observable.shape[1:], bool)
+        law._most = saved.number("largest_loss")
+        law._told = saved.number("label_variety", low=0, high=1)
+        law._at = law._slices(facts)
+        count = max(span.stop for span in law._at.values())
+        law._weights = saved.array("weights", (count,))
+        law._covariance = saved.array("covariance", (count, count))
+        eigenvalues = np.linalg.eigvalsh(law._covariance + law._covariance.T)
+        if eigenvalues[0] < -_ROUNDING * eigenvalues[-1]:
+            raise saved.error("covariance", "is not positive semidefinite")
+        return law
+
+    def _slices(self, facts: Facts) -> dict[str, slice]:
+        """Return where each group of terms lies in the vector of weights."""
+        slices, start = {}, 0
+        for name, terms in self._terms(facts).items():
+            slices[name] = slice(start, start + terms.shape[1])
+            start += terms.shape[1]
+        return slices
 
     def __call__(self, facts: Facts, factors: NDArray[np.float64]) -> Damping:
         terms = self._terms(facts)

@@ -1,16 +1,18 @@
 """What ideal values are like, and so what is left to believe where there is little signal."""
 
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr, softmax
 
+from qembench.state import SavedState
 from qembench_qem.methods.gain_net.evidence import Nodes
 
 _SCALES = np.array([0.003, 0.03, 0.1, 0.3, 0.7])
 _GENERIC = np.array([0.05, 0.1, 0.15, 0.2, 0.5])  # scrambling leaves many values near the centre
 _POOLED_SAMPLES = 3  # an observable's own labels count from about this many
+_LEAST_SAVED = 1e-12  # spread, variance or share in a model file, where zero would give NaN
 
 
 class Prior(NamedTuple):
@@ -35,6 +37,17 @@ class Prior(NamedTuple):
             joint = densities * share
             share = (joint / joint.sum(axis=1, keepdims=True)).sum(axis=0) + 0.2
         return cls(mean, spread, share / share.sum())
+
+    def state(self) -> dict[str, Any]:
+        return {"mean": self.mean, "spread": self.spread, "share": self.share}
+
+    @classmethod
+    def from_state(cls, saved: SavedState) -> Self:
+        mean = saved.array("mean", (None,))
+        if not len(mean):
+            raise saved.error("mean", "is empty")
+        spread = saved.array("spread", mean.shape, low=_LEAST_SAVED)
+        return cls(mean, spread, saved.array("share", mean.shape, low=_LEAST_SAVED, high=1))
 
     def quantiles(self, nodes: Nodes, levels: list[float]) -> NDArray[np.float64]:
         """Of each sample's posterior, with shape (levels, samples).
@@ -67,6 +80,17 @@ class LoosePrior:
         self._means = (labels @ shares + _POOLED_SAMPLES * labels.mean()) / counts
         squares = ((labels[:, None] - self._means) ** 2 * shares).sum(axis=0)
         self._variances = (squares + _POOLED_SAMPLES * labels.var()) / counts + 0.02**2
+
+    def state(self) -> dict[str, Any]:
+        return {"means": self._means, "variances": self._variances}
+
+    @classmethod
+    def from_state(cls, saved: SavedState, columns: int) -> Self:
+        """Restore a prior for observables that have this many features."""
+        prior = cls.__new__(cls)
+        prior._means = saved.array("means", (columns,))
+        prior._variances = saved.array("variances", (columns,), low=_LEAST_SAVED)
+        return prior
 
     def __call__(self, observables: NDArray[np.float64]) -> Prior:
         shares = np.abs(observables) + 1e-12

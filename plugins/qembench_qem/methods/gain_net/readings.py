@@ -1,12 +1,13 @@
 """What gain-net knows of each sample: facts about its circuit, and its noisy values."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from qembench.mitigation import Calibration, Device, Sample
+from qembench.state import SavedState
 from qembench_qem.circuits import gates, observables, references
 from qembench_qem.circuits.indexed import Indexed
 from qembench_qem.methods.shared.cones import circuits
@@ -75,6 +76,41 @@ class Surveyor:
         distinct = {id(circuit): circuit for circuit in circuits(samples)}.values()
         sites = {tuple(sorted(gate.qubits)) for circuit in distinct for gate in circuit.kinds}
         self._sites = {site: index for index, site in enumerate(sorted(sites))}
+
+    def state(self) -> dict[str, Any]:
+        return {
+            "vocabulary": self._vocabulary.state(),
+            "readout": self._readout,
+            "sites": [list(map(int, site)) for site in self._sites],
+        }
+
+    @classmethod
+    def from_state(cls, saved: SavedState, *, paths: bool) -> Self:
+        surveyor = cls.__new__(cls)
+        surveyor._paths = paths
+        surveyor._vocabulary = Vocabulary.from_state(saved.section("vocabulary"))
+        surveyor._readout = None
+        if saved.value("readout") is not None:
+            surveyor._readout = saved.array("readout", (surveyor._vocabulary.width, 2))
+        sites = [tuple(site) for site in saved.values("sites", list)]
+        are_qubits = all(isinstance(qubit, int) for site in sites for qubit in site)
+        if not are_qubits or len(set(sites)) < len(sites):
+            raise saved.error("sites", "must be distinct lists of qubits")
+        surveyor._sites = {site: index for index, site in enumerate(sites)}
+        return surveyor
+
+    def empty_facts(self) -> Facts:
+        """Return the facts of no samples, whose arrays show how many columns each fact has."""
+        return Facts(
+            losses=np.zeros((0, 6)),
+            sites=np.zeros((0, len(self._sites))),
+            sizes=np.zeros((0, 3)),
+            observable=np.zeros((0, self._vocabulary.observable_feature_count)),
+            circuit=np.zeros((0, 1 + self._vocabulary.gate_feature_count)),
+            variance=np.zeros(0),
+            recorded=np.zeros(0, bool),
+            contrived=np.zeros(0, bool),
+        )
 
     def facts(self, samples: Sequence[Sample], calibration: Calibration | None) -> Facts:
         walks = Paths(calibration if self._paths else None, self._readout).of(samples)

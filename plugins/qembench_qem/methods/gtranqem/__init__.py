@@ -1,7 +1,7 @@
 """GTranQEM: a graph transformer over the circuit's DAG, without message passing."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,6 +12,8 @@ from qiskit.quantum_info import SparsePauliOp
 
 from qembench import InputError, Skip, note, param
 from qembench.mitigation import Device, Problem, Sample
+from qembench.state import SavedState
+from qembench.training import restore_network, weights_of
 from qembench_qem.circuits import observables
 from qembench_qem.methods.gtranqem import encoding
 from qembench_qem.methods.gtranqem.encoding import Graphs
@@ -52,14 +54,7 @@ class GTranQem(neural.Schedule):
         if self.qcr and self.layers == 1 and not self.structure:
             note("structure has no effect on one layer: all nodes are as far from the QCR node")
         held_out = problem.validation.samples
-        self._model = Network(
-            features=train.take(np.arange(1)).nodes.shape[2],
-            hidden=self.hidden,
-            layers=self.layers,
-            heads=self.heads,
-            edges=self._edges,
-            qcr_bias=(1, self.max_distance * self.structure) if self.qcr else None,
-        )
+        self._model = self._network(edges=self._edges)
         neural.fit(
             self._model,
             self,
@@ -72,6 +67,40 @@ class GTranQem(neural.Schedule):
     def predict(self, samples: Sequence[Sample], device: Device) -> NDArray[np.float64]:
         values = neural.apply(self._model, self._inputs(samples, *self._measure(samples, device)))
         return observables.clip(self._units.back(values), samples)
+
+    def state(self) -> dict[str, Any]:
+        return {
+            "vocabulary": self._vocabulary.state(),
+            "cropped": self._cropped,
+            "measures_edges": self._edges,
+            "has_edge_layers": self._model.has_edge_layers,
+            "scaler": self._scale.state(),
+            "labels": self._units.state(),
+            "weights": weights_of(self._model),
+        }
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        saved = SavedState(state)
+        self._vocabulary = Vocabulary.from_state(saved.section("vocabulary"))
+        self._cropped = saved.value("cropped", bool)
+        self._edges = saved.value("measures_edges", bool)
+        edges = saved.value("has_edge_layers", bool)
+        self._scale = Scaler.from_state(saved.section("scaler"))
+        self._units = neural.Units.from_state(saved.section("labels"))
+        self._model = restore_network(lambda: self._network(edges=edges), saved.section("weights"))
+
+    def _network(self, *, edges: bool) -> Network:
+        features = Dag.node_feature_count(self._vocabulary)
+        if self.positional:
+            features += encoding.POSITION_SIZE
+        return Network(
+            features=features,
+            hidden=self.hidden,
+            layers=self.layers,
+            heads=self.heads,
+            edges=edges,
+            qcr_bias=(1, self.max_distance * self.structure) if self.qcr else None,
+        )
 
     def _inputs(
         self,

@@ -77,7 +77,7 @@ class Network(nn.Module):
         qcr_bias: tuple[int, int] | None,
     ) -> None:
         super().__init__()
-        self.qcr_bias = qcr_bias
+        self.qcr_bias, self.has_edge_layers = qcr_bias, edges
         self.embed = nn.Linear(features, hidden)
         self.qcr = nn.Parameter(torch.randn(hidden) * 0.1)
         edge_sizes = [size * edges for size in [6] + [hidden] * (layers - 1)]

@@ -4,15 +4,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Self
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 from qiskit import QuantumCircuit
 
-from qembench import note
+from qembench import cached_njit, note
 from qembench.mitigation import Sample
 from qembench_qem.circuits import observables
-from qembench_qem.circuits.gates import Gate, read_plain, size
+from qembench_qem.circuits.gates import Gate, indexed, size
 from qembench_qem.circuits.indexed import Indexed
 from qembench_qem.methods.shared.cones import circuits, light_cones
 from qembench_qem.methods.shared.features import Vocabulary, angles
@@ -54,6 +53,12 @@ class Dag:
         distinct[:, 1] &= self.successors[:, 0] != self.successors[:, 1]
         return np.array([np.nonzero(distinct)[0], self.successors[distinct]])
 
+    @staticmethod
+    def node_feature_count(vocabulary: Vocabulary) -> int:
+        """Return the number of columns of `node_features`."""
+        types = vocabulary.size + 5  # the gates, then start, end, and measuring X, Y or Z
+        return types + vocabulary.width + 1
+
     def node_features(self, vocabulary: Vocabulary, sample: Sample) -> NDArray[np.float32]:
         """[gate type, qubits, angle]. An end node's type also says which Pauli it measures."""
         width, inner = self.width, slice(self.width, len(self) - self.width)
@@ -68,7 +73,7 @@ class Dag:
         return np.hstack([types, first | second, theta], dtype=np.float32)
 
 
-@numba.njit(cache=True)
+@cached_njit
 def _link(wires: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     """Each node's layer, and the next node on each of its qubits."""
     layers, successors = np.zeros(len(wires), np.int64), np.full(2 * len(wires), -1)
@@ -83,10 +88,8 @@ def _link(wires: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int64
 
 
 def depth(circuit: QuantumCircuit) -> int:
-    """Qiskit's, sooner."""
-    if plain := read_plain(circuit):
-        return int(Dag.of(plain, range(circuit.num_qubits)).layers[-1]) - 1
-    return circuit.depth()
+    """Return a circuit's depth as Qiskit counts it without barriers, but faster."""
+    return int(Dag.of(indexed(circuit), range(circuit.num_qubits)).layers[-1]) - 1
 
 
 def are_large(samples: Sequence[Sample]) -> bool:

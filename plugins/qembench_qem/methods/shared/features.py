@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from qiskit.quantum_info import SparsePauliOp
 
 from qembench.mitigation import Device, Sample
+from qembench.state import SavedState
 from qembench_qem.circuits import gates, observables
 from qembench_qem.circuits.gates import Gate
 from qembench_qem.circuits.indexed import Indexed
@@ -16,6 +17,7 @@ from qembench_qem.circuits.indexed import Indexed
 Wave = Callable[[NDArray[np.float64]], NDArray[np.float64]]
 
 _LETTERS = np.array([1, 2, 3])
+_MAX_QUBITS = 100_000  # in a model file, since each qubit adds three features
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,32 @@ class Vocabulary:
         }
         width = max(sample.circuit.num_qubits for sample in samples)
         return cls({name: index for index, name in enumerate(sorted(names))}, width)
+
+    def state(self) -> dict[str, Any]:
+        return {"gates": sorted(self.names, key=self.names.__getitem__), "qubits": self.width}
+
+    @classmethod
+    def from_state(cls, saved: SavedState) -> Self:
+        names = saved.values("gates", str)
+        if len(set(names)) < len(names):
+            raise saved.error("gates", "names a gate twice")
+        width = saved.integer("qubits", low=1, high=_MAX_QUBITS)
+        return cls({name: index for index, name in enumerate(names)}, width)
+
+    @property
+    def gate_feature_count(self) -> int:
+        """The length of `gate_features`, with three functions of the angle."""
+        return 4 * self.size
+
+    @property
+    def observable_feature_count(self) -> int:
+        """The length of `observable_features`."""
+        return 3 * self.width
+
+    @property
+    def feature_count(self) -> int:
+        """The number of columns of `features`."""
+        return 2 + self.gate_feature_count + self.observable_feature_count
 
     @property
     def size(self) -> int:
@@ -93,6 +121,14 @@ class Scaler:
     def of(cls, values: NDArray[np.float64]) -> Self:
         spread = values.std(axis=0)
         return cls(values.mean(axis=0), (spread > 1e-9) / np.maximum(spread, 1e-9))
+
+    def state(self) -> dict[str, Any]:
+        return {"mean": np.asarray(self.mean), "inverse_spread": np.asarray(self.inverse_spread)}
+
+    @classmethod
+    def from_state(cls, saved: SavedState, *shape: int) -> Self:
+        """Restore a scaler whose values each have this shape: the number of columns, or none."""
+        return cls(saved.array("mean", shape), saved.array("inverse_spread", shape, low=0))
 
     def __call__(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
         return (values - self.mean) * self.inverse_spread

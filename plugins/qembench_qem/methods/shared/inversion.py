@@ -1,15 +1,16 @@
 """What PEC and PEA share: a model of the noise, and the Paulis that raise it to a power."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from qembench import Skip, param
 from qembench.mitigation import Calibration, Device, Mixture, Problem, Sample
+from qembench.state import SavedState
 from qembench_qem.methods.shared import lindblad
 from qembench_qem.noise.channels import COMMUTATION
 from qembench_qem.tables.recorded import NOT_RECORDED
@@ -26,6 +27,13 @@ class Modelled:
         if self.noise == "learned":
             shots = int(self.learning_share * sum(sample.shots for sample in samples))
             self._learnt = lindblad.learn(samples, problem.device, shots)
+
+    def state(self) -> dict[str, Any]:
+        return {"noise": self._learnt.state() if self.noise == "learned" else None}
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        if self.noise == "learned":
+            self._learnt = lindblad.LearntNoise.from_state(SavedState(state).section("noise"))
 
     def model(self, device: Device) -> Calibration:
         if device.recorded:

@@ -8,6 +8,7 @@ only the product of two fidelities, which are taken to be equal, as there.
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +18,7 @@ from toolz import groupby
 
 from qembench import Skip
 from qembench.mitigation import Device, Sample
+from qembench.state import SavedState
 from qembench_qem.circuits import gates, references
 from qembench_qem.circuits.gates import NOMINAL_ERRORS, Gate
 from qembench_qem.methods.shared.misreading import measure_readout
@@ -35,6 +37,25 @@ class LearntNoise:
 
     fidelities: Mapping[Site, NDArray[np.float64]]
     readout: NDArray[np.float64]
+
+    def state(self) -> dict[str, Any]:
+        entries = [
+            {"name": name, "qubits": list(map(int, qubits)), "fidelities": fidelities}
+            for (name, qubits), fidelities in self.fidelities.items()
+        ]
+        return {"gates": entries, "readout": self.readout}
+
+    @classmethod
+    def from_state(cls, saved: SavedState) -> Self:
+        readout = saved.array("readout", (None, 2))
+        fidelities = {}
+        for entry in saved.sections("gates"):
+            qubits = tuple(entry.values("qubits", int))
+            if len(qubits) not in (1, 2) or not all(0 <= qubit < len(readout) for qubit in qubits):
+                raise entry.error("qubits", f"must be one or two of the {len(readout)} qubits")
+            site = entry.value("name", str), qubits
+            fidelities[site] = entry.array("fidelities", (4 ** len(qubits),), low=0, high=1)
+        return cls(fidelities, readout)
 
     @property
     def coupling(self) -> list[tuple[int, int]]:

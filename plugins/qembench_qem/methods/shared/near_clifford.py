@@ -8,11 +8,11 @@ import functools
 from collections.abc import Iterator, Sequence
 from typing import Literal
 
-import numba
 import numpy as np
 from mitiq.cdr.clifford_utils import angle_to_proximities
 from numpy.typing import NDArray
 
+from qembench import cached_njit
 from qembench_qem.circuits.gates import HALF_TURN_GATES, Gate
 from qembench_qem.circuits.indexed import Indexed
 
@@ -39,7 +39,8 @@ def near_clifford(
     """
     own = Indexed.of(gates)
     kinds = [
-        Gate("p", g.qubits, (_AS_PHASE[g.name],)) if g.name in _AS_PHASE else g for g in own.kinds
+        g._replace(name="p", params=(_AS_PHASE[g.name],)) if g.name in _AS_PHASE else g
+        for g in own.kinds
     ]
     quarters = np.zeros((len(kinds), _SLOTS))
     for row, gate in zip(quarters, kinds, strict=True):
@@ -71,7 +72,7 @@ def near_clifford(
         yield Indexed([*map(moved, distinct.tolist())], distinct.searchsorted(codes))
 
 
-@numba.njit(cache=True)
+@cached_njit
 def _choose(
     rng: np.random.Generator, chances: NDArray[np.float64], count: int
 ) -> NDArray[np.bool_]:
@@ -99,7 +100,8 @@ def _moved(gate: Gate, code: int) -> Gate:
     """Digit k of `code`, in base 5, is 0 to keep angle k, or else one more than its new steps."""
     digits = (code // 5**slot % 5 for slot in range(_SLOTS))
     pairs = zip(gate.params, digits, strict=False)
-    return Gate(*gate[:2], tuple((k - 1) * _step(gate) if k else angle for angle, k in pairs))
+    angles = tuple((k - 1) * _step(gate) if k else angle for angle, k in pairs)
+    return gate._replace(params=angles)
 
 
 @functools.lru_cache(maxsize=1024)

@@ -12,10 +12,12 @@ from torch import Tensor, nn
 
 from qembench import param, training
 from qembench.mitigation import Problem
+from qembench.state import SavedState
 
 Batch = TypeVar("Batch")
 
 _EVALUATION_BATCH = 32
+_LEAST_SPREAD = 1e-30  # in a model file, since values are divided by it
 
 
 def tensor(values: ArrayLike, dtype: torch.dtype = torch.float32) -> Tensor:
@@ -57,6 +59,13 @@ class Units:
     @classmethod
     def of(cls, labels: NDArray[np.float64]) -> Self:
         return cls(float(labels.mean()), float(labels.std()) if np.ptp(labels) > 1e-9 else 1.0)
+
+    def state(self) -> dict[str, Any]:
+        return {"mean": self.mean, "spread": self.spread}
+
+    @classmethod
+    def from_state(cls, saved: SavedState) -> Self:
+        return cls(saved.number("mean"), saved.number("spread", low=_LEAST_SPREAD))
 
     def to(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
         return (values - self.mean) / self.spread
