@@ -1,14 +1,20 @@
-"""Published hardware data for mitigation. Every command imports this, so recipes stay apart."""
+"""Describes the published hardware data sets for mitigation that `qembench data get` fetches.
+
+Every command imports this module, so the code that builds each set is in a module of its own.
+"""
 
 from collections.abc import Mapping
 
 from qembench import DataSource, Download
-from qembench_qem.datasets import pins
+from qembench_qem.datasets import checksums
 
-_UTILITY = "youngseok-kim1/Evidence-for-the-utility-of-quantum-computing-before-fault-tolerance"
+_UTILITY_REPO = (
+    "youngseok-kim1/Evidence-for-the-utility-of-quantum-computing-before-fault-tolerance"
+)
 
 
 def _from_github(repo: str, commit: str, files: Mapping[str, tuple[str, int]]) -> list[Download]:
+    """List the downloads of a repository's files at a commit, given their hashes and sizes."""
     root = f"https://raw.githubusercontent.com/{repo}/{commit}"
     return [
         Download(name=path.split("/")[-1], url=f"{root}/{path}", hash=f"sha256:{sha}", size=size)
@@ -25,7 +31,9 @@ SOURCES = (
         "and their ideal values.",
         licence="Apache-2.0",
         downloads=_from_github(
-            "qiskit-community/ml-qem", "d84f57cd0082b36377e9c98195b7858958e4e332", pins.BRISBANE
+            "qiskit-community/ml-qem",
+            "d84f57cd0082b36377e9c98195b7858958e4e332",
+            checksums.BRISBANE,
         ),
         build="qembench_qem.datasets.brisbane:build",
     ),
@@ -33,10 +41,12 @@ SOURCES = (
         name="ibm-utility",
         summary="IBM's 127-qubit kicked Ising experiment.",
         credit='Kim et al., "Evidence for the utility of quantum computing before fault '
-        f'tolerance", from the repository {_UTILITY}. qembench puts their values into a table, '
-        "which has the same licence, and adds the circuits.",
+        f'tolerance", from the repository {_UTILITY_REPO}. qembench puts their values into a '
+        "table, which has the same licence, and adds the circuits.",
         licence="CC BY-SA 4.0",
-        downloads=_from_github(_UTILITY, "5a79fd569231283acc64584d21581c4ebf940730", pins.UTILITY),
+        downloads=_from_github(
+            _UTILITY_REPO, "5a79fd569231283acc64584d21581c4ebf940730", checksums.UTILITY
+        ),
         build="qembench_qem.datasets.utility:build",
     ),
 )

@@ -10,7 +10,13 @@ from qembench import InputError
 
 
 def read_arrays(path: Path) -> Any:
-    """A second guard only: give it no file whose hash has not been checked."""
+    """Load a pickle of numeric arrays.
+
+    This is only a second guard: give it no file whose hash has not been checked.
+
+    Raises:
+        InputError: The pickle names any other class or function.
+    """
     with path.open("rb") as file:
         try:
             return _ArraysOnly(file).load()
@@ -19,10 +25,12 @@ def read_arrays(path: Path) -> Any:
 
 
 class _ArraysOnly(pickle.Unpickler):
+    """An unpickler that resolves only the names that rebuild NumPy's arrays and scalars."""
+
     def find_class(self, module: str, name: str) -> Any:
         match module, name:
             case "numpy", "dtype":
-                return _numeric
+                return _numeric_dtype
             case "numpy", "ndarray":
                 return np.ndarray
             case "numpy.core.multiarray" | "numpy._core.multiarray", "_reconstruct" | "scalar":
@@ -30,8 +38,9 @@ class _ArraysOnly(pickle.Unpickler):
         raise pickle.UnpicklingError(f"it asks for {module}.{name}, which is no NumPy array")
 
 
-def _numeric(*arguments: Any) -> np.dtype[Any]:
+def _numeric_dtype(*arguments: Any) -> np.dtype[Any]:
+    """Make a dtype as `np.dtype` does, but none whose arrays could hold Python objects."""
     dtype = np.dtype(*arguments)
-    if dtype.kind not in "biufc":
+    if dtype.kind not in "biufc":  # booleans, integers, and real and complex numbers
         raise pickle.UnpicklingError(f"it holds an array of {dtype}, not of numbers")
     return dtype

@@ -1,4 +1,4 @@
-"""The SHA-256 and the size of each file, by its path in its publisher's repository."""
+"""The SHA-256 hash and the size in bytes of each file, by its path in its publisher's repository."""
 
 # ruff: noqa: E501
 # fmt: off

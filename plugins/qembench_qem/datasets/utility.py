@@ -1,4 +1,7 @@
-"""Figures 2b-c and 3a of "Evidence for the utility of quantum computing before fault tolerance".
+"""Builds the table `ibm-utility`, of IBM's 127-qubit kicked Ising experiment.
+
+The data is that of Figures 2b-c and 3a of "Evidence for the utility of quantum computing before
+fault tolerance". A board is known by its table's bytes, so no rounding here may change.
 
 The authors' measurements run from the highest qubit down. Their exact values read the same in both
 directions, since half a turn maps the lattice onto itself.
@@ -16,13 +19,22 @@ from qembench_qem.datasets.arrays import read_arrays
 from qembench_qem.datasets.writing import KickedIsing, write_table
 
 _EXACT = "exactMagnetization_steps5_qubits127_reducedTrue_HFalse.pkl"
-_CLIFFORD_STEPS, _SWEEP_STEPS = (4, 8, 12, 16, 20), 5
-_NUMBERS = ("noisy", "noisy_x1.2", "noisy_x1.6", "ideal", "reference_ibm")
-_MAX_DEVIATION = 0.5
+_CLIFFORD_STEPS = (4, 8, 12, 16, 20)  # Figure 2b-c, at the angle 0
+_SWEEP_STEPS = 5  # Figure 3a, at many angles
+_MAX_FIT_DEVIATION = 0.5  # the authors discard a fit whose standard deviation reaches this
+_VALUE_COLUMNS = ("noisy", "noisy_x1.2", "noisy_x1.6", "ideal", "reference_ibm")
 
 
-class _Run(NamedTuple):
-    """Each array has a row per qubit. `fits` is the line and the exponential, with deviations."""
+class _Experiment(NamedTuple):
+    """One circuit, with Z measured on every qubit.
+
+    Attributes:
+        theta: The angle of its RX gates.
+        noisy: The values at the noise factors 1, 1.2 and 1.6, with the shape (qubits, 3).
+        fits: The authors' linear extrapolation and its standard deviation, and then their
+            exponential one and its, with the shape (qubits, 4).
+        ideal: The exact values, with the shape (qubits,).
+    """
 
     steps: int
     theta: float
@@ -32,51 +44,63 @@ class _Run(NamedTuple):
 
 
 def build(downloads: Path, out: Path) -> None:
+    """Write the table and its circuits to `out`, from the authors' files in `downloads`."""
     circuit = KickedIsing(
         qubits=eagle.QUBITS, edges=eagle.edges(), inputs=("theta",), kick="theta", bond="-pi/2"
     )
-    runs = [*_clifford_runs(downloads), *_sweep(downloads)]
-    files = {steps: circuit.write(steps, out) for steps in {run.steps for run in runs}}
-    write_table((row for run in runs for row in _rows(run, files[run.steps])), out)
+    experiments = [*_clifford_experiments(downloads), *_angle_sweep(downloads)]
+    depths = {experiment.steps for experiment in experiments}
+    files = {steps: circuit.write(steps, out) for steps in depths}
+    rows = (row for experiment in experiments for row in _rows(experiment, files[experiment.steps]))
+    write_table(rows, out)
 
 
-def _clifford_runs(downloads: Path) -> Iterator[_Run]:
-    noisy, fits = (
-        table.reshape(len(_CLIFFORD_STEPS), eagle.QUBITS, -1)
-        for table in _read(downloads, "fig2bc")
-    )
+def _clifford_experiments(downloads: Path) -> Iterator[_Experiment]:
+    """Read Figure 2b-c. At the angle 0, every ideal value is 1."""
+    shape = len(_CLIFFORD_STEPS), eagle.QUBITS, -1
+    noisy = _read(downloads / "fig2bc_experiment_unmit.txt").reshape(shape)
+    fits = _read(downloads / "fig2bc_experiment_mit.txt").reshape(shape)
     for index, steps in enumerate(_CLIFFORD_STEPS):
-        yield _Run(steps, 0.0, noisy[index], fits[index], np.ones(eagle.QUBITS))
+        yield _Experiment(steps, 0.0, noisy[index], fits[index], np.ones(eagle.QUBITS))
 
 
-def _sweep(downloads: Path) -> Iterator[_Run]:
+def _angle_sweep(downloads: Path) -> Iterator[_Experiment]:
+    """Read Figure 3a, and the authors' exact values for it."""
     exact = read_arrays(downloads / _EXACT)
-    values = np.real(exact["Szs"]).round(10)  # as for the boards' table, known by its bytes
-    ideal = dict(zip(np.round(exact["theta"], 8), values, strict=True))
-    noisy, fits = (
-        {float(line[0]): line[1:].reshape(eagle.QUBITS, -1) for line in table}
-        for table in _read(downloads, "fig3a")
-    )
+    exact_values = np.real(exact["Szs"]).round(10)
+    ideal = dict(zip(np.round(exact["theta"], 8), exact_values, strict=True))
+    noisy = _read_by_angle(downloads / "fig3a_experiment_unmit.txt")
+    fits = _read_by_angle(downloads / "fig3a_experiment_mit.txt")
     for theta in noisy:
-        yield _Run(_SWEEP_STEPS, theta, noisy[theta], fits[theta], ideal[theta])
+        yield _Experiment(_SWEEP_STEPS, theta, noisy[theta], fits[theta], ideal[theta])
 
 
-def _read(downloads: Path, figure: str) -> Iterator[NDArray[np.float64]]:
-    for kind in ("unmit", "mit"):
-        yield np.loadtxt(downloads / f"{figure}_experiment_{kind}.txt", delimiter=",", ndmin=2)
+def _read(path: Path) -> NDArray[np.float64]:
+    return np.loadtxt(path, delimiter=",", ndmin=2)
 
 
-def _rows(run: _Run, circuit: str) -> Iterator[dict[str, object]]:
-    chosen = run.noisy[:, 0]
-    for value, deviation in run.fits.T.reshape(2, 2, -1):  # the authors' rule: the last sound fit
-        chosen = np.where(deviation < _MAX_DEVIATION, value, chosen)
-    columns = np.column_stack([run.noisy, run.ideal, chosen]).round(8).tolist()
-    for qubit, values in zip(reversed(range(eagle.QUBITS)), columns, strict=True):
+def _read_by_angle(path: Path) -> dict[float, NDArray[np.float64]]:
+    """Read lines of an angle and then each qubit's values, into arrays with a row per qubit."""
+    return {float(line[0]): line[1:].reshape(eagle.QUBITS, -1) for line in _read(path)}
+
+
+def _authors_estimates(experiment: _Experiment) -> NDArray[np.float64]:
+    """Apply the authors' rule: the exponential fit if it is sound, else the line, else no fit."""
+    linear, linear_deviation, exponential, exponential_deviation = experiment.fits.T
+    fallback = np.where(linear_deviation < _MAX_FIT_DEVIATION, linear, experiment.noisy[:, 0])
+    return np.where(exponential_deviation < _MAX_FIT_DEVIATION, exponential, fallback)
+
+
+def _rows(experiment: _Experiment, circuit: str) -> Iterator[dict[str, object]]:
+    """Yield a row for each qubit. The Clifford circuits are the training rows."""
+    values = np.column_stack([experiment.noisy, experiment.ideal, _authors_estimates(experiment)])
+    qubits = reversed(range(eagle.QUBITS))
+    for qubit, values_of_qubit in zip(qubits, values.round(8).tolist(), strict=True):
         yield {
             "circuit": circuit,
-            "theta": run.theta,
+            "theta": experiment.theta,
             "observable": f"Z{qubit}",
-            **dict(zip(_NUMBERS, values, strict=True)),
-            "group": f"s{run.steps}-t{run.theta}",
-            "split": "test" if run.theta else "train",
+            **dict(zip(_VALUE_COLUMNS, values_of_qubit, strict=True)),
+            "group": f"s{experiment.steps}-t{experiment.theta}",
+            "split": "test" if experiment.theta else "train",
         }

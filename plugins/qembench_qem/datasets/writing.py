@@ -8,7 +8,13 @@ from pathlib import Path
 
 @dataclass(frozen=True, kw_only=True)
 class KickedIsing:
-    """A step is RX(`kick`) on every qubit, then RZZ(`bond`) on each edge. Angles are OpenQASM."""
+    """A kicked Ising circuit: each step is RX on every qubit, and then RZZ on each edge.
+
+    Attributes:
+        inputs: The names of its parameters, to which the table's columns give values.
+        kick: The angle of RX, as an OpenQASM expression.
+        bond: The angle of RZZ, likewise.
+    """
 
     qubits: int
     edges: Sequence[tuple[int, int]]
@@ -17,16 +23,17 @@ class KickedIsing:
     bond: str
 
     def write(self, steps: int, folder: Path) -> str:
-        """Returns the file's name for the `circuit` column."""
-        step = [f"rx({self.kick}) q;"] + [
-            f"cx q[{a}], q[{b}]; rz({self.bond}) q[{b}]; cx q[{a}], q[{b}];" for a, b in self.edges
-        ]
+        """Write so many steps as OpenQASM 3, and return the file's name relative to `folder`."""
+        step = [f"rx({self.kick}) q;"]
+        for control, target in self.edges:
+            cx = f"cx q[{control}], q[{target}];"
+            step.append(f"{cx} rz({self.bond}) q[{target}]; {cx}")
         lines = [
             "OPENQASM 3.0;",
             'include "stdgates.inc";',
             *(f"input float[64] {name};" for name in self.inputs),
             f"qubit[{self.qubits}] q;",
-            *step * steps,
+            *(step * steps),
         ]
         name = f"circuits/steps-{steps:02}.qasm"
         (folder / name).parent.mkdir(exist_ok=True)
@@ -35,6 +42,7 @@ class KickedIsing:
 
 
 def write_table(rows: Iterable[Mapping[str, object]], folder: Path) -> None:
+    """Write samples.csv, with the keys of the first row as its columns."""
     first, *rest = rows
     with (folder / "samples.csv").open("w", encoding="utf-8", newline="") as file:
         writer = csv.DictWriter(file, list(first), lineterminator="\n")

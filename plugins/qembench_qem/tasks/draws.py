@@ -1,4 +1,4 @@
-"""A drawn circuit, before it becomes a sample."""
+"""A randomly drawn circuit, before it becomes a sample of a data set."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -10,7 +10,14 @@ from qembench_qem.circuits.gates import Gate
 
 
 class Draw(NamedTuple):
-    """A circuit, layer by layer; what to measure; and its ideal value, if that is known."""
+    """A circuit and its observable.
+
+    Attributes:
+        layers: The gates, layer by layer. A Trotter step is one layer.
+        observable: What is measured. Its width is the circuit's.
+        ideal: The noiseless value, or None if it has to be simulated.
+        layered: Whether the layers mean something, and so are shown to methods.
+    """
 
     layers: Sequence[Sequence[Gate]]
     observable: SparsePauliOp
@@ -19,7 +26,9 @@ class Draw(NamedTuple):
 
     @property
     def gates(self) -> list[Gate]:
+        """The gates of all the layers, in order."""
         return [gate for layer in self.layers for gate in layer]
 
 
-Drawer = Callable[[np.random.Generator], Draw]
+CircuitSampler = Callable[[np.random.Generator], Draw]
+"""Draws one circuit from a task's distribution."""

@@ -1,4 +1,4 @@
-"""Training circuits whose ideal values need no simulation."""
+"""Turns a circuit into a similar training circuit whose ideal value needs no simulation."""
 
 import itertools
 from collections.abc import Sequence
@@ -11,57 +11,86 @@ from qembench_qem.circuits.gates import Gate, invert
 from qembench_qem.tasks.draws import Draw
 
 
-def mirrored(draw: Draw, rng: np.random.Generator) -> Draw:
-    """A random product state, then C, then C⁻¹. The label is that state's value of a Z string.
+def double_mirror(draw: Draw, rng: np.random.Generator) -> Draw:
+    """Prepare a random product state, then run the circuit C and then C⁻¹, as GTranQEM does.
 
-    Were each qubit uniform on its Bloch sphere, six would give labels within about 0.02 of zero.
-    So the label is drawn uniformly from −1 to 1, and shared at random among the measured qubits.
+    The observable must be one string of Z, and the label is its value in the product state.
     """
-    width, measured = draw.observable.num_qubits, observables.support(draw.observable)
-    z = rng.uniform(-1, 1, width)
-    z[measured] = np.sign(z[measured]) * _shared(rng, len(measured))
-    polar, azimuth = np.arccos(z).tolist(), rng.uniform(-np.pi, np.pi, width).tolist()
-    state = [Gate("ry", (qubit,), (polar[qubit],)) for qubit in range(width)]
-    state += [Gate("rz", (qubit,), (azimuth[qubit],)) for qubit in range(width)]
+    width = draw.observable.num_qubits
+    measured = observables.support(draw.observable)
+    z_values = rng.uniform(-1, 1, width)
+    z_values[measured] = np.sign(z_values[measured]) * _factors_of_uniform(rng, len(measured))
+    polar = np.arccos(z_values).tolist()
+    azimuth = rng.uniform(-np.pi, np.pi, width).tolist()
+
+    preparation = [Gate("ry", (qubit,), (polar[qubit],)) for qubit in range(width)]
+    preparation += [Gate("rz", (qubit,), (azimuth[qubit],)) for qubit in range(width)]
     first, *rest = draw.layers
-    layers = [[*state, *first], *rest, *map(invert, reversed(draw.layers))]
-    return Draw(layers, draw.observable, float(z[measured].prod()))
+    layers = [[*preparation, *first], *rest, *map(invert, reversed(draw.layers))]
+    return Draw(layers, draw.observable, ideal=float(z_values[measured].prod()))
 
 
 def as_mirror(draw: Draw, rng: np.random.Generator) -> Draw:
-    """As `mirrored`, but as deep as the circuit itself, and for any observable."""
+    """Prepare a random product state, then run a mirror circuit as deep as the circuit itself.
+
+    Unlike `double_mirror`, this takes any observable.
+    """
     strings = observables.letters(draw.observable.paulis)
     basis = references.main_setting(strings, np.abs(draw.observable.coeffs))
-    along, measured = rng.uniform(-1, 1, len(basis)), np.flatnonzero(basis)
+    width = len(basis)
+
+    # Draw each qubit's component along the axis in which it is measured.
+    along = rng.uniform(-1, 1, width)
     if len(strings) == 1:
-        along[measured] = np.sign(along[measured]) * _shared(rng, len(measured))
-    else:  # independent qubits would leave a sum near its centre
-        along = np.sqrt(rng.random()) * np.where(rng.random(len(basis)) < rng.random(), 1, -1)
-    across, turn = np.sqrt(1 - along**2), rng.uniform(-np.pi, np.pi, len(basis))
-    about_z = np.column_stack([across * np.cos(turn), across * np.sin(turn), along])
-    bloch = np.array([np.roll(v, letter % 3) for v, letter in zip(about_z, basis, strict=True)])
+        measured = np.flatnonzero(basis)
+        along[measured] = np.sign(along[measured]) * _factors_of_uniform(rng, len(measured))
+    else:  # independent qubits would leave a sum near its centre, so they share a size and a bias
+        size = np.sqrt(rng.random())
+        coins = rng.random(width)
+        along = size * np.where(coins < rng.random(), 1, -1)
+
+    # Complete each Bloch vector as if that axis were Z, and then permute its axes.
+    across = np.sqrt(1 - along**2)
+    azimuth = rng.uniform(-np.pi, np.pi, width)
+    about_z = np.column_stack([across * np.cos(azimuth), across * np.sin(azimuth), along])
+    bloch = np.array(
+        [np.roll(vector, letter % 3) for vector, letter in zip(about_z, basis, strict=True)]
+    )
     values = references.product_values(bloch, strings)
-    return _relabelled(draw, bloch, references.mirror(draw.gates), values)
+    return _training_circuit(draw, bloch, references.mirror(draw.gates), values)
 
 
 def as_clifford(draw: Draw, rng: np.random.Generator) -> Draw:
-    """The nearest Clifford circuit, from a state in which the largest term has the value ±1."""
+    """Run the nearest Clifford circuit, from a state in which the largest term has the value ±1."""
     gates = references.clifford(draw.gates)
     strings, signs = references.pulled_back(observables.letters(draw.observable.paulis), gates)
-    largest = strings[np.argmax(np.abs(draw.observable.coeffs) * strings.any(axis=1))]
+    weights = np.where(strings.any(axis=1), np.abs(draw.observable.coeffs), 0)  # not the identity's
+    largest = strings[np.argmax(weights)]
     bloch = references.AXES[largest] * rng.choice([-1, 1], (len(largest), 1))
-    return _relabelled(draw, bloch, gates, signs * references.product_values(bloch, strings))
+    return _training_circuit(draw, bloch, gates, signs * references.product_values(bloch, strings))
 
 
-def _shared(rng: np.random.Generator, qubits: int) -> NDArray[np.float64]:
-    return rng.random() ** rng.dirichlet(np.ones(qubits))
+def _factors_of_uniform(rng: np.random.Generator, count: int) -> NDArray[np.float64]:
+    """Draw `count` numbers from 0 to 1 whose product is uniform from 0 to 1.
+
+    If each qubit were uniform on its Bloch sphere, six would give labels within about 0.02 of
+    zero. So the label's size is drawn first, and is shared at random among the measured qubits.
+    """
+    return rng.random() ** rng.dirichlet(np.ones(count))
 
 
-def _relabelled(
+def _training_circuit(
     draw: Draw, bloch: NDArray[np.float64], gates: Sequence[Gate], values: NDArray[np.float64]
 ) -> Draw:
-    """It keeps the sizes of the layers, and the first takes in the preparation."""
-    starts = [0, *itertools.accumulate(map(len, draw.layers[:-1])), len(gates)]
-    first, *rest = (gates[start:end] for start, end in itertools.pairwise(starts))
+    """Replace a draw's gates. Its layers keep their sizes, and the first gains the preparation.
+
+    Args:
+        draw: The original circuit.
+        bloch: The Bloch vector in which each qubit starts, with the shape (qubits, 3).
+        gates: The gates that follow the preparation.
+        values: The ideal value of each of the observable's strings, with the shape (strings,).
+    """
+    boundaries = [0, *itertools.accumulate(map(len, draw.layers[:-1])), len(gates)]
+    first, *rest = (gates[start:end] for start, end in itertools.pairwise(boundaries))
     layers = [[*references.preparation(bloch), *first], *rest]
     return draw._replace(layers=layers, ideal=float(draw.observable.coeffs.real @ values))

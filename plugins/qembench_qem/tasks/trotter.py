@@ -1,70 +1,88 @@
-"""The Trotter tasks of the GTranQEM paper."""
+"""The Trotter tasks of the GTranQEM paper. docs/gtranqem.md lists the choices made for each."""
 
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
 
 from qiskit.quantum_info import SparsePauliOp
 
 from qembench import InputError, param
-from qembench.mitigation import Dataset
+from qembench.mitigation import Backend, Dataset
 from qembench_qem.simulator.switch import SwitchedBackend
-from qembench_qem.tasks.draws import Draw, Drawer
-from qembench_qem.tasks.generated import Generated, size, stream
-from qembench_qem.tasks.ising import draw_layers
-from qembench_qem.tasks.labels import mirrored
+from qembench_qem.tasks.draws import CircuitSampler, Draw
+from qembench_qem.tasks.generated import Generated, size_param, split_rng
+from qembench_qem.tasks.ising import draw_trotter_steps
+from qembench_qem.tasks.labels import double_mirror
 
 NoiseName = Literal["incoherent", "mixed", "hanoi"]
+NOISE_HELP = "Gate errors alone (incoherent), with readout errors (mixed), or FakeHanoi's (hanoi)."
+
+_STEPS = range(1, 21)
+_NOISE_SCALES = (1, 2, 3)  # at which trotter6-amplified runs each training circuit
+_QUBITS_HELP = "The length of the chain."
+_STEPS_HELP = "The largest number of Trotter steps. Deeper circuits cannot be simulated."
 
 
-def _parity(width: int, steps: range) -> Drawer:
+def _parity_sampler(width: int, steps: range) -> CircuitSampler:
+    """Draw Ising circuits whose observable is Z on every qubit."""
     observable = SparsePauliOp("Z" * width)
-    return lambda rng: Draw(draw_layers(rng, width, steps), observable)
+    return lambda rng: Draw(draw_trotter_steps(rng, width, steps), observable)
 
 
-def _local(width: int, steps: range) -> Drawer:
-    """Z on one drawn site, since noise leaves nothing of a long Z string."""
+def _one_site_sampler(width: int, steps: range) -> CircuitSampler:
+    """Draw Ising circuits with Z on one random qubit, since noise leaves nothing of a long Z⊗n."""
     sites = [SparsePauliOp.from_sparse_list([("Z", [site], 1)], width) for site in range(width)]
-    return lambda rng: Draw(draw_layers(rng, width, steps), sites[rng.integers(width)])
+    return lambda rng: Draw(draw_trotter_steps(rng, width, steps), sites[rng.integers(width)])
 
 
-def _mirror(draw: Drawer) -> Drawer:
-    return lambda rng: mirrored(draw(rng), rng)
+def _double_mirror_sampler(sampler: CircuitSampler) -> CircuitSampler:
+    """Draw a circuit C, and make of it C·C⁻¹ on a product state."""
+    return lambda rng: double_mirror(sampler(rng), rng)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Trotter6(Generated):
-    noise: NoiseName = param("incoherent", label=True)
+    """Six qubits and 1 to 20 steps: the paper's main task."""
+
+    noise: NoiseName = param("incoherent", label=True, help=NOISE_HELP)
 
     def load(self, seed: int) -> Dataset:
-        splits = self.splits(seed, _parity(6, range(1, 21)))
+        splits = self.draw_splits(seed, _parity_sampler(6, _STEPS))
         return self.dataset(seed, splits, self.devices(self.noise, 6))
 
 
 @dataclass(frozen=True, kw_only=True)
 class Trotter4Coherent(Generated):
+    """Four qubits of FakeLima, with a coherent over-rotation after each two-qubit gate."""
+
     def load(self, seed: int) -> Dataset:
-        splits = self.splits(seed, _parity(4, range(1, 21)))
+        splits = self.draw_splits(seed, _parity_sampler(4, _STEPS))
         return self.dataset(seed, splits, self.devices("coherent", 4))
 
 
 @dataclass(frozen=True, kw_only=True)
 class Trotter6Deep(Generated):
-    train: int = size(260, 40)
-    validation: int = size(40, 10)
-    test: int = size(100, 20)
-    noise: NoiseName = "incoherent"
+    """Test circuits of 16 to 20 steps. With the paper's labels, training ones have 1 to 15."""
+
+    train: int = size_param(260, smoke=40, of="training circuits")
+    validation: int = size_param(40, smoke=10, of="validation circuits")
+    test: int = size_param(100, smoke=20, of="test circuits")
+    noise: NoiseName = param("incoherent", help=NOISE_HELP)
 
     def load(self, seed: int) -> Dataset:
-        splits = self.splits(seed, _parity(6, range(16, 21)), paper=_parity(6, range(1, 16)))
+        shallow, deep = _parity_sampler(6, range(1, 16)), _parity_sampler(6, range(16, 21))
+        splits = self.draw_splits(seed, deep, paper_training=shallow)
         return self.dataset(seed, splits, self.devices(self.noise, 6))
 
 
 @dataclass(frozen=True, kw_only=True)
 class Trotter6Amplified(Generated):
-    train: int = size(200, 20, "circuits, each run at three noise levels")
-    validation: int = size(40, 10)
-    test: int = size(200, 20)
+    """Each training circuit is three samples, which run at 1, 2 and 3 times the test noise."""
+
+    train: int = size_param(200, smoke=20, of="training circuits, each run at three noise levels")
+    validation: int = size_param(40, smoke=10, of="validation circuits")
+    test: int = size_param(200, smoke=20, of="test circuits")
 
     def __post_init__(self) -> None:
         if self.device:
@@ -73,56 +91,70 @@ class Trotter6Amplified(Generated):
     def load(self, seed: int) -> Dataset:
         from qembench_qem.noise.model import incoherent
 
-        draw, rng = _parity(6, range(1, 21)), stream(seed, "train")
-        singles = self.labelled(([draw(rng)] for _ in range(self.train)), rng)
-        train = self.split(([*single] * 3 for single in singles), rng)
-        level_of = {sample.id: index % 3 for index, sample in enumerate(train.samples)}
+        sampler, rng = _parity_sampler(6, _STEPS), split_rng(seed, "train")
+        levels = len(_NOISE_SCALES)
+        circuits = self.relabelled(([sampler(rng)] for _ in range(self.train)), rng)
+        train = self.build_split(([draw] * levels for [draw] in circuits), rng)
+        level_of = {sample.id: index % levels for index, sample in enumerate(train.samples)}
+        splits = {
+            "train": train,
+            "validation": self.draw_split(seed, "validation", sampler),
+            "test": self.draw_split(seed, "test", sampler),
+        }
 
-        def devices(change: Any) -> Any:
-            levels = [self.backend(incoherent(6, scale=scale), 6, change) for scale in (1, 2, 3)]
-            return functools.partial(SwitchedBackend, levels, level_of)
+        def devices(change_noise: Callable[[Any], Any]) -> Callable[[], Backend]:
+            backends = [
+                self.backend(incoherent(6, scale=scale), 6, change_noise) for scale in _NOISE_SCALES
+            ]
+            return functools.partial(SwitchedBackend, backends, level_of)
 
-        return self.dataset(seed, {**self.splits(seed, draw), "train": train}, devices)
+        return self.dataset(seed, splits, devices)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Trotter6Mirror(Generated):
+    """Training circuits are C·C⁻¹ on product states, so their labels need no simulation."""
+
     paper_labels = "double mirror"
 
-    train: int = size(400, 30)
-    validation: int = size(100, 10)
-    noise: NoiseName = "mixed"
+    train: int = size_param(400, smoke=30, of="training circuits")
+    validation: int = size_param(100, smoke=10, of="validation circuits")
+    noise: NoiseName = param("mixed", help=NOISE_HELP)
 
     def load(self, seed: int) -> Dataset:
-        draw = _parity(6, range(1, 21))
-        splits = self.splits(seed, draw, paper=_mirror(draw))
+        sampler = _parity_sampler(6, _STEPS)
+        splits = self.draw_splits(seed, sampler, paper_training=_double_mirror_sampler(sampler))
         return self.dataset(seed, splits, self.devices(self.noise, 6))
 
 
 @dataclass(frozen=True, kw_only=True)
 class Trotter15(Generated):
-    train: int = size(260, 20)
-    validation: int = size(40, 5)
-    test: int = size(100, 10)
-    qubits: int = param(15, low=2, high=1000)
-    steps: int = param(4, low=1, high=9, help="The most steps. Deeper cannot be simulated.")
+    """A wider, shallow chain, with Z measured on one qubit."""
+
+    train: int = size_param(260, smoke=20, of="training circuits")
+    validation: int = size_param(40, smoke=5, of="validation circuits")
+    test: int = size_param(100, smoke=10, of="test circuits")
+    qubits: int = param(15, low=2, high=1000, help=_QUBITS_HELP)
+    steps: int = param(4, low=1, high=9, help=_STEPS_HELP)
 
     def load(self, seed: int) -> Dataset:
-        splits = self.splits(seed, _local(self.qubits, range(1, self.steps + 1)))
+        splits = self.draw_splits(seed, _one_site_sampler(self.qubits, range(1, self.steps + 1)))
         return self.dataset(seed, splits, self.devices("incoherent", self.qubits))
 
 
 @dataclass(frozen=True, kw_only=True)
 class Trotter50(Generated):
+    """A long chain on FakeBrisbane with twirled noise, with training circuits C·C⁻¹."""
+
     paper_labels = "double mirror"
 
-    train: int = size(200, 8)
-    validation: int = size(20, 2)
-    test: int = size(100, 6)
-    qubits: int = param(50, low=2, high=127)
-    steps: int = param(3, low=1, high=4, help="The most steps. Deeper cannot be simulated.")
+    train: int = size_param(200, smoke=8, of="training circuits")
+    validation: int = size_param(20, smoke=2, of="validation circuits")
+    test: int = size_param(100, smoke=6, of="test circuits")
+    qubits: int = param(50, low=2, high=127, help=_QUBITS_HELP)
+    steps: int = param(3, low=1, high=4, help=_STEPS_HELP)
 
     def load(self, seed: int) -> Dataset:
-        draw = _local(self.qubits, range(1, self.steps + 1))
-        splits = self.splits(seed, draw, paper=_mirror(draw))
+        sampler = _one_site_sampler(self.qubits, range(1, self.steps + 1))
+        splits = self.draw_splits(seed, sampler, paper_training=_double_mirror_sampler(sampler))
         return self.dataset(seed, splits, self.devices("twirled-brisbane", self.qubits))

@@ -1,80 +1,122 @@
-"""The GNM paper's task: a molecule's energy along its dissociation curve."""
+"""The task `molecule`, from the GNM paper: a molecule's energy along its dissociation curve.
+
+Methods train on snippets, which are circuits of up to three of an ansatz's excitations, and
+estimate the energy of the whole ansatz. docs/gnm.md lists the choices made here.
+"""
 
 import functools
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from qembench import note, param
 from qembench.mitigation import Dataset
 from qembench_qem.tasks.conditions import Conditions
 
-_AUTHORS_NOISE = {"melbourne": 0.12, "guadalupe": 0.08}  # set by their H4 energies at 1 Å
+if TYPE_CHECKING:
+    from qembench_qem.noise.model import Noise
+
+# The scale of each chip's gate errors at which H4's noisy energy at 1 Å is the authors'.
+_AUTHORS_GATE_NOISE = {"melbourne": 0.12, "guadalupe": 0.08}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Molecule(Conditions):
-    name: Literal["h4", "bh"] = param("h4", label=True)
-    backend: Literal["melbourne", "guadalupe"] = param("melbourne", label=True)
+    """One test energy for each bond length, in millihartree, with a fit for each."""
+
+    name: Literal["h4", "bh"] = param(
+        "h4", label=True, help="A chain of four hydrogen atoms, or boron hydride."
+    )
+    backend: Literal["melbourne", "guadalupe"] = param(
+        "melbourne", label=True, help="The fake backend whose noise is simulated."
+    )
     labels: Literal["preset", "ideal", "srem", "mirror", "clifford", "none"] = param(
         "preset",
         label=True,
-        help="ideal and srem are of snippets; the others, of the whole ansatz.",
+        help="ideal and srem (sequential reference-state error mitigation) label snippets of the "
+        "ansatz. mirror and clifford label circuits like the whole ansatz.",
     )
     excitations: Literal["fermion", "qubit"] = param(
-        "fermion", neutral=True, help="qubit has no Jordan–Wigner strings, as in the paper."
+        "fermion",
+        neutral=True,
+        help="Qubit excitations, which the paper uses, leave out the Jordan–Wigner strings.",
     )
     gate_noise: float | None = param(
-        None, low=0, high=2, neutral=True, help="Scales gate errors. By default, as in the docs."
+        None,
+        low=0,
+        high=2,
+        neutral=True,
+        help="A factor on the chip's gate errors. By default it is 1, or for qubit excitations "
+        "the factor that gives the paper's unmitigated error.",
     )
     stretch: tuple[float, ...] = param(
-        (1.0, 1.2, 1.4, 1.6, 1.8, 2.0),  # six is the fewest on which a paired test can tell
+        (1.0, 1.2, 1.4, 1.6, 1.8, 2.0),  # a paired test needs six points to find a difference
         smoke=(1.0, 1.5),
         low=0.5,
         high=3,
-        help="Bond lengths, as multiples of 1 Å (H4) or 1.23 Å (BH).",
+        help="The bond lengths, as multiples of 1 Å (H4) or 1.23 Å (BH).",
     )
     snippets: int = param(
-        20, smoke=2, paper=10_000, low=2, help="The most of each length, per geometry."
+        20,
+        smoke=2,
+        paper=10_000,
+        low=2,
+        help="The largest number of training snippets of each length, for each bond length.",
     )
-    threshold: float = param(0.1, low=0, help="The least gain of a double excitation, in mEh.")
-    shots: int = param(1_000_000, low=10_000, high=10**12, help="The budget per energy.")
+    threshold: float = param(
+        0.1,
+        low=0,
+        help="A double excitation joins the ansatz if it lowers the energy by more than this, "
+        "in millihartree.",
+    )
+    shots: int = param(1_000_000, low=10_000, high=10**12, help="The shot budget for each energy.")
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "labels", self.settled(self.labels, "ideal", "mirror"))
 
     def load(self, seed: int) -> Dataset:
-        from qembench_qem.noise.chip import best_patch
-        from qembench_qem.noise.model import scaled
-        from qembench_qem.noise.named import chip_of, named_noise
         from qembench_qem.simulator.simulated import simulator
         from qembench_qem.tasks.molecule.chemistry import solve
         from qembench_qem.tasks.molecule.curve import Curve
 
         geometries = [solve(self.name, stretch) for stretch in self.stretch]
-        width, fermionic = len(geometries[0].irreps), self.excitations == "fermion"
-        qubits = width if fermionic else best_patch(chip_of(self.backend), width)
-        level = self.gate_noise
-        if level is None and not fermionic:
-            level = _AUTHORS_NOISE[self.backend]
-            note(f"Gate errors are {level:g} of the chip's, which gives the authors' raw error.")
-        noise = scaled(named_noise(self.backend, qubits), 1 if level is None else level, 1)
-        devices: Any = functools.cache(simulator)  # so that SREM and the methods share simulations
+        noise = self._noise(geometries[0].num_qubits)
+        # Cached, so that SREM's labels and the methods share their simulations.
+        simulator_of: Any = functools.cache(simulator)
         curve = Curve(
-            backend=devices(noise),
+            backend=simulator_of(noise),
             coupling=noise.coupling,
             shots=self.shots,
             snippets=self.snippets,
             threshold=self.threshold,
             labels=self.labels,
-            fermionic=fermionic,
+            fermionic=self.excitations == "fermion",
         )
         splits, metrics = curve.data(geometries, seed)
         return self.conditioned(
             seed,
             splits,
-            lambda change: devices(change(noise)),
+            lambda change_noise: simulator_of(change_noise(noise)),
             labels=self.labels,
             metrics=metrics,
             fit_per_group=True,
             curve=("stretch", self.stretch),
         )
+
+    def _noise(self, width: int) -> "Noise":
+        """Return the chip's noise on its best line or, for qubit excitations, its best patch."""
+        from qembench_qem.circuits.topology import best_patch
+        from qembench_qem.noise.model import scaled
+        from qembench_qem.noise.named import chip_of, named_noise
+
+        qubits: Any = width
+        default_scale: float = 1
+        if self.excitations == "qubit":
+            qubits = best_patch(chip_of(self.backend), width)
+            default_scale = _AUTHORS_GATE_NOISE[self.backend]
+            if self.gate_noise is None:
+                note(
+                    f"Gate errors are {default_scale:g} of the chip's, "
+                    "which gives the authors' raw error."
+                )
+        gate_scale = default_scale if self.gate_noise is None else self.gate_noise
+        return scaled(named_noise(self.backend, qubits), gate_scale, 1)

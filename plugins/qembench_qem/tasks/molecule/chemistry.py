@@ -1,29 +1,48 @@
-"""A molecule's qubit Hamiltonian: STO-3G by PySCF, Jordan–Wigner by Qiskit Nature."""
+"""Computes a molecule's qubit Hamiltonian and its reference energies.
+
+PySCF gives the integrals in the STO-3G basis, and Qiskit Nature does the Jordan–Wigner mapping.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from pyscf import ao2mo, fci, gto, mcscf, scf
 from qiskit.quantum_info import SparsePauliOp
 from qiskit_nature.second_q.hamiltonians import ElectronicEnergy
 from qiskit_nature.second_q.mappers import JordanWignerMapper
 
-# atoms along a line, the bond length in Å at stretch 1, frozen orbitals, and an Abelian point group
+MILLIHARTREE_PER_HARTREE = 1000
+
+
+class _LinearMolecule(NamedTuple):
+    """Equally spaced atoms. The bond length is in Å, and the point group must be Abelian."""
+
+    atoms: str
+    bond_length: float
+    frozen_orbitals: int
+    point_group: str
+
+
 _MOLECULES = {
-    "h2": ("HH", 0.735, 0, "D2h"),
-    "h4": ("HHHH", 1.0, 0, "D2h"),
-    "bh": ("BH", 1.23, 1, "C2v"),
+    "h2": _LinearMolecule("HH", bond_length=0.735, frozen_orbitals=0, point_group="D2h"),
+    "h4": _LinearMolecule("HHHH", bond_length=1.0, frozen_orbitals=0, point_group="D2h"),
+    "bh": _LinearMolecule("BH", bond_length=1.23, frozen_orbitals=1, point_group="C2v"),
 }
 
 
 @dataclass(frozen=True)
-class Electronics:
-    """Energies are in mEh. Qubits hold the spin-up orbitals, then the spin-down ones.
+class ElectronicStructure:
+    """A molecule at one geometry. Energies are in millihartree.
 
     Attributes:
+        hamiltonian: Its qubits hold the spin-up orbitals, and then the spin-down ones.
         occupied: The qubits that are 1 in the Hartree–Fock state.
-        irreps: Each qubit's irreducible representation. Products are exclusive ors.
-        fci: With all electrons, even where the Hamiltonian has a frozen core.
+        irreps: PySCF's number for the irreducible representation of each qubit's orbital. That of
+            a product is the exclusive or of its factors' numbers.
+        hartree_fock: The Hartree–Fock energy.
+        fci: The exact energy in this basis, by full configuration interaction. It correlates all
+            the electrons, even where the Hamiltonian has a frozen core.
     """
 
     hamiltonian: SparsePauliOp
@@ -32,23 +51,31 @@ class Electronics:
     hartree_fock: float
     fci: float
 
+    @property
+    def num_qubits(self) -> int:
+        return len(self.irreps)
 
-def solve(name: str, stretch: float) -> Electronics:
-    atoms, bond, frozen, group = _MOLECULES[name]
-    geometry = [(atom, (0, 0, i * bond * stretch)) for i, atom in enumerate(atoms)]
-    molecule = gto.M(atom=geometry, basis="sto-3g", symmetry=group, verbose=0)
+
+def solve(name: str, stretch: float) -> ElectronicStructure:
+    """Compute the electronic structure of a molecule whose bonds are stretched by a factor."""
+    atoms, bond_length, frozen, point_group = _MOLECULES[name]
+    geometry = [(atom, (0, 0, i * bond_length * stretch)) for i, atom in enumerate(atoms)]
+    molecule = gto.M(atom=geometry, basis="sto-3g", symmetry=point_group, verbose=0)
     mean_field = scf.RHF(molecule).run(conv_tol=1e-11, max_cycle=200)
-    orbitals, pairs = molecule.nao - frozen, molecule.nelectron // 2 - frozen
 
-    active = mcscf.CASCI(mean_field, orbitals, 2 * pairs)
-    one_body, constant = active.get_h1eff()
-    two_body = ao2mo.restore(1, active.get_h2eff(), orbitals)
+    # The integrals of the active space, with the frozen core folded into a constant.
+    orbitals = molecule.nao - frozen
+    electron_pairs = molecule.nelectron // 2 - frozen
+    active_space = mcscf.CASCI(mean_field, orbitals, 2 * electron_pairs)
+    one_body, constant = active_space.get_h1eff()
+    two_body = ao2mo.restore(1, active_space.get_h2eff(), orbitals)
+
     fermionic = ElectronicEnergy.from_raw_integrals(one_body, two_body).second_q_op()
-    qubits = JordanWignerMapper().map(fermionic) + SparsePauliOp("I" * 2 * orbitals, constant)
-    return Electronics(
-        hamiltonian=1000 * qubits.simplify().sort(),
-        occupied=[*range(pairs), *range(orbitals, orbitals + pairs)],
+    hamiltonian = JordanWignerMapper().map(fermionic) + SparsePauliOp("I" * 2 * orbitals, constant)
+    return ElectronicStructure(
+        hamiltonian=MILLIHARTREE_PER_HARTREE * hamiltonian.simplify().sort(),
+        occupied=[*range(electron_pairs), *range(orbitals, orbitals + electron_pairs)],
         irreps=2 * [int(irrep) for irrep in mean_field.get_orbsym()[frozen:]],
-        hartree_fock=1000 * mean_field.e_tot,
-        fci=1000 * fci.FCI(mean_field).kernel()[0],
+        hartree_fock=MILLIHARTREE_PER_HARTREE * mean_field.e_tot,
+        fci=MILLIHARTREE_PER_HARTREE * fci.FCI(mean_field).kernel()[0],
     )
