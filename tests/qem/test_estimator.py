@@ -26,6 +26,11 @@ MITIGATORS = [
 pytestmark = pytest.mark.filterwarnings("ignore:.*training range")
 
 
+@pytest.fixture(autouse=True)
+def _ledgers_go_to_a_temporary_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
 def exact(pub):
     return StatevectorEstimator().run([pub]).result()[0].data.evs
 
@@ -95,7 +100,7 @@ def test_a_fitted_estimators_model_serves_another(tmp_path):
 
 
 def test_a_transpiled_circuit_stays_on_its_qubits_of_a_real_backend(cloud):
-    cloud.chip.service = cloud
+    cloud.chip = cloud.ibm_backend("manila")
     placed = transpile(ANSATZ, cloud.chip, initial_layout=[4, 3, 2], seed_transpiler=0)
     observable = SparsePauliOp("IIZ").apply_layout(placed.layout)
     (result,) = Estimator(cloud.chip, "zne").run([(placed, observable, ANGLES[:2])]).result()
@@ -107,7 +112,7 @@ def test_a_transpiled_circuit_stays_on_its_qubits_of_a_real_backend(cloud):
 
 
 def test_a_real_backend_gets_no_shots_that_were_not_agreed(cloud):
-    cloud.chip.service, pub = cloud, (ANSATZ, "ZZI", ANGLES)
+    cloud.chip, pub = cloud.ibm_backend("manila"), (ANSATZ, "ZZI", ANGLES)
     with pytest.raises(InputError, match=r"call fit\(\) first, or give max_shots"):
         Estimator(cloud.chip, "rescale").run([pub]).result()
     with pytest.raises(InputError, match="max_shots is 1,000; they were not sent"):

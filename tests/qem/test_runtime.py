@@ -14,9 +14,9 @@ from qembench._contract.journal import Journal, recording
 from qembench.mitigation import Device, Sample
 from qembench_qem.circuits import gates
 from qembench_qem.circuits.gates import Gate
-from qembench_qem.hardware import service
-from qembench_qem.hardware.ledger import Grant
-from qembench_qem.hardware.quoting import Account
+from qembench_qem.hardware import runtime
+from qembench_qem.hardware.quoting import TaskHardware
+from qembench_qem.hardware.spending import AgreedAmount
 from qembench_qem.methods.pec import Pec
 from qembench_qem.methods.zne import Zne
 from qembench_qem.noise import chip
@@ -30,8 +30,10 @@ SAMPLE = Sample(id=1, circuit=gates.build(CIRCUIT, 3), observable=SparsePauliOp(
 def device(tmp_path):
     def device():
         with recording(Journal(workspace=tmp_path)):
-            account = Account(service.Service.named("fake_manila"), Grant("r", 99, 10**9), "e")
-            return Device(account.connect(3)())
+            hardware = TaskHardware(
+                runtime.RuntimeProvider.named("fake_manila"), AgreedAmount("r", 99, 10**9), "e"
+            )
+            return Device(hardware.backend_factory(3)())
 
     return device
 
@@ -39,20 +41,20 @@ def device(tmp_path):
 @pytest.fixture
 def jobs(monkeypatch):
     """The circuits and shots of each job, as they go to the real sampler."""
-    sent, submit = [], service.Service.submit
+    sent, submit = [], runtime.RuntimeProvider.submit
 
     def spy(self, batch, circuits, shots, seed):
         sent.append([(circuit, shots) for circuit in circuits])
         return submit(self, batch, circuits, shots, seed)
 
-    monkeypatch.setattr(service.Service, "submit", spy)
+    monkeypatch.setattr(runtime.RuntimeProvider, "submit", spy)
     return sent
 
 
 def test_values_agree_with_the_simulated_device_in_every_basis(device):
     observable = SparsePauliOp(["ZII", "IYI", "XIX", "IZZ"])
     (measured,) = device().terms([replace(SAMPLE, observable=observable, shots=60_000)])
-    manila = service.Service.named("fake_manila").today
+    manila = runtime.RuntimeProvider.named("fake_manila").snapshot
     noise = chip.line_noise(manila, chip.best_line(manila, 3), manila.readout)
     samples = [replace(SAMPLE, observable=observable, shots=10**8)]
     simulated = Device(simulator(noise)())
@@ -60,13 +62,14 @@ def test_values_agree_with_the_simulated_device_in_every_basis(device):
 
 
 def test_jobs_keep_within_the_backends_limits_and_gate_set(device, jobs):
-    limits = service.Service.named("fake_manila")
-    device().expectations([replace(SAMPLE, shots=3 * limits.max_shots + 5)])
-    assert [[shots for _, shots in job] for job in jobs] == [[limits.max_shots] * 3, [5]]
+    provider = runtime.RuntimeProvider.named("fake_manila")
+    max_shots = provider.backend.configuration().max_shots
+    device().expectations([replace(SAMPLE, shots=3 * max_shots + 5)])
+    assert [[shots for _, shots in job] for job in jobs] == [[max_shots] * 3, [5]]
     circuit = jobs[0][0][0]
     for step in circuit.data:
         qubits = tuple(circuit.find_bit(qubit).index for qubit in step.qubits)
-        assert limits.backend.target.instruction_supported(step.name, qubits)
+        assert provider.backend.target.instruction_supported(step.name, qubits)
 
 
 def test_nothing_cancels_in_a_folded_circuit(device, jobs):
@@ -102,9 +105,9 @@ def test_what_runtime_says_of_an_account_stays_out_of_the_error(monkeypatch):
     def refuse():
         raise PermissionError("token SECRET is invalid")
 
-    monkeypatch.setattr(service, "QiskitRuntimeService", refuse)
+    monkeypatch.setattr(runtime, "QiskitRuntimeService", refuse)
     with pytest.raises(InputError, match="PermissionError") as caught:
-        service.Service.named("ibm_somewhere")
+        runtime.RuntimeProvider.named("ibm_somewhere")
     assert "SECRET" not in str(caught.value)
     assert caught.value.__suppress_context__
 

@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import replace
-from itertools import chain
 
 import numpy as np
 import pytest
@@ -17,13 +16,14 @@ import qembench
 from qembench import InputError
 from qembench._contract.journal import Journal, recording
 from qembench.mitigation import Device, Sample
-from qembench_qem.hardware.jobs import MAX_EXECUTIONS, packs
-from qembench_qem.hardware.ledger import Grant
-from qembench_qem.hardware.quoting import Account
-from qembench_qem.hardware.service import Service
+from qembench_qem.hardware.jobs import CircuitSize, pack
+from qembench_qem.hardware.quoting import TaskHardware
+from qembench_qem.hardware.runtime import RuntimeProvider
+from qembench_qem.hardware.spending import AgreedAmount
 from qembench_qem.methods.pec import Pec
 
 TASK = "trotter4-coherent[device=ibm:ibm_stub,train=4,validation=1,test=4,shots=200]"
+MANILA_LIMITS = RuntimeProvider.named("fake_manila").limits
 
 
 def samples(count=1, shots=100, depth=3):
@@ -37,12 +37,14 @@ def samples(count=1, shots=100, depth=3):
 
 @pytest.fixture
 def device(cloud, tmp_path):
-    """Each call stands for a cell, of the run that its grant names."""
+    """Each call stands for a cell, of the run that its agreed names."""
 
-    def device(run="first", jobs=99, shots=10**9, qubits=3, tally=None):
+    def device(run="first", jobs=99, shots=10**9, qubits=3, plans=None):
         with recording(Journal(workspace=tmp_path)):
-            account = Account(Service.named("ibm_stub"), Grant(run, jobs, shots), "e", tally)
-            return Device(account.connect(qubits)())
+            hardware = TaskHardware(
+                RuntimeProvider.named("ibm_stub"), AgreedAmount(run, jobs, shots), "e", plans
+            )
+            return Device(hardware.backend_factory(qubits)())
 
     return device
 
@@ -67,11 +69,11 @@ def test_a_failed_job_is_asked_for_again(cloud, tmp_path, capsys, monkeypatch):
     assert len(cloud.jobs) == 1
 
 
-@pytest.mark.parametrize("grant", [{"jobs": 1}, {"shots": 299}])
-def test_the_agreed_amount_is_a_cap_over_all_cells(cloud, device, grant):
-    device(**grant).expectations(samples(2))
+@pytest.mark.parametrize("agreed", [{"jobs": 1}, {"shots": 299}])
+def test_the_agreed_amount_is_a_cap_over_all_cells(cloud, device, agreed):
+    device(**agreed).expectations(samples(2))
     with pytest.raises(RuntimeError, match=r"2 jobs and 300 shots.*were agreed"):
-        device(**grant).expectations(samples(3))
+        device(**agreed).expectations(samples(3))
     assert cloud.shots == 200
 
 
@@ -80,7 +82,7 @@ def test_the_question_states_what_is_then_sent(cloud, tmp_path, capsys):
     pattern = r"and ([\d,]+) shots on ibm_stub, in at most (\d+) jobs?: about ([\d.]+) minutes"
     shots, jobs, minutes = re.search(pattern, capsys.readouterr().err).groups()
     assert (int(shots.replace(",", "")), int(jobs)) == (cloud.shots, len(cloud.jobs))
-    assert float(minutes) == round((2 * len(cloud.jobs) + 0.00035 * cloud.shots) / 60, 2)
+    assert float(minutes) == round(cloud.seconds / 60, 2)
 
 
 def test_an_interrupted_run_waits_for_its_job_and_pays_for_nothing_twice(cloud, device):
@@ -118,7 +120,7 @@ def test_new_circuits_on_a_broken_link_are_refused_before_the_question(cloud, de
     device().expectations(samples())
     recalibrate(cloud, 1.0)
     with pytest.raises(InputError, match="link has broken"):
-        device("second", tally=tmp_path).expectations(samples(2))
+        device("second", plans=tmp_path).expectations(samples(2))
 
 
 def test_pec_goes_in_a_few_jobs_of_one_batch_before_any_is_awaited(cloud, device):
@@ -129,14 +131,24 @@ def test_pec_goes_in_a_few_jobs_of_one_batch_before_any_is_awaited(cloud, device
 
 
 @settings(max_examples=30)
-@given(st.lists(st.integers(1, 100_000), min_size=1, max_size=30), st.integers(1, 200))
-def test_packs_give_every_order_its_shots_within_ibms_limit(sizes, copies):
+@given(
+    st.lists(st.integers(1, 100_000), min_size=1, max_size=30),
+    st.integers(1, 200),
+    st.sampled_from([1e-6, 4e-3, 0.5]),
+    st.sampled_from([100, 3_000_000]),
+)
+def test_jobs_give_every_circuit_its_shots_within_ibms_limits(sizes, copies, seconds, instructions):
     owed = {str(number): shots for number, shots in enumerate(sizes + sizes[:1] * copies)}
     given_shots = dict.fromkeys(owed, 0)
-    for key, shots in chain(*([(key, p.shots) for key in p.keys] for p in packs(owed))):
-        given_shots[key] += shots
+    size = CircuitSize(seconds, instructions)
+    jobs = pack(owed, dict.fromkeys(owed, size), MANILA_LIMITS)
+    for job in jobs:
+        for key in job.keys:
+            given_shots[key] += job.shots
+        assert job.total_shots <= 10_000_000
+        assert job.total_shots * (250e-6 + seconds) + 2 < 3 * 3600
+        assert len(job.keys) * instructions <= 26_800_000
     assert given_shots == owed
-    assert max(pack.executions for pack in packs(owed)) <= MAX_EXECUTIONS == 10_000_000
 
 
 def test_waiting_for_a_job_is_declared(cloud, device):

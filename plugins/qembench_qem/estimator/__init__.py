@@ -1,47 +1,61 @@
-"""Any mitigation method, behind Qiskit's estimator interface. See docs/models.md."""
+"""Any mitigation method, behind Qiskit's estimator interface. See docs/estimator.md."""
 
 import functools
-import math
 import os
 import threading
 import warnings
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from typing import Any, Self
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from qiskit import QuantumCircuit
 from qiskit.primitives import BaseEstimatorV2, DataBin, PrimitiveJob, PrimitiveResult, PubResult
 from qiskit.primitives.containers import EstimatorPubLike
 from qiskit.primitives.containers.estimator_pub import EstimatorPub
 from qiskit.providers import BackendV2
-from qiskit.quantum_info import SparsePauliOp
 
 import qembench
 from qembench import InputError, Model, Skip
 from qembench.abilities import has
-from qembench.mitigation import Device, Estimates, Learns, Sample
-from qembench_qem.estimator.bootstrap import Recording, standard_errors
-from qembench_qem.estimator.chip_view import Site
+from qembench.mitigation import Backend, Device, Estimates, Learns, Prepares, Sample
+from qembench_qem.estimator import pubs as pub_reading
+from qembench_qem.estimator.bootstrap import RecordingBackend, standard_errors
+from qembench_qem.estimator.connection import BackendFactory, Connection
 from qembench_qem.estimator.mirrors import Mirrors
-from qembench_qem.tables.circuits import Program
-from qembench_qem.tables.placement import Use
 
-_COPIES, _COPY_SHOTS = 100, 2000
-_ONE_AT_A_TIME = threading.RLock()  # methods share global generators, and the harness's notes
+_DEFAULT_COPIES = 100
+_DEFAULT_SHOTS_PER_COPY = 2000
+_INTERVAL_WIDTH = 2 * 1.96  # of a 95% interval, in standard errors
+
+# Methods share global random generators and the harness's notes, so only one may run at a time.
+_METHOD_LOCK = threading.RLock()
+
+
+class _Results(NamedTuple):
+    """Each sample's estimate, standard error and shots spent, in arrays of shape (samples,)."""
+
+    values: NDArray[np.float64]
+    standard_errors: NDArray[np.float64]
+    shots: NDArray[np.int64]
 
 
 class Estimator(BaseEstimatorV2):
     """Gives mitigated expectation values of circuits, transpiled or not.
 
     Args:
-        backend: An `AerSimulator`, a fake backend or one of IBM's.
+        backend: Any Qiskit `BackendV2`. Unless it is one of Qiskit's or Aer's simulators, or a
+            fake backend, its shots are taken to cost money.
         model: A `qembench.Model` or its file; or a method, as a selector or an object. A method
             that learns is fitted on mirror copies of the first circuits, unless `fit` came before.
         default_precision: An estimate gets 1 / precision² shots, for all its method's circuits.
-        max_shots: The most that it may ever send, fitting included.
+        max_shots: The most shots that it may ever send, fitting included.
         seed: Makes a simulator's results repeatable.
+        ledger: The folder that records a paid backend's jobs and counts. By default it is a new
+            one under results/workspace/estimator. Given an earlier estimator's folder, the same
+            calls reuse the counts that it paid for.
 
     Attributes:
         model: None until it has been fitted.
@@ -55,138 +69,220 @@ class Estimator(BaseEstimatorV2):
         default_precision: float = 1 / 64,
         max_shots: int | None = None,
         seed: int | None = None,
+        ledger: str | os.PathLike[str] | None = None,
     ) -> None:
+        # Path.is_file would raise on a selector that is too long for a file name.
         if isinstance(model, os.PathLike) or (isinstance(model, str) and os.path.isfile(model)):  # noqa: PTH113
             model = qembench.load_model(model)
         self.model = model if isinstance(model, Model) else None
         self._method = self.model.method if self.model else model
-        method, kind = self._method, self.model.kind if self.model else "mitigation"
+
+        method: Any = self._method
+        kind = self.model.kind if self.model else "mitigation"
         if isinstance(method, str):
             method, kind = qembench.build_method(method)
         if kind != "mitigation" or not hasattr(method, "predict"):
             raise InputError(f"an Estimator takes a mitigation method or model, not {model!r}")
-        self._learns, self._capped = has(method, Learns), max_shots is not None
-        self._site, self._rng = Site(backend, max_shots), np.random.default_rng(seed)
+        self._learns = has(method, Learns)
+        self._prepares = has(method, Prepares)
+
+        self._connection = Connection(backend, max_shots, ledger, seed)
+        self._rng = np.random.default_rng(self._connection.seed)
         self.default_precision = default_precision
 
     @property
     def shots_spent(self) -> int:
-        """By all its runs and fits."""
-        return self._site.spent
+        """The shots that all its runs and fits have sent."""
+        return self._connection.shots_spent
+
+    @property
+    def ledger(self) -> Path | None:
+        """The folder that records the jobs and their counts, or None on a simulator."""
+        return self._connection.ledger_folder
 
     def fit(
-        self, pubs: Iterable[EstimatorPubLike], *, copies: int = _COPIES, shots: int = _COPY_SHOTS
+        self,
+        pubs: Iterable[EstimatorPubLike],
+        *,
+        copies: int = _DEFAULT_COPIES,
+        shots: int = _DEFAULT_SHOTS_PER_COPY,
     ) -> Self:
         """Fit on `copies` mirror copies of these circuits, with `shots` each. It needs no labels.
 
         A circuit that comes without values for its parameters gets random angles.
+
+        Raises:
+            InputError: The fit would pass `max_shots`. Nothing has then been sent.
         """
         if copies < 2 or shots < 1:
             raise InputError(f"fit needs 2 copies and a shot at least, not {copies} and {shots}")
-        with _ONE_AT_A_TIME:
-            pubs = [self._coerced(self._with_angles(pub, copies), None) for pub in pubs]
-            self._fit(*self._samples(pubs), copies, shots)
+        with self._repeatable_after_failure():
+            bound = [pub_reading.with_random_angles(pub, copies, self._rng) for pub in pubs]
+            samples, line = self._samples([self._coerce(pub, None) for pub in bound])
+            fit = self._fitter(samples, copies, shots)
+            is_capped = self._connection.cap.max_shots is not None
+            if is_capped and (self._learns or self._prepares):
+                self._require_within_cap(line, fit)
+            self.model = fit(self._connection.backends(line))
         return self
 
     def run(
         self, pubs: Iterable[EstimatorPubLike], *, precision: float | None = None
     ) -> PrimitiveJob[PrimitiveResult[PubResult]]:
-        """Each result has `evs` and `stds`, and in its metadata the "shots" that it took."""
-        job = PrimitiveJob(self._results, [self._coerced(pub, precision) for pub in pubs])
+        """Start a job. Each of its results has `evs`, `stds`, and "shots" in its metadata."""
+        job = PrimitiveJob(self._run, [self._coerce(pub, precision) for pub in pubs])
         job._submit()  # as Qiskit's own primitives do
         return job
 
-    def _coerced(self, pub: EstimatorPubLike, precision: float | None) -> EstimatorPub:
-        pub = EstimatorPub.coerce(pub, self.default_precision if precision is None else precision)
-        if not pub.precision:
-            raise InputError("precision must be above 0, since every estimate takes shots")
-        return pub
+    def _coerce(self, pub: EstimatorPubLike, precision: float | None) -> EstimatorPub:
+        return pub_reading.coerce(pub, self.default_precision if precision is None else precision)
 
-    def _with_angles(self, pub: Any, copies: int) -> EstimatorPubLike:
-        if isinstance(pub, EstimatorPub) or len(pub) != 2 or not pub[0].num_parameters:
-            return pub
-        shape = copies, *[1] * EstimatorPub.coerce((QuantumCircuit(pub[0].num_qubits), pub[1])).ndim
-        return *pub, self._rng.uniform(-np.pi, np.pi, (*shape, pub[0].num_parameters))
+    @contextmanager
+    def _repeatable_after_failure(self) -> Iterator[None]:
+        """Hold the lock for one call. If a paid call fails, undo its random draws.
 
-    def _results(self, pubs: Sequence[EstimatorPub]) -> PrimitiveResult[PubResult]:
-        with _ONE_AT_A_TIME:
-            before, results = self.shots_spent, []
+        The same call then asks for the same circuits, and finds the counts that did come back.
+        """
+        with _METHOD_LOCK:
+            state = self._rng.bit_generator.state
+            try:
+                yield
+            except BaseException:
+                if self._connection.is_paid:
+                    self._rng.bit_generator.state = state
+                raise
+
+    def _run(self, pubs: Sequence[EstimatorPub]) -> PrimitiveResult[PubResult]:
+        with self._repeatable_after_failure():
+            spent_before = self.shots_spent
             if any(pub.size for pub in pubs):
-                samples, line = self._samples(pubs)
-                if self.model is None:
-                    if self._learns and self._site.is_real and not self._capped:
-                        raise InputError(
-                            f"fitting would spend {_COPIES * _COPY_SHOTS:,} shots or more on a "
-                            "real backend; call fit() first, or give max_shots"
-                        )
-                    self._fit(samples, line, _COPIES, _COPY_SHOTS)
-                table = self._estimates(samples, line)
+                results = self._fit_and_estimate(pubs)
             else:
-                table = np.zeros((3, 0))
-            parts = np.split(table, np.cumsum([pub.size for pub in pubs]), axis=1)
-            for pub, (values, errors, shots) in zip(pubs, parts, strict=False):
-                data = DataBin(
-                    evs=values.reshape(pub.shape), stds=errors.reshape(pub.shape), shape=pub.shape
-                )
-                metadata = {"target_precision": pub.precision, "shots": int(shots.sum())}
-                results.append(
-                    PubResult(data, metadata | {"circuit_metadata": pub.circuit.metadata})
-                )
-            spent = self.shots_spent - before
-        about = {"shots": spent, "fit_shots": spent - int(table[2].sum())}
-        return PrimitiveResult(
-            results, {"version": 2, "method": self.model and self.model.label, **about}
-        )
+                results = _Results(np.zeros(0), np.zeros(0), np.zeros(0, np.int64))
+            spent = self.shots_spent - spent_before
+
+        pub_results, start = [], 0
+        for pub in pubs:
+            rows = slice(start, start + pub.size)
+            start += pub.size
+            data = DataBin(
+                evs=results.values[rows].reshape(pub.shape),
+                stds=results.standard_errors[rows].reshape(pub.shape),
+                shape=pub.shape,
+            )
+            pub_metadata = {
+                "target_precision": pub.precision,
+                "shots": int(results.shots[rows].sum()),
+                "circuit_metadata": pub.circuit.metadata,
+            }
+            pub_results.append(PubResult(data, pub_metadata))
+        metadata = {
+            "version": 2,
+            "method": self.model.label if self.model else None,
+            "shots": spent,
+            # Counts from the ledger serve an estimate without being spent again.
+            "fit_shots": max(spent - int(results.shots.sum()), 0),
+        }
+        return PrimitiveResult(pub_results, metadata)
+
+    def _fit_and_estimate(self, pubs: Sequence[EstimatorPub]) -> _Results:
+        """Estimate every element of the pubs, after fitting the method if that is still to do."""
+        connection, max_shots = self._connection, self._connection.cap.max_shots
+        will_learn = self.model is None and self._learns
+        if will_learn and connection.is_paid and max_shots is None:
+            raise InputError(
+                f"fitting would spend {_DEFAULT_COPIES * _DEFAULT_SHOTS_PER_COPY:,} shots or more "
+                "on a backend that is not known to be a simulator; call fit() first, or give "
+                "max_shots"
+            )
+        samples, line = self._samples(pubs)
+        fit = self._fitter(samples, _DEFAULT_COPIES, _DEFAULT_SHOTS_PER_COPY, unless=self.model)
+
+        def fit_and_predict(backends: BackendFactory) -> None:
+            _predict(fit(backends), samples, backends())
+
+        # An estimate keeps to its own shots. Only fitting and preparing take an unknown number.
+        total = self.shots_spent + sum(sample.shots for sample in samples)
+        if max_shots is not None and (will_learn or self._prepares or total > max_shots):
+            self._require_within_cap(line, fit_and_predict)
+        backends = connection.backends(line)
+        self.model = fit(backends)
+        return self._estimate(self.model, samples, RecordingBackend(backends()))
 
     def _samples(self, pubs: Sequence[EstimatorPub]) -> tuple[list[Sample], tuple[int, ...]]:
-        uses = [_uses(pub) for pub in pubs]
-        budgets = [math.ceil(p.precision**-2 - 1e-9) for p in pubs for _ in range(p.size)]
+        """Return a sample for every element of the pubs, and the physical qubits to run on."""
+        uses = [use for pub in pubs for use in pub_reading.circuits_and_observables(pub)]
+        budgets = [pub_reading.shots_per_estimate(pub) for pub in pubs for _ in range(pub.size)]
         if not budgets:
             raise InputError("there is no circuit to fit on")
-        device = self.model.about["device"] if self.model else {}
-        pairs, line = self._site.place([use for own in uses for use in own], device)
+        fitted_on = self.model.about["device"] if self.model else {}
+        pairs, line = self._connection.place(uses, fitted_on)
         ids = self._rng.integers(2**63, size=len(pairs)).tolist()
-        return [
-            Sample(id=number, circuit=circuit, observable=observable, shots=shots)
-            for number, (circuit, observable), shots in zip(ids, pairs, budgets, strict=True)
-        ], line
+        samples = [
+            Sample(id=sample_id, circuit=circuit, observable=observable, shots=shots)
+            for sample_id, (circuit, observable), shots in zip(ids, pairs, budgets, strict=True)
+        ]
+        return samples, line
 
-    def _fit(self, samples: list[Sample], line: tuple[int, ...], copies: int, shots: int) -> None:
-        task = Mirrors(copies * self._learns, shots)
-        object.__setattr__(task, "sources", (samples, functools.partial(self._site.backend, line)))
-        self.model = qembench.fit(
-            task=task, method=self._method, seed=int(self._rng.integers(2**31))
-        )
+    def _fitter(
+        self, samples: Sequence[Sample], copies: int, shots: int, unless: Model | None = None
+    ) -> Callable[[BackendFactory], Model]:
+        """Return a function that fits the method, with the same circuits every time it is called.
 
-    def _estimates(self, samples: list[Sample], line: tuple[int, ...]) -> NDArray[np.float64]:
-        """Rows of values, their standard errors and their shots."""
-        model: Any = self.model
-        recording = Recording(self._site.backend(line))
+        If `unless` is a model, the function returns that and fits nothing.
+        """
+        if unless is not None:
+            return lambda backends: unless
+        seed = int(self._rng.integers(2**31))
+
+        def fit(backends: BackendFactory) -> Model:
+            task = Mirrors.of(samples, backends, copies if self._learns else 0, shots)
+            return qembench.fit(task=task, method=self._method, seed=seed)
+
+        return fit
+
+    def _require_within_cap(
+        self, line: tuple[int, ...], work: Callable[[BackendFactory], object]
+    ) -> None:
+        """Rehearse `work`, and refuse it before its first shot if it would pass `max_shots`."""
+        with warnings.catch_warnings(action="ignore"):  # The real run gives its own.
+            plans = self._connection.rehearse(line, work)
         try:
-            answer: Any = model.predict(samples, Device(recording))
-        except Skip as skip:
-            raise InputError(f"{model.label} cannot do this: it {skip}") from None
+            self._connection.require_within_cap(plans)
+        except InputError as error:
+            advice = "Raise max_shots, or ask for less precision"
+            if self._learns:
+                advice = "Raise max_shots, or call fit() with fewer copies or shots"
+            raise InputError(f"{error}. {advice}") from None
+
+    def _estimate(
+        self, model: Model, samples: Sequence[Sample], recording: RecordingBackend
+    ) -> _Results:
+        """Run the model, and find its standard errors from its own interval or by resampling."""
+        answer = _predict(model, samples, recording)
         errors: Any
         if isinstance(answer, Estimates):
-            errors, answer = np.subtract(answer.high, answer.low) / (2 * 1.96), answer.value
+            values = answer.value
+            errors = np.subtract(answer.high, answer.low) / _INTERVAL_WIDTH
         else:
-            with warnings.catch_warnings(action="ignore"):  # they have been given once
-                errors = standard_errors(
-                    lambda backend: model.predict(samples, Device(backend)), recording, self._rng
-                )
-        spent: Counter[int] = Counter()
-        for request, _ in recording.asked:
-            spent[request.id] += request.shots
-        return np.array(np.broadcast_arrays(answer, errors, [spent[s.id] for s in samples]), float)
+            values = answer
+            with warnings.catch_warnings(action="ignore"):  # They have been given once.
+                estimate = functools.partial(_predict, model, samples)
+                errors = standard_errors(estimate, recording, self._rng)
+
+        shots_by_id: Counter[int] = Counter()
+        for request, _ in recording.measurements:
+            shots_by_id[request.id] += request.shots
+        return _Results(
+            np.full(len(samples), values, np.float64),
+            np.full(len(samples), errors, np.float64),
+            np.array([shots_by_id[sample.id] for sample in samples], np.int64),
+        )
 
 
-def _uses(pub: EstimatorPub) -> list[Use]:
-    """Its bound circuits and observables, broadcast together and laid flat."""
+def _predict(model: Model, samples: Sequence[Sample], backend: Backend) -> Any:
+    """Return the model's answer. A method that skips raises `InputError` with its reason."""
     try:
-        programs = np.vectorize(Program.of, [object])(pub.parameter_values.bind_all(pub.circuit))
-    except ValueError as error:
-        raise InputError(f"cannot run the circuit {pub.circuit.name}: {error}") from None
-    given = pub.observables.sparse_observables_array()
-    operators = [SparsePauliOp.from_sparse_observable(each).simplify(0) for each in given.flat]
-    places = np.arange(len(operators)).reshape(given.shape)
-    return [(program, operators[place]) for program, place in np.broadcast(programs, places)]
+        return model.predict(samples, Device(backend))
+    except Skip as skip:
+        raise InputError(f"{model.label} cannot do this: it {skip}") from None

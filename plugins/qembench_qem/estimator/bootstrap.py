@@ -1,60 +1,82 @@
 """The standard error of any method's estimates, by resampling the shots that it got."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from qembench.mitigation import Request
+from qembench.mitigation import Backend, BackendWrapper, Request
+from qembench_qem.circuits import gates
 from qembench_qem.hardware.counting import CountingBackend, Outcomes
 
 _RESAMPLES = 24
 
 
-class Recording:
-    """Passes requests on to a backend, and keeps their outcomes in order."""
+class Measurement(NamedTuple):
+    """A request that a method made, and what its shots gave."""
 
-    def __init__(self, backend: CountingBackend) -> None:
-        self.calibration, self.native = backend.calibration, backend.native
-        self.identity, self._backend = backend.identity, backend
-        self.asked: list[tuple[Request, Outcomes]] = []
-
-    def measure(self, requests: Sequence[Request]) -> list[NDArray[np.float64]]:
-        outcomes = self._backend.outcomes(requests)
-        self.asked += zip(requests, outcomes, strict=True)
-        return [each.means for each in outcomes]
+    request: Request
+    outcomes: Outcomes
 
 
-class _Diverged(Exception):
-    """The method chose its requests by the values that it got."""
+class RecordingBackend(BackendWrapper):
+    """Passes requests on to a backend, and records their outcomes in order."""
 
+    wrapped: CountingBackend
 
-class _Resampling:
-    def __init__(self, recording: Recording, rng: np.random.Generator) -> None:
-        self.calibration, self.native = recording.calibration, recording.native
-        self.identity, self._asked, self._rng = recording.identity, iter(recording.asked), rng
+    def __init__(self, wrapped: CountingBackend) -> None:
+        super().__init__(wrapped)
+        self.measurements: list[Measurement] = []
 
     def measure(self, requests: Sequence[Request]) -> list[NDArray[np.float64]]:
-        return list(map(self._resampled, requests))
+        """Run the requests, and record what they gave."""
+        outcomes = self.wrapped.outcomes(requests)
+        self.measurements += map(Measurement, requests, outcomes)
+        return [request_outcomes.means for request_outcomes in outcomes]
 
-    def _resampled(self, request: Request) -> NDArray[np.float64]:
-        before, seen = next(self._asked, (None, None))
-        if before is None or seen is None or _shape(before) != _shape(request):
-            raise _Diverged
-        counts = self._rng.multinomial(seen.counts.sum(), seen.counts / seen.counts.sum())
-        return seen._replace(counts=counts).means
+
+class _RequestsDiffer(Exception):
+    """The method chose its requests by the values that it got, so the record does not fit them."""
+
+
+class _ResamplingBackend(BackendWrapper):
+    """Answers the recorded requests again, with shots drawn from their recorded outcomes."""
+
+    def __init__(self, recording: RecordingBackend, rng: np.random.Generator) -> None:
+        super().__init__(recording)
+        self._measurements = iter(recording.measurements)
+        self._rng = rng
+
+    def measure(self, requests: Sequence[Request]) -> list[NDArray[np.float64]]:
+        """Return resampled means. Nothing is run."""
+        return [self._resample(request) for request in requests]
+
+    def _resample(self, request: Request) -> NDArray[np.float64]:
+        recorded = next(self._measurements, None)
+        if recorded is None or _signature(recorded.request) != _signature(request):
+            raise _RequestsDiffer
+        counts = recorded.outcomes.counts
+        resampled = self._rng.multinomial(counts.sum(), counts / counts.sum())
+        return recorded.outcomes._replace(counts=resampled).means
 
 
 def standard_errors(
-    estimate: Callable[[Any], NDArray[np.float64]], recording: Recording, rng: np.random.Generator
+    estimate: Callable[[Backend], NDArray[np.float64]],
+    recording: RecordingBackend,
+    rng: np.random.Generator,
 ) -> NDArray[np.float64] | float:
-    """`estimate` takes a backend. It is NaN for a method that asks for other circuits each time."""
+    """Repeat an estimate on resampled shots, and return the standard deviation of each value.
+
+    The result is NaN for a method that asks for other circuits when it gets other values.
+    """
     try:
-        return np.std([estimate(_Resampling(recording, rng)) for _ in range(_RESAMPLES)], 0, ddof=1)
-    except _Diverged:
+        repeats = [estimate(_ResamplingBackend(recording, rng)) for _ in range(_RESAMPLES)]
+    except _RequestsDiffer:
         return np.nan
+    return np.std(repeats, axis=0, ddof=1)
 
 
-def _shape(request: Request) -> tuple[int, ...]:
-    return request.id, request.shots, len(request.paulis), request.circuit.size()
+def _signature(request: Request) -> tuple[int, ...]:
+    """Return a few numbers that tell requests apart without comparing their circuits."""
+    return request.id, request.shots, len(request.paulis), gates.size(request.circuit)

@@ -1,57 +1,87 @@
-"""A backend that runs circuits somewhere, and works from their counts."""
+"""The backend that methods see when their circuits really run and come back as counts."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
+from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from qembench.mitigation import Request
-from qembench_qem.hardware.builder import Counts, Order, OrderBook
-from qembench_qem.noise.channels import Channels, NoiseCalibration
+from qembench.mitigation import BaseBackend, Request
+from qembench_qem.hardware.builder import CircuitBuilder, CircuitRequest, Counts
+from qembench_qem.hardware.chip_model import LineModel
+from qembench_qem.noise.channels import NoiseCalibration
 
-Run = Callable[[Sequence[Order], OrderBook], Mapping[str, Counts]]
-"""Gives the counts of each order, by its key. A rehearsal leaves out those that it lacks."""
+Run = Callable[[Sequence[CircuitRequest], CircuitBuilder], Sequence[Counts | None]]
+"""Returns the counts of each circuit request. A rehearsal gives None for those that it lacks."""
 
-_MADE_UP = 0.5
+_MADE_UP_VALUE = 0.5  # what every Pauli string reads in a rehearsal
 
 
 class Outcomes(NamedTuple):
-    """What a request's shots gave: each Pauli's value on each outcome, and how often that came."""
+    """What the shots of one request gave.
+
+    Attributes:
+        values: Each Pauli string's value on each outcome; float64, shape (strings, outcomes).
+        counts: How often each outcome came; int64, shape (outcomes,).
+    """
 
     values: NDArray[np.float64]
     counts: NDArray[np.int64]
 
     @property
     def means(self) -> NDArray[np.float64]:
+        """The mean of each Pauli string over the shots; float64, shape (strings,)."""
         return self.values @ self.counts / self.counts.sum()
 
 
-class CountingBackend:
-    def __init__(
-        self, run: Run, channels: Channels, line: Sequence[int], width: int, max_shots: int
-    ) -> None:
-        """`line` has the physical qubit that each of the noise's is, on a chip of `width`."""
-        self.calibration = NoiseCalibration(channels)
-        self.native, self.identity = self.calibration.native, channels.noise.identity
-        self._run, self._book = run, OrderBook(channels.noise, line, width, max_shots)
+class CountingBackend(BaseBackend):
+    """Measures Pauli strings on one line of qubits, from the counts that `run` returns."""
+
+    def __init__(self, model: LineModel, run: Run) -> None:
+        noise = model.channels.noise
+        self._noise_calibration = NoiseCalibration(model.channels)
+        self.calibration = self._noise_calibration if model.is_calibrated else None
+        self.identity = noise.identity
+        self._builder = CircuitBuilder(noise, model.line, model.translator, model.shots_per_circuit)
+        self._run = run
+
+    def native(self, name: str, qubits: tuple[int, ...]) -> Sequence[tuple[str, tuple[int, ...]]]:
+        """Return the native gates that run a gate. They are known even without a calibration."""
+        return self._noise_calibration.native(name, qubits)
 
     def measure(self, requests: Sequence[Request]) -> list[NDArray[np.float64]]:
-        return [each.means for each in self.outcomes(requests)]
+        """Return, for each request, the mean of each of its Pauli strings."""
+        return [outcomes.means for outcomes in self.outcomes(requests)]
 
     def outcomes(self, requests: Sequence[Request]) -> list[Outcomes]:
-        orders = self._book.orders(requests)
-        counts = self._run([order for own in orders for order in own], self._book)
-        return [_outcomes(*pair, counts) for pair in zip(requests, orders, strict=True)]
+        """Run all the requests as one batch, and return the outcomes of each."""
+        parts_by_request = self._builder.circuit_requests(requests)
+        counts = iter(self._run(list(chain.from_iterable(parts_by_request)), self._builder))
+        return [
+            _outcomes(request, parts, list(islice(counts, len(parts))))
+            for request, parts in zip(requests, parts_by_request, strict=True)
+        ]
 
 
-def _outcomes(request: Request, orders: Sequence[Order], counts: Mapping[str, Counts]) -> Outcomes:
-    """A bit string has the first qubit last."""
-    if any(order.key not in counts for order in orders):
-        return Outcomes(np.full((len(request.paulis), 1), _MADE_UP), np.ones(1, np.int64))
-    seen = [(text, n, order.weight) for order in orders for text, n in counts[order.key].items()]
-    texts, numbers, weights = zip(*seen, strict=True)
-    bits = np.frombuffer("".join(texts).encode(), np.uint8).reshape(len(texts), -1)[:, ::-1] & 1
-    measured = request.paulis.x | request.paulis.z
-    signs = 1.0 - 2.0 * (measured[:, measured.any(axis=0)].astype(int) @ bits.T % 2)
-    return Outcomes(signs * weights, np.array(numbers))
+def _outcomes(
+    request: Request, parts: Sequence[CircuitRequest], counts: Sequence[Counts | None]
+) -> Outcomes:
+    """Combine the counts of the circuits that share one request's shots."""
+    bit_strings: list[str] = []
+    frequencies: list[int] = []
+    weights: list[float] = []
+    for part, part_counts in zip(parts, counts, strict=True):
+        if part_counts is None:
+            made_up = np.full((len(request.paulis), 1), _MADE_UP_VALUE)
+            return Outcomes(made_up, np.ones(1, np.int64))
+        bit_strings += part_counts.keys()
+        frequencies += part_counts.values()
+        weights += [part.weight] * len(part_counts)
+
+    # The characters "0" and "1" differ in their lowest bit, and the first qubit comes last.
+    characters = np.frombuffer("".join(bit_strings).encode(), np.uint8)
+    bits = characters.reshape(len(bit_strings), -1)[:, ::-1] & 1
+    support = request.paulis.x | request.paulis.z
+    parities = support[:, support.any(axis=0)].astype(int) @ bits.T % 2
+    return Outcomes((1.0 - 2.0 * parities) * weights, np.array(frequencies))

@@ -1,167 +1,238 @@
-"""Keeps every job that was sent, so that no order is paid for twice, and none unasked."""
+"""Records every job on disk, so that no counts are paid for twice and none are lost."""
 
 import json
 import uuid
 from collections import Counter, defaultdict
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import nullcontext
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from filelock import FileLock
-from qiskit import QuantumCircuit
 
-from qembench import InputError, note, waiting, write_whole
-from qembench_qem.hardware.builder import Counts, Order
-from qembench_qem.hardware.jobs import Pack, packs
-from qembench_qem.hardware.service import Service
+from qembench import Caution, InputError, note, write_whole
+from qembench_qem.hardware.builder import CircuitRequest, Counts
+from qembench_qem.hardware.jobs import Job
 from qembench_qem.hardware.snapshot import Snapshot
+from qembench_qem.hardware.spending import Spending
 
-_AGAIN = "Nothing more was sent; the same command asks before it sends the rest"
+_FORMAT = 2  # A file without a format number has format 1.
 
 
-@dataclass(frozen=True)
-class Grant:
-    """What the user has agreed to for one run of one task."""
+@dataclass(frozen=True, kw_only=True)
+class JobRecord:
+    """One job's file. It is written before the job is sent, then with its id, then its counts.
 
-    run: str
-    jobs: int = 0
-    shots: int = 0
+    Attributes:
+        keys: The key of each circuit's request.
+        shots: Of each circuit. The earliest files have None: they cover each request in full.
+        job_id: None until the backend has accepted the job.
+        counts: Of each circuit. None while the job is pending, and empty if it ended without any.
+        run: The run that sent it.
+        experiment: The name of the calibration that its circuits were built with.
+    """
+
+    path: Path
+    keys: Sequence[str]
+    shots: int | None
+    job_id: str | None = None
+    counts: Sequence[Counts] | None = None
+    run: str | None = None
+    experiment: str | None = None
+    format: int = _FORMAT
+
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        """Read a job's file, in any format that has been released."""
+        fields = read_record(path, required=("id", "orders"))
+        return cls(
+            path=path,
+            keys=fields["orders"],
+            shots=fields.get("shots"),
+            job_id=fields["id"],
+            counts=fields.get("counts"),
+            run=fields.get("run"),
+            experiment=fields.get("experiment"),
+            format=fields.get("format", 1),
+        )
+
+    def write(self) -> None:
+        """Write the job's file, atomically."""
+        fields = {
+            "format": self.format,
+            "id": self.job_id,
+            "orders": self.keys,
+            "shots": self.shots,
+            "run": self.run,
+            "experiment": self.experiment,
+            "counts": self.counts,
+        }
+        if self.counts is None:
+            del fields["counts"]
+        write_record(self.path, fields)
+
+    @property
+    def is_pending(self) -> bool:
+        """Whether its end has not been seen yet."""
+        return self.counts is None
+
+    @property
+    def has_failed(self) -> bool:
+        """Whether it ended without counts."""
+        return self.counts is not None and not self.counts
 
 
 class Ledger:
-    """A file per job: its orders from before it is sent, then its id, and then its counts.
+    """The jobs of one backend, in a folder that several processes may share.
 
-    A job that ended without a result has an empty list of counts. One without "shots" covers each
-    of its orders in full. `experiment` names the calibration that is kept with new jobs.
+    Args:
+        run: The name under which this run's jobs are recorded.
+        experiment: The name of the calibration that is stored with new jobs.
+
+    Attributes:
+        lock: Whoever holds it can read the ledger and send jobs without another process between.
     """
 
-    def __init__(self, folder: Path, service: Service, grant: Grant, experiment: str) -> None:
+    def __init__(self, folder: Path, run: str, experiment: str) -> None:
         folder.mkdir(parents=True, exist_ok=True)
-        self._folder, self._lock = folder, FileLock(folder / "lock")
-        self._service, self._grant, self._experiment = service, grant, experiment
-        self._jobs: dict[Path, Any] = {}
+        self.folder = folder
+        self.lock = FileLock(folder / "lock")
+        self._run = run
+        self._experiment = experiment
+        self._records: dict[Path, JobRecord] = {}
         self._counts: dict[str, Counter[str]] = defaultdict(Counter)
+        self._shots_bought: Counter[str] = Counter()
 
-    def calibration(self) -> Snapshot:
-        """That of the experiment's first job; until there is one, that of this run's start."""
-        path = self._folder / f"calibration-{self._experiment}.json"
-        with self._lock:
-            self._refresh()
-            own = (job for job in self._jobs.values() if job.get("experiment") == self._experiment)
-            paid = any(job.get("counts") != [] for job in own)
-            kept = _read(path) if path.exists() else None
-            if kept and (paid or kept["run"] == self._grant.run):
-                if kept["chip"]["gates"] != self._service.today.fields["gates"]:
+    def calibration(self, today: Snapshot) -> Snapshot:
+        """Return the calibration of the experiment's first job, or else that of this run's start.
+
+        Circuits depend on the calibration, so with a later one the counts would not be found.
+        """
+        path = self.folder / f"calibration-{self._experiment}.json"
+        with self.lock:
+            has_paid = any(
+                record.experiment == self._experiment and not record.has_failed
+                for record in self._refresh()
+            )
+            stored = read_record(path, required=("run", "chip")) if path.exists() else None
+            if stored and (has_paid or stored["run"] == self._run):
+                if stored["chip"]["gates"] != today.fields["gates"]:
                     note("The calibration is the one that was kept with the counts, not today's.")
-                return Snapshot(kept["chip"])
-            _write(path, {"run": self._grant.run, "chip": self._service.today.fields})
-            return self._service.today
+                return Snapshot(stored["chip"])
+            write_record(path, {"run": self._run, "chip": today.fields})
+            return today
 
     def fixed_line(self, width: int) -> Sequence[int] | None:
-        """The qubits of a folder whose first jobs were kept without a calibration."""
-        path = self._folder / f"line-{width}.json"
-        return _read(path) if path.exists() else None
+        """Return the qubits of a folder whose first jobs were stored without a calibration."""
+        path = self.folder / f"line-{width}.json"
+        return read_record(path) if path.exists() else None
 
-    def owed(self, orders: Sequence[Order]) -> dict[str, int]:
-        """The shots of each order that no job has given, and that none is still to give."""
-        wanted = {order.key: order.shots for order in orders}
-        with self._lock:
-            coming: Counter[str] = Counter()
-            for path, job in self._unfinished(wanted).items():
-                found = self._service.find(job["id"])
-                if found is None or self._service.has_ended(found):
-                    self._finish(path, found and self._service.counts(found))
+    def keys_of(self, requests: Sequence[CircuitRequest]) -> list[str]:
+        """Return the key under which each request's counts are stored, or are to be stored.
+
+        Counts that an earlier release paid for are reused even if that release altered the
+        circuit. The user is warned, and decides whether to pay again.
+        """
+        format_1_keys = {
+            key
+            for record in self._refresh()
+            if record.format == 1 and not record.has_failed
+            for key in record.keys
+        }
+        keys = []
+        for request in requests:
+            if request.key != request.format_1_key and request.format_1_key in format_1_keys:
+                warning = Caution(
+                    "some counts were paid for by an earlier release, which left out barriers and "
+                    "sent delays to IBM without their unit. They are reused; to measure anew, use "
+                    "another results folder."
+                )
+                note(warning)
+                keys.append(request.format_1_key)
+            else:
+                keys.append(request.key)
+        return keys
+
+    def pending(self, keys: Collection[str]) -> list[JobRecord]:
+        """Return the jobs that hold any of these keys, and whose end has not been seen."""
+        return [
+            record
+            for record in self._refresh()
+            if record.is_pending and any(key in keys for key in record.keys)
+        ]
+
+    def missing_shots(self, wanted: Mapping[str, int]) -> dict[str, int]:
+        """Return, by key, the wanted shots that no job has given and none is still to give."""
+        expected: Counter[str] = Counter()
+        for record in self.pending(wanted):
+            for key in record.keys:
+                expected[key] += record.shots or wanted.get(key, 0)
+        missing = {key: wanted[key] - self._shots_bought[key] - expected[key] for key in wanted}
+        return {key: shots for key, shots in missing.items() if shots > 0}
+
+    def counts(self, key: str, shots: int) -> Counts | None:
+        """Return a request's counts, or None unless all of its shots have come back."""
+        return self._counts[key] if self._shots_bought[key] >= shots else None
+
+    def spending(self) -> Spending:
+        """Return what this run has sent so far, from any process."""
+        records = [record for record in self._refresh() if record.run == self._run]
+        return Spending(
+            jobs=len(records),
+            shots=sum(len(record.keys) * (record.shots or 0) for record in records),
+            failed_keys={key for record in records if record.has_failed for key in record.keys},
+        )
+
+    def record(self, job: Job) -> JobRecord:
+        """Record a job that is about to be sent."""
+        record = JobRecord(
+            path=self.folder / f"job-{uuid.uuid4().hex}.json",
+            keys=job.keys,
+            shots=job.shots,
+            run=self._run,
+            experiment=self._experiment,
+        )
+        record.write()
+        return record
+
+    def finish(self, record: JobRecord, counts: Sequence[Counts] | None) -> None:
+        """Store a job's counts, or with None that it failed. Stored counts are never replaced."""
+        with self.lock:
+            current = JobRecord.read(record.path)
+            if not current.counts:
+                replace(current, counts=counts or []).write()
+            self._refresh()
+
+    def _refresh(self) -> list[JobRecord]:
+        """Read the files that are new or were pending, and return all records."""
+        with self.lock:
+            for path in sorted(self.folder.glob("job-*.json")):
+                if path in self._records and not self._records[path].is_pending:
                     continue
-                for key in job["orders"]:
-                    coming[key] += job.get("shots") or wanted.get(key, 0)
-        left = {key: n - self._counts[key].total() - coming[key] for key, n in wanted.items()}
-        return {key: shots for key, shots in left.items() if shots > 0}
-
-    def known(self, orders: Sequence[Order]) -> dict[str, Counts]:
-        return {
-            o.key: self._counts[o.key] for o in orders if self._counts[o.key].total() >= o.shots
-        }
-
-    def settle(
-        self, orders: Sequence[Order], line: Sequence[int], build: Callable[[Order], QuantumCircuit]
-    ) -> dict[str, Counts]:
-        """The counts of each order. Workers take turns to send, so two never send the same one."""
-        by_key = {order.key: order for order in orders}
-        with waiting(), self._lock if self._service.is_local else nullcontext():
-            with self._lock:
-                sent = self._send(self.owed(orders), line, lambda key: build(by_key[key]))
-            for path, job in self._unfinished(by_key).items():
-                found = sent.get(path) or self._service.find(job["id"])
-                self._finish(path, found and self._service.counts(found))
-        if len(known := self.known(orders)) < len(by_key):
-            raise RuntimeError(f"a Runtime job failed or was cancelled. {_AGAIN}")
-        return known
-
-    def _send(
-        self, owed: Mapping[str, int], line: Sequence[int], build: Callable[[str], QuantumCircuit]
-    ) -> dict[Path, Any]:
-        if not owed:
-            return {}
-        self._authorise(new := packs(owed))
-        circuits, sent = {key: build(key) for key in owed}, {}
-        with self._service.batch(line) as submit:
-            for number, pack in enumerate(new):
-                job: dict[str, Any] = {"id": None, "orders": pack.keys, "shots": pack.shots}
-                job |= {"run": self._grant.run, "experiment": self._experiment}
-                _write(path := self._folder / f"job-{uuid.uuid4().hex}.json", job)
-                seed = int(pack.keys[0][:7], 16) + number
-                sent[path] = submit([circuits[key] for key in pack.keys], pack.shots, seed)
-                _write(path, {**job, "id": sent[path].job_id()})
-        return sent
-
-    def _authorise(self, new: Sequence[Pack]) -> None:
-        """A job counts from the moment it may have been sent, whatever becomes of it."""
-        grant, keys = self._grant, {key for pack in new for key in pack.keys}
-        own = [job for job in self._jobs.values() if job.get("run") == grant.run]
-        if any(job.get("counts") == [] and not keys.isdisjoint(job["orders"]) for job in own):
-            raise RuntimeError(f"a Runtime job that it needs failed or was cancelled. {_AGAIN}")
-        every = [*new, *(Pack(job["orders"], job["shots"]) for job in own)]
-        shots = sum(pack.executions for pack in every)
-        if len(every) > grant.jobs or shots > grant.shots:
-            raise RuntimeError(
-                f"the run would come to {len(every):,} jobs and {shots:,} shots, and "
-                f"{grant.jobs:,} and {grant.shots:,} were agreed. {_AGAIN}"
-            )
-
-    def _unfinished(self, keys: Mapping[str, object]) -> dict[Path, Any]:
-        with self._lock:
-            self._refresh()
-        return {
-            path: job
-            for path, job in self._jobs.items()
-            if "counts" not in job and not keys.keys().isdisjoint(job["orders"])
-        }
-
-    def _refresh(self) -> None:
-        for path in sorted(self._folder.glob("job-*.json")):
-            if "counts" not in self._jobs.get(path, ()):
-                job = self._jobs[path] = _read(path)
-                for key, counts in zip(job["orders"], job.get("counts", ()), strict=False):
+                record = self._records[path] = JobRecord.read(path)
+                for key, counts in zip(record.keys, record.counts or (), strict=False):
                     self._counts[key].update(counts)
-
-    def _finish(self, path: Path, counts: list[Counts] | None) -> None:
-        with self._lock:
-            if not (job := _read(path)).get("counts"):
-                _write(path, {**job, "counts": counts or []})
-            self._refresh()
+                    # Some machines discard shots. Those have been paid for all the same.
+                    if any(counts.values()):
+                        self._shots_bought[key] += record.shots or sum(counts.values())
+        return list(self._records.values())
 
 
-def _read(path: Path) -> Any:
+def read_record(path: Path, required: Collection[str] = ()) -> Any:
+    """Read one of a ledger's JSON files, which must have the `required` fields."""
     try:
-        return json.loads(path.read_bytes())
+        content = json.loads(path.read_bytes())
+        for field in required:
+            if not isinstance(content, dict) or field not in content:
+                raise ValueError(f'it has no "{field}"')
     except (OSError, ValueError) as error:
         raise InputError(
             f"cannot read {path}, which records what was paid for: {error}. "
-            "Restore it, or move it away and be asked again"
+            "Restore it, or move it away and pay for its counts again"
         ) from None
+    return content
 
 
-def _write(path: Path, content: object) -> None:
+def write_record(path: Path, content: object) -> None:
+    """Write one of a ledger's JSON files, atomically."""
     write_whole(path, json.dumps(content).encode())

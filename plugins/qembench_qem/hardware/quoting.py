@@ -1,103 +1,155 @@
-"""A task's dealings with a backend: a rehearsal that finds the cost, and then the agreed run."""
+"""Connects a task to an IBM backend: first for a rehearsal that finds the cost, then for real."""
 
 import copy
 import functools
 import json
 import tempfile
 import uuid
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from qembench import InputError, Quote, workspace, write_whole
-from qembench_qem.circuits import gates
-from qembench_qem.hardware.builder import Counts, Order, OrderBook
-from qembench_qem.hardware.counting import CountingBackend
-from qembench_qem.hardware.jobs import minutes, packs
-from qembench_qem.hardware.ledger import Grant, Ledger
-from qembench_qem.hardware.service import Service
-from qembench_qem.noise import chip
-from qembench_qem.noise.channels import Channels
+from qembench import Quote, workspace, write_whole
+from qembench_qem.circuits import gates, topology
+from qembench_qem.hardware.chip_model import ChipModel
+from qembench_qem.hardware.counting import CountingBackend, Run
+from qembench_qem.hardware.executor import Executor
+from qembench_qem.hardware.jobs import SECONDS_PER_JOB, BatchPlan, Job
+from qembench_qem.hardware.ledger import Ledger
+from qembench_qem.hardware.runtime import RuntimeProvider
+from qembench_qem.hardware.spending import AgreedAmount
+
+# How long IBM lets a batch live, in seconds. Jobs that are still queued after that fail.
+_OPEN_PLAN_BATCH_LIFETIME = 10 * 60
+_PAID_PLAN_BATCH_LIFETIME = 8 * 3600
+
+_EXPERIMENT_DIGITS = 16
 
 
-class Account:
-    """With a `tally` folder it only rehearses: it notes there what it would pay for."""
+class TaskHardware:
+    """The backend of one task, whose jobs are recorded in the results folder's workspace.
+
+    Args:
+        experiment: The name of the calibration that is stored with the counts.
+        plans_folder: If given, this is a rehearsal. Nothing is sent, and each batch that would
+            be sent is written there, since the rehearsal's cells run in several processes.
+
+    Attributes:
+        chip: The calibration that circuits are built with.
+    """
 
     def __init__(
-        self, service: Service, grant: Grant, experiment: str, tally: Path | None = None
+        self,
+        provider: RuntimeProvider,
+        agreed: AgreedAmount,
+        experiment: str,
+        plans_folder: Path | None = None,
     ) -> None:
         folder = workspace()
-        assert folder  # a quote is only ever asked for with one
-        self._service, self._tally = service, tally
-        self._ledger = Ledger(folder / "ibm" / service.backend.name, service, grant, experiment)
-        self.chip = self._ledger.calibration()
+        assert folder is not None  # Only `run` and `fit` ask for a quote, and both have one.
+        assert provider.snapshot is not None  # Each of IBM's backends has a fixed set of qubits.
+        self._provider = provider
+        self._ledger = Ledger(folder / "ibm" / provider.backend.name, agreed.run, experiment)
+        self.chip = self._ledger.calibration(provider.snapshot)
+        executor = Executor(provider, agreed, self._ledger)
+        self._run: Run = executor.run
+        if plans_folder is not None:
+            save_plan = functools.partial(_write_plan, plans_folder)
+            self._run = functools.partial(executor.rehearse, save_plan)
 
-    def connect(self, qubits: int | Sequence[int]) -> Callable[[], CountingBackend]:
-        """`qubits` are physical ones, or how many to choose."""
-        own, line = self.chip, qubits
-        if isinstance(line, int) and (fixed := self._ledger.fixed_line(line)):
-            own, line = own.mended(fixed), fixed
-        line = chip.best_line(own, line) if isinstance(line, int) else line
-        channels = Channels(chip.line_noise(own, line, own.readout))
-        sizes = own.num_qubits, self._service.max_shots
-        return functools.partial(CountingBackend, self._run, channels, line, *sizes)
-
-    def _run(self, orders: Sequence[Order], book: OrderBook) -> Mapping[str, Counts]:
-        if not self._tally:
-            return self._ledger.settle(orders, book.line, book.circuit)
-        if owed := self._ledger.owed(orders):
-            self._require_working([order for order in orders if order.key in owed], book.line)
-            name = gates.digest([], sorted(owed)).hex()  # cells that ask alike share their jobs
-            write_whole(self._tally / f"{name}.json", json.dumps(owed).encode())
-        return self._ledger.known(orders)
-
-    def _require_working(self, orders: Sequence[Order], line: Sequence[int]) -> None:
-        circuits = {id(order.gates): order.gates for order in orders}.values()
-        pairs = {gate.qubits for own in circuits for gate in own if len(gate.qubits) == 2}
-        working = chip.working_links(self._service.today.target)
-        for pair in sorted(sorted(line[qubit] for qubit in pair) for pair in pairs):
-            if frozenset(pair) not in working:
-                raise InputError(
-                    f"it needs new circuits on qubits {pair}, whose link has broken since the kept "
-                    "counts were measured; measure anew in another results folder"
-                )
+    def backend_factory(self, qubits: int | Sequence[int]) -> Callable[[], CountingBackend]:
+        """Return a maker of backends on these physical qubits, or on the best so many."""
+        snapshot = self.chip
+        if not isinstance(qubits, int):
+            line = qubits
+        elif fixed_line := self._ledger.fixed_line(qubits):
+            line = fixed_line
+            snapshot = snapshot.with_working_links(line)
+        else:
+            line = topology.best_line(snapshot, qubits)
+        model = ChipModel(self._provider, snapshot).line_model(line)
+        return functools.partial(CountingBackend, model, self._run)
 
 
 @dataclass(frozen=True)
-class _Funded:
-    """Stands for a task, and gives it an account to load with."""
+class _ConnectedTask:
+    """Stands in for a task, and gives it its hardware in the process that loads it."""
 
     task: Any
-    name: str
-    grant: Grant
-    tally: Path | None = None
+    backend_name: str
+    agreed: AgreedAmount
+    plans_folder: Path | None = None
 
     def load(self, seed: int) -> Any:
-        return self._with_account(seed).load(seed)
+        """Return the task's data set."""
+        return self._connected(seed).load(seed)
 
     def for_fitting(self, seed: int) -> Any:
-        task = self._with_account(seed)
+        """Return the data set on which a model is fitted."""
+        task = self._connected(seed)
         return getattr(task, "for_fitting", task.load)(seed)
 
-    def _with_account(self, seed: int) -> Any:
-        """Samples are named by the seed, so tasks that can share counts share a calibration."""
-        experiment = gates.digest([], (seed, self.task.subject)).hex()[:16]
-        account = Account(Service.named(self.name), self.grant, experiment, self.tally)
-        object.__setattr__(task := copy.copy(self.task), "account", account)
+    def _connected(self, seed: int) -> Any:
+        # Sample ids follow from the seed, so tasks that can share counts share a calibration.
+        experiment = gates.digest([], (seed, self.task.subject)).hex()[:_EXPERIMENT_DIGITS]
+        provider = RuntimeProvider.named(self.backend_name)
+        hardware = TaskHardware(provider, self.agreed, experiment, self.plans_folder)
+        task = copy.copy(self.task)
+        object.__setattr__(task, "hardware", hardware)  # The task is a frozen dataclass.
         return task
 
 
-def quote(task: object, name: str, rehearse: Callable[[object], None]) -> Quote:
-    """Runs the methods against kept counts, and made-up values where there are none."""
-    funded = _Funded(task, name, Grant(uuid.uuid4().hex))
+def quote(task: object, backend_name: str, rehearse: Callable[[object], None]) -> Quote:
+    """State what a run will spend, and give the task that keeps to that amount.
+
+    The methods are run against the stored counts, and against made-up values where there are none.
+    """
+    run = uuid.uuid4().hex
+    connected = _ConnectedTask(task, backend_name, AgreedAmount(run))
     with tempfile.TemporaryDirectory() as folder:
-        rehearse(replace(funded, tally=Path(folder)))
-        calls = [json.loads(path.read_text()) for path in Path(folder).glob("*.json")]
-    owed = {key: shots for call in calls for key, shots in call.items()}
-    jobs, shots = sum(len(packs(call)) for call in calls), sum(owed.values())
+        rehearse(replace(connected, plans_folder=Path(folder)))
+        plans = [_read_plan(path) for path in Path(folder).glob("*.json")]
+    if not plans:
+        return Quote("", connected)
+
+    # A circuit that is in several plans is bought once.
+    shots_by_key = {key: shots for plan in plans for key, shots in plan.shots.items()}
+    seconds_by_key = {key: seconds for plan in plans for key, seconds in plan.seconds.items()}
+    shots = sum(shots_by_key.values())
+    jobs = sum(len(plan.jobs) for plan in plans)
+    minutes = (jobs * SECONDS_PER_JOB + sum(seconds_by_key.values())) / 60
     text = (
-        f"will spend {len(owed):,} circuits and {shots:,} shots on {name}, in at most {jobs:,} "
-        f"job{'s' * (jobs > 1)}: about {minutes(jobs, shots):,.2f} minutes of its time."
+        f"will spend {len(shots_by_key):,} circuits and {shots:,} shots on {backend_name}, "
+        f"in at most {jobs:,} {'job' if jobs == 1 else 'jobs'}: "
+        f"about {minutes:,.2f} minutes of its time."
     )
-    return Quote(text * bool(owed), replace(funded, grant=Grant(funded.grant.run, jobs, shots)))
+    longest_batch = max(plan.total_seconds for plan in plans)
+    if longest_batch > _OPEN_PLAN_BATCH_LIFETIME:
+        text += f" {_lifetime_warning(longest_batch)}"
+    return Quote(text, replace(connected, agreed=AgreedAmount(run, jobs, shots)))
+
+
+def _lifetime_warning(seconds: float) -> str:
+    """Say on which of IBM's plans a batch of this length would be cut short."""
+    if seconds > _PAID_PLAN_BATCH_LIFETIME:
+        lifetime = "on every plan: 10 minutes on the Open plan, and 8 hours on the others"
+    else:
+        lifetime = "of 10 minutes on the Open plan, though not the 8 hours of the other plans"
+    return (
+        f"Its longest batch takes about {seconds / 60:,.0f} minutes, which outlasts a batch's "
+        f"lifetime {lifetime}. Jobs that have not started by then fail, and the same command "
+        "asks for them again."
+    )
+
+
+def _write_plan(folder: Path, plan: BatchPlan) -> None:
+    """Name the file by the plan's keys, since cells that ask for the same share their jobs."""
+    name = gates.digest([], sorted(plan.shots)).hex()
+    write_whole(folder / f"{name}.json", json.dumps(asdict(plan)).encode())
+
+
+def _read_plan(path: Path) -> BatchPlan:
+    fields = json.loads(path.read_text())
+    jobs = [Job(tuple(keys), shots) for keys, shots in fields["jobs"]]
+    return BatchPlan(jobs, fields["shots"], fields["seconds"])

@@ -1,4 +1,4 @@
-"""Where a task's circuits run: on a simulator, or through IBM Runtime."""
+"""The parameters that say where a task's circuits run: on a simulator, or through IBM Runtime."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -7,19 +7,27 @@ from typing import Any, Literal
 from qembench import InputError, param
 from qembench.mitigation import Backend
 
+_IBM_PREFIX = "ibm:"
+
 
 @dataclass(frozen=True, kw_only=True)
 class Placed:
-    """Simulators are imported where they are used, so that stored results need none of them."""
+    """A base class that gives a task its `device` and `engine` parameters, and their backend.
 
-    device: str | None = param(None, help="ibm:NAME runs on that backend instead, through Runtime.")
+    Simulators are imported where they are used, so that stored results need none of them.
+    """
+
+    device: str | None = param(
+        None, help="Give ibm:NAME to run on that IBM backend, through Qiskit Runtime."
+    )
     engine: Literal["pauli", "cone", "aer"] = param(
-        "pauli", help="All are exact; Aer is the reference."
+        "pauli", help="The simulator. All three are exact, and Aer is the reference."
     )
 
     def __post_init__(self) -> None:
-        if self.device is not None and not (self.device.startswith("ibm:") and self.device[4:]):
-            raise InputError(f"device must be ibm:NAME, as in ibm:fake_lima, not {self.device!r}")
+        device = self.device
+        if device is not None and (not device.startswith(_IBM_PREFIX) or device == _IBM_PREFIX):
+            raise InputError(f"device must be ibm:NAME, as in ibm:fake_lima, not {device!r}")
 
     def backend(
         self,
@@ -27,36 +35,43 @@ class Placed:
         qubits: int | Sequence[int],
         change: Callable[[Any], Any] = lambda noise: noise,
     ) -> Callable[[], Backend]:
-        """`noise` is a `Noise`, or what names one; `change` alters it."""
+        """Return a function that makes the task's backend.
+
+        Args:
+            noise: A `Noise`, or anything that names one. Hardware ignores it.
+            qubits: The physical qubits to run on, or how many to choose.
+            change: Alters the `Noise` before it is simulated.
+        """
         if self.device:
-            return self._account().connect(qubits)
+            return self._hardware().backend_factory(qubits)
         from qembench_qem.noise.named import named_noise
         from qembench_qem.simulator.simulated import simulator
 
         return simulator(change(named_noise(noise, qubits)), self.engine)
 
     def chip(self, noise: Any) -> Any:
-        """The Qiskit backend whose qubits the circuits will run on, or None if all are alike."""
+        """Return the Qiskit backend whose qubits the circuits run on, or None if all are alike."""
         if self.device:
-            return self._account().chip
+            return self._hardware().chip
         from qembench_qem.noise.named import chip_of
 
-        return chip_of(noise) if isinstance(noise, str) else None
+        return chip_of(noise)
 
     @property
     def subject(self) -> str:
-        """With the seed, it tells apart the experiments that keep a calibration each."""
+        """A name that, with the seed, tells apart experiments that each store a calibration."""
         return ""
 
     def consent(self, rehearse: Callable[[object], None]) -> str | None:
+        """State what a run on hardware will spend, or return None for a simulated one."""
         if not self.device:
             return None
         from qembench_qem.hardware.quoting import quote
 
-        return quote(self, self.device.removeprefix("ibm:"), rehearse)
+        return quote(self, self.device.removeprefix(_IBM_PREFIX), rehearse)
 
-    def _account(self) -> Any:
-        """Only a quote gives a task one."""
-        if not hasattr(self, "account"):
+    def _hardware(self) -> Any:
+        """Return the `TaskHardware`, which a task has only if its cost has been quoted."""
+        if not hasattr(self, "hardware"):
             raise InputError("only `run` and `fit` take device=ibm:NAME, and ask before spending")
-        return self.account
+        return self.hardware

@@ -1,0 +1,222 @@
+"""An estimator's connection to its Qiskit backend: where circuits go on it, and what they cost."""
+
+import functools
+import os
+import re
+import tempfile
+import time
+import uuid
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.providers import BackendV2
+from qiskit.providers.basic_provider import BasicSimulator
+from qiskit.providers.fake_provider import GenericBackendV2
+from qiskit.quantum_info import SparsePauliOp
+from qiskit_aer.backends.aerbackend import AerBackend
+from qiskit_ibm_runtime import IBMBackend
+from qiskit_ibm_runtime.fake_provider.fake_backend import FakeBackendV2
+
+from qembench import InputError
+from qembench_qem.circuits import placement, topology
+from qembench_qem.circuits.placement import Use
+from qembench_qem.circuits.unrolling import Replaced
+from qembench_qem.hardware.chip_model import ChipModel
+from qembench_qem.hardware.counting import CountingBackend
+from qembench_qem.hardware.executor import Executor
+from qembench_qem.hardware.jobs import BatchPlan
+from qembench_qem.hardware.ledger import Ledger, read_record, write_record
+from qembench_qem.hardware.local import AerProvider, FakeBackendProvider, SimulatorProvider
+from qembench_qem.hardware.provider import Provider
+from qembench_qem.hardware.runtime import RuntimeProvider
+from qembench_qem.hardware.spending import ShotCap
+from qembench_qem.noise.from_aer import unapplied_errors
+
+BackendFactory = Callable[[], CountingBackend]
+
+_DEFAULT_LEDGERS = Path("results", "workspace", "estimator")
+_SEED_FILE = "seed.json"
+
+
+class PlacedCircuits(NamedTuple):
+    """Circuits with their observables, and the physical qubit that each of their qubits is."""
+
+    pairs: Sequence[tuple[QuantumCircuit, SparsePauliOp]]
+    line: tuple[int, ...]
+
+
+def provider_for(backend: BackendV2) -> Provider:
+    """Choose how to reach a backend. One that is not known to be a simulator counts as paid."""
+    if not isinstance(backend, BackendV2):
+        raise InputError(f"backend must be a Qiskit BackendV2, not a {type(backend).__name__}")
+    if isinstance(backend, IBMBackend):
+        return RuntimeProvider(backend, backend.service)
+    if isinstance(backend, AerBackend):
+        return AerProvider(backend)
+    # A maker may derive its backend from one of these for the sake of the target alone, so the
+    # test is whose `run` it has.
+    simulators: dict[object, type[Provider]] = {
+        FakeBackendV2.run: FakeBackendProvider,
+        GenericBackendV2.run: SimulatorProvider,
+        BasicSimulator.run: AerProvider,
+    }
+    return simulators.get(type(backend).run, Provider)(backend)
+
+
+class Connection:
+    """Places an estimator's circuits on a backend, and runs them within its cap on shots.
+
+    Attributes:
+        ledger_folder: Where a paid backend's jobs are recorded, or None for a simulator. The
+            folder is made when it is first needed.
+        seed: The estimator's seed. On a paid backend it is stored with the jobs, since a later
+            estimator finds their counts only if it draws the same circuits.
+    """
+
+    def __init__(
+        self,
+        backend: BackendV2,
+        max_shots: int | None,
+        ledger_folder: str | os.PathLike[str] | None,
+        seed: int | None,
+    ) -> None:
+        self._provider = provider_for(backend)
+        self.cap = ShotCap(uuid.uuid4().hex, max_shots)
+        self.seed = seed
+        self.ledger_folder: Path | None = None
+        self._has_default_ledger = ledger_folder is None
+        self._executor: Executor | None = None
+        self._ledger: Ledger | None = None
+        self._chip_model: ChipModel | None = None
+        self._best_lines: dict[int, tuple[int, ...]] = {}
+        self._checked_instructions: set[Replaced] = set()
+        if self.is_paid:
+            new_folder = _DEFAULT_LEDGERS / f"{time.strftime('%Y%m%d-%H%M%S')}-{self.cap.run[:8]}"
+            self.ledger_folder = Path(ledger_folder or new_folder).absolute()
+            if seed is None:
+                self.seed = _stored_or_new_seed(self.ledger_folder / _SEED_FILE)
+
+    @property
+    def is_paid(self) -> bool:
+        """Whether shots on this backend may cost money."""
+        return not self._provider.is_simulator
+
+    @property
+    def shots_spent(self) -> int:
+        """The shots that have been sent, whatever became of them."""
+        return self._executor.spending().shots if self._executor else 0
+
+    def place(self, uses: Sequence[Use], fitted_on: Mapping[str, Any]) -> PlacedCircuits:
+        """Choose the physical qubits for circuits and their observables.
+
+        Args:
+            fitted_on: The identity of the device that the model was fitted on. If that is this
+                chip, circuits go on the same qubits in the same order, where they fit there.
+        """
+        self._warn_of_unapplied_errors(uses)
+        snapshot = self._model().snapshot
+        fitted_line: tuple[int, ...] = ()
+        if snapshot is not None:
+            placed = placement.on_chip(uses, snapshot)
+            if fitted_on.get("name") == snapshot.name:
+                fitted_line = tuple(fitted_on.get("qubits", ()))
+        elif all(program.layout is None for program, _ in uses):
+            placed = placement.as_written(uses, delays=True)
+        else:
+            placed = placement.in_place(uses, {})
+
+        if not isinstance(placed.qubits, int):  # The circuits name their physical qubits.
+            if fitted_line and set(placed.qubits) <= set(fitted_line):
+                return PlacedCircuits(placement.renumbered(placed, fitted_line).pairs, fitted_line)
+            return PlacedCircuits(placed.pairs, tuple(placed.qubits))
+        width = placed.qubits
+        if snapshot is None:
+            return PlacedCircuits(placed.pairs, tuple(range(width)))
+        if len(fitted_line) >= width:
+            return PlacedCircuits(placed.pairs, fitted_line)
+        if width not in self._best_lines:
+            self._best_lines[width] = topology.best_line(snapshot, width)
+        return PlacedCircuits(placed.pairs, self._best_lines[width])
+
+    def backends(self, line: tuple[int, ...]) -> BackendFactory:
+        """Return a function that makes backends, which run circuits on these qubits."""
+        return functools.partial(CountingBackend, self._model().line_model(line), self._open().run)
+
+    def rehearse(
+        self, line: tuple[int, ...], work: Callable[[BackendFactory], object]
+    ) -> list[BatchPlan]:
+        """Return the batches that `work` would send, by running it on made-up values.
+
+        A method may break on such values and yet work on measured ones. Then only the batches up
+        to that point are known. The cap is checked again when each batch is really sent.
+        """
+        plans: list[BatchPlan] = []
+        run = functools.partial(self._open().rehearse, plans.append)
+        try:
+            work(functools.partial(CountingBackend, self._model().line_model(line), run))
+        except Exception as error:
+            if isinstance(error, InputError):
+                raise
+        return plans
+
+    def require_within_cap(self, plans: Sequence[BatchPlan]) -> None:
+        """Raise `InputError` unless all these batches can still be sent."""
+        self.cap.check([job for plan in plans for job in plan.jobs], self._open().spending())
+
+    def _warn_of_unapplied_errors(self, uses: Sequence[Use]) -> None:
+        """Warn, once, of each error that Aer ties to an instruction which does not run as it is."""
+        noise_model = self._model().noise_model
+        replaced = {instruction for program, _ in uses for instruction in program.replaced}
+        if noise_model is not None:
+            for warning in unapplied_errors(noise_model, replaced - self._checked_instructions):
+                warnings.warn(warning.removeprefix("Warning: "), stacklevel=1)
+        self._checked_instructions |= replaced
+
+    def _model(self) -> ChipModel:
+        """Return the model of the chip, made anew if a simulator has been given other noise."""
+        model = self._chip_model
+        if model is None or model.noise_model is not self._provider.noise_model:
+            self._open()
+            snapshot = self._provider.snapshot
+            if self._ledger and snapshot:
+                snapshot = self._ledger.calibration(snapshot)
+            model = self._chip_model = ChipModel(self._provider, snapshot)
+            self._best_lines.clear()
+            self._checked_instructions.clear()
+        return model
+
+    def _open(self) -> Executor:
+        """Return the executor, opening the ledger if this is its first use."""
+        if self._executor is None:
+            if self.ledger_folder is not None:
+                self._ledger = self._open_ledger(self.ledger_folder)
+            self._executor = Executor(self._provider, self.cap, self._ledger)
+        return self._executor
+
+    def _open_ledger(self, folder: Path) -> Ledger:
+        """Open the ledger. If the default folder cannot be written, a temporary one serves."""
+        backend_folder = re.sub(r"[^\w-]", "_", self._provider.backend.name or "backend")
+        try:
+            ledger = Ledger(folder / backend_folder, self.cap.run, experiment="estimator")
+            with ledger.lock:
+                if isinstance(self.seed, int | np.integer) and not (folder / _SEED_FILE).exists():
+                    write_record(folder / _SEED_FILE, {"seed": int(self.seed)})
+        except OSError as error:
+            problem = f"cannot record paid jobs in {folder}: {error.strerror}"
+            if not self._has_default_ledger:
+                raise InputError(f"{problem}; nothing was sent") from None
+            self._has_default_ledger = False
+            self.ledger_folder = Path(tempfile.mkdtemp(prefix="qembench-ledger-"))
+            warnings.warn(f"{problem}; they are recorded in {self.ledger_folder}", stacklevel=1)
+            return self._open_ledger(self.ledger_folder)
+        return ledger
+
+
+def _stored_or_new_seed(path: Path) -> int:
+    if os.path.isfile(path):  # noqa: PTH113, which raises where a folder may not be entered
+        return read_record(path, required=("seed",))["seed"]
+    return int(np.random.default_rng().integers(2**63))

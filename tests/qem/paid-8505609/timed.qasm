@@ -1,0 +1,13 @@
+OPENQASM 3.0;
+include "stdgates.inc";
+qubit[3] q;
+bit[3] c;
+ry(0.7) q[0];
+cx q[0], q[1];
+barrier q;
+delay[2us] q[0];
+barrier q[0], q[1];
+rx(0.4) q[1];
+cx q[1], q[2];
+barrier q;
+c = measure q;
