@@ -81,9 +81,10 @@ def known_gates(circuit: QuantumCircuit) -> Indexed | None:
 def _reads_back_unchanged(gate: Gate, width: int) -> bool:
     """Return whether unrolling the gate's Qiskit instruction would give this very gate."""
     name, qubits, params = gate
-    if _angle_count(name, qubits, width) != len(params):
-        return False
-    return all(type(angle) is float for angle in params)
+    for angle in params:
+        if type(angle) is not float:
+            return False
+    return _angle_count(name, qubits, width) == len(params)
 
 
 @functools.lru_cache(maxsize=4096)

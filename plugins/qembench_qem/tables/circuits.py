@@ -19,7 +19,9 @@ from qembench_qem.circuits.program import Program
 from qembench_qem.tables import cells, qasm, qpy
 from qembench_qem.tables.sheet import Line, Sheet
 
-__all__ = ["CircuitFile", "Program", "Programs", "circuit_file"]
+__all__ = ["CircuitFile", "Program", "Programs", "check_first_circuits", "circuit_file"]
+
+_CHECKED_WHEN_PLANNING = 20  # circuits; so few that a run answered from the store stays quick
 
 
 class CircuitFile(NamedTuple):
@@ -53,6 +55,37 @@ def circuit_file(cell: str, folder: Path) -> CircuitFile | None:
     if numbered and not os.path.isfile(folder / name):  # noqa: PTH113, which raises on a long name
         return CircuitFile(folder / numbered[1], int(numbered[2]))
     return CircuitFile(folder / name, None)
+
+
+def check_first_circuits(sheet: Sheet) -> None:
+    """Refuse a table at once, before any worker starts, if an early circuit is past a limit.
+
+    Only the sizes that the circuits declare are read. Any other fault is left for `Programs`.
+    """
+    first_lines: dict[str, Line] = {}
+    for line in sheet.lines:
+        first_lines.setdefault(line["circuit"], line)
+        if len(first_lines) == _CHECKED_WHEN_PLANNING:
+            break
+    for cell, line in first_lines.items():
+        try:
+            _check_declared_size(cell, sheet.folder)
+        except limits.LimitError as error:
+            raise _row_error(error, line) from None
+        except ValueError:
+            continue
+
+
+def _check_declared_size(cell: str, folder: Path) -> None:
+    file = circuit_file(cell, folder)
+    if file is None:
+        qasm.check_size(cell, folder)
+        return
+    data = read_bytes(file.path, max_bytes=limits.MAX_BYTES)
+    if data.startswith(qpy.SIGNATURE):
+        qpy.check_size(data)
+    else:
+        qasm.check_size(read_text(file.path, max_bytes=limits.MAX_BYTES), file.path.parent)
 
 
 class Programs:

@@ -12,7 +12,7 @@ from qiskit.quantum_info import SparsePauliOp
 from qembench import Caution, note
 from qembench_qem.circuits.limits import MAX_QUBITS
 from qembench_qem.circuits.program import Program
-from qembench_qem.tables.paulis import Written
+from qembench_qem.tables.paulis import PauliSum
 
 Qubits = Literal["physical", "virtual", "measured"]
 
@@ -29,19 +29,19 @@ class _Numbering(NamedTuple):
     size: int
     qubit_at: dict[int, int]
 
-    def fits(self, written: Written) -> bool:
+    def fits(self, written: PauliSum) -> bool:
         """Return whether the observable has this size, and its positions are distinct qubits."""
         if written.width not in (None, self.size) or not written.positions <= self.qubit_at.keys():
             return False
         return len(set(self.qubits_of(written))) == len(written.positions)
 
-    def qubits_of(self, written: Written) -> list[int]:
+    def qubits_of(self, written: PauliSum) -> list[int]:
         """Return the qubit of each position that the observable acts on."""
         return [self.qubit_at[position] for position in written.positions]
 
 
 def place(
-    written: Written, program: Program, qubits: Qubits | None, *, warn: bool = True
+    written: PauliSum, program: Program, qubits: Qubits | None, *, warn: bool = True
 ) -> SparsePauliOp:
     """Return the observable on the circuit's qubits, and on further ones of a chip if it names any.
 
@@ -69,7 +69,7 @@ def place(
     return observable
 
 
-def _numberings(written: Written, program: Program) -> dict[str, _Numbering]:
+def _numberings(written: PauliSum, program: Program) -> dict[str, _Numbering]:
     """Return each meaning that positions can have for this circuit, the preferred one first."""
     width = program.width
     if program.physical and program.layout is None:
@@ -80,13 +80,18 @@ def _numberings(written: Written, program: Program) -> dict[str, _Numbering]:
     numberings = {"physical": _Numbering(width, {qubit: qubit for qubit in range(width)})}
     if program.layout is not None:
         numberings["virtual"] = _Numbering(len(program.layout), dict(enumerate(program.layout)))
-    if program.measured:
+    if program.measured and written.width == len(program.measured):
+        # A dense string may leave out the bits that are never written, such as those of the
+        # circuit's own register after `measure_all` has added another.
+        measured = [program.measured[bit] for bit in sorted(program.measured)]
+        numberings["measured"] = _Numbering(len(measured), dict(enumerate(measured)))
+    elif program.measured:
         numberings["measured"] = _Numbering(program.clbits, dict(program.measured))
     return numberings
 
 
 def _warn_if_ambiguous(
-    written: Written, observable: SparsePauliOp, fitting: Mapping[str, _Numbering], chosen: str
+    written: PauliSum, observable: SparsePauliOp, fitting: Mapping[str, _Numbering], chosen: str
 ) -> None:
     """Warn of the first meaning that fits and gives another observable than the chosen one."""
     for name, numbering in fitting.items():
@@ -102,7 +107,7 @@ def _warn_if_ambiguous(
             return
 
 
-def _why_it_does_not_fit(written: Written, program: Program, qubits: Qubits | None) -> str:
+def _why_it_does_not_fit(written: PauliSum, program: Program, qubits: Qubits | None) -> str:
     """Return the end of an error message, to follow the observable itself."""
     if qubits == "virtual" and program.layout is None:
         return "its circuit has no layout, which only QPY keeps; qubits=measured may serve"

@@ -34,9 +34,7 @@ def parse(text: str, folder: Path) -> Parsed:
     Raises:
         ValueError: It is not valid OpenQASM, or it is past a limit.
     """
-    code = _with_includes(_without_comments(text), folder)
-    is_version_3 = any(re.search(sign, code) for sign in _SIGNS_OF_VERSION_3)
-    qasm_size.check_source(code, builds_definitions=is_version_3)
+    code, is_version_3 = _checked_code(text, folder)
     code = dialects.version_3(code) if is_version_3 else dialects.version_2(code)
     try:
         circuit = _version_3(code) if is_version_3 else _version_2(code)
@@ -44,6 +42,19 @@ def parse(text: str, folder: Path) -> Parsed:
         detail = str(error).strip("'\"").replace("<input>:", "line ") or _syntax_error(error)
         raise ValueError(f"not valid OpenQASM: {detail}") from None
     return Parsed(circuit, physical="$" in code)
+
+
+def check_size(text: str, folder: Path) -> None:
+    """Raise `LimitError` if the program is past a limit. This is much faster than parsing it."""
+    _checked_code(text, folder)
+
+
+def _checked_code(text: str, folder: Path) -> tuple[str, bool]:
+    """Return the code with its includes and without comments, and whether it is OpenQASM 3."""
+    code = _with_includes(_without_comments(text), folder)
+    is_version_3 = any(re.search(sign, code) for sign in _SIGNS_OF_VERSION_3)
+    qasm_size.check_source(code, builds_definitions=is_version_3)
+    return code, is_version_3
 
 
 def _without_comments(text: str) -> str:

@@ -28,17 +28,30 @@ def parse(data: bytes, path: Path) -> list[QuantumCircuit]:
         ValueError: The file is damaged, or it declares a circuit that is past a limit.
     """
     try:
-        if not data.startswith(SIGNATURE):
-            raise ValueError("it does not start with QPY's signature")
-        for offset in _circuit_offsets(data):
-            qubits, classical_bits, instructions = _CIRCUIT_HEADER.unpack_from(data, offset)
-            limits.check_width(qubits, classical_bits)
-            limits.Size(instructions=instructions).checked()
+        check_size(data)
         return qpy.load(io.BytesIO(data))
     except limits.LimitError:
         raise
     except Exception as error:  # A damaged file can fail anywhere in the decoder.
         raise ValueError(f"cannot read {path} as QPY: {error}") from None
+
+
+def check_size(data: bytes) -> None:
+    """Check the sizes in the file's headers, for which Qiskit would allocate memory at once.
+
+    Raises:
+        LimitError: A circuit is past a limit.
+        ValueError: The headers cannot be read.
+    """
+    if not data.startswith(SIGNATURE):
+        raise ValueError("it does not start with QPY's signature")
+    try:
+        for offset in _circuit_offsets(data):
+            qubits, classical_bits, instructions = _CIRCUIT_HEADER.unpack_from(data, offset)
+            limits.check_width(qubits, classical_bits)
+            limits.Size(instructions=instructions).checked()
+    except (struct.error, OverflowError):
+        raise ValueError("it ends too soon") from None
 
 
 def _circuit_offsets(data: bytes) -> Iterator[int]:
