@@ -1,8 +1,11 @@
-"""Built-in decoding tasks and decoders."""
+"""The built-in decoding tasks and decoders.
+
+This module only describes them. Every command imports it, so each class is imported on first use.
+"""
 
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from qembench import Spec, hookimpl
 from qembench_qec.files import folders
@@ -13,91 +16,124 @@ if TYPE_CHECKING:
 
 __all__ = ["recurrent_decoder", "sinter_decoder"]
 
-_STIM = "Stim: a fast stabilizer circuit simulator"
-_BLOSSOM = (
+_STIM_PAPER = "Stim: a fast stabilizer circuit simulator"
+_PYMATCHING_PAPER = (
     "Sparse Blossom: correcting a million errors per core second with minimum-weight matching"
 )
-_EXTRA = "pip install 'qembench[decoders]'"
+_CHROMOBIUS_PAPER = "New circuits and an open source decoder for the color code"
+_INSTALL_DECODERS = "pip install 'qembench[decoders]'"
 
+# Each network of the benchmark paper: its module and class, and its summary.
 _NETWORKS = {
-    "cnn": ("cnn:CNN", "3×3 convolutions on the detector grid."),
-    "unet": ("unet:UNet", "U-Net on the detector grid."),
-    "gcn": ("gcn:GCN", "Graph convolutional network."),
-    "gcnii": ("gcnii:GCNII", "GCN with initial residual and identity mapping."),
-    "appnp": ("appnp:APPNP", "Graph network with personalised PageRank propagation."),
-    "multignn": ("multignn:MultiGNN", "One layer over several powers of the adjacency matrix."),
-    "graph-transformer": ("transformer:GraphTransformer", "Attention between all nodes."),
+    "cnn": ("cnn:CNN", "A convolutional neural network on the grid of detectors."),
+    "unet": ("unet:UNet", "A U-Net on the grid of detectors."),
+    "gcn": ("gcn:GCN", "A graph convolutional network."),
+    "gcnii": (
+        "gcnii:GCNII",
+        "A graph convolutional network with initial residuals and identity mapping.",
+    ),
+    "appnp": ("appnp:APPNP", "A graph network with personalised PageRank propagation."),
+    "multignn": (
+        "multignn:MultiGNN",
+        "A graph network whose one layer sees several powers of the adjacency matrix.",
+    ),
+    "graph-transformer": (
+        "transformer:GraphTransformer",
+        "A transformer with attention between all nodes of the decoding graph.",
+    ),
 }
 
 
-def _baseline(name: str, target: str, summary: str, citation: str, *libraries: str) -> Spec:
+def sinter_decoder(model: object) -> "sinter.Decoder":
+    """Wrap a decoder as one of the `custom_decoders` of `sinter.collect`.
+
+    Args:
+        model: A `qembench.Model` or its file, for circuits with the detectors that it was fitted
+            on; or a selector or a decoder object, which is fitted on each circuit's error model.
+    """
+    from qembench_qec.sinter.to_sinter import SinterDecoder
+
+    return SinterDecoder.from_method(model)
+
+
+def recurrent_decoder(weights: str | os.PathLike[str]) -> "sinter.Decoder":
+    """Wrap the weights that `recurrent[save=FILE]` wrote as one of sinter's `custom_decoders`."""
+    from qembench_qec.sinter.to_sinter import SinterDecoder
+
+    return SinterDecoder.from_recurrent_weights(Path(weights))
+
+
+def _task(name: str, target: str, summary: str, **details: Any) -> Spec:
+    return Spec(
+        name=name,
+        kind="decoding",
+        target=f"qembench_qec.tasks.{target}",
+        summary=summary,
+        ignored_modules=["qembench_qec.published"],  # figures for reports change no result
+        **details,
+    )
+
+
+def _decoder(name: str, target: str, summary: str, **details: Any) -> Spec:
     return Spec(
         name=name,
         kind="decoding",
         target=f"qembench_qec.methods.{target}",
         summary=summary,
-        citation=citation,
-        libraries=libraries,
+        ignored_modules=["qembench_qec.sinter.to_sinter"],  # only the two functions above use it
+        **details,
     )
 
 
 @hookimpl
 def qembench_tasks() -> list[Spec]:
     return [
-        Spec(
-            name="planar",
-            kind="decoding",
-            target="qembench_qec.tasks.planar:Planar",
-            summary="Unrotated surface code with perfect checks and per-qubit labels.",
+        _task(
+            "planar",
+            "planar:Planar",
+            "The unrotated surface code with perfect checks, scored qubit by qubit too.",
             citation=BENCHMARK,
             libraries=("stim",),
             published=PLANAR,
-            inert=["qembench_qec.published"],
         ),
-        Spec(
-            name="surface-memory",
-            kind="decoding",
-            target="qembench_qec.tasks.surface_memory:SurfaceMemory",
-            summary="Rotated surface code memory under circuit-level noise.",
-            citation=_STIM,
+        _task(
+            "surface-memory",
+            "surface_memory:SurfaceMemory",
+            "A rotated surface code memory under circuit-level noise.",
+            citation=_STIM_PAPER,
             libraries=("stim", "stimflow"),
         ),
-        Spec(
-            name="color-memory",
-            kind="decoding",
-            target="qembench_qec.tasks.color_memory:ColorMemory",
-            summary="Triangular colour code memory, with the superdense cycle and SI1000 noise.",
-            citation="New circuits and an open source decoder for the color code",
+        _task(
+            "color-memory",
+            "color_memory:ColorMemory",
+            "A triangular colour code memory, with the superdense cycle and SI1000 noise.",
+            citation=_CHROMOBIUS_PAPER,
             libraries=("stim", "stimflow"),
         ),
-        Spec(
-            name="bicycle-memory",
-            kind="decoding",
-            target="qembench_qec.tasks.bicycle_memory:BicycleMemory",
-            summary="Bivariate bicycle code memory of 72, 90 or 144 qubits.",
+        _task(
+            "bicycle-memory",
+            "bicycle_memory:BicycleMemory",
+            "A bivariate bicycle code memory with 72, 90 or 144 data qubits.",
             citation="High-threshold and low-overhead fault-tolerant quantum memory",
             libraries=("stim", "stimflow"),
         ),
-        Spec(
-            name="matrix-file",
-            kind="decoding",
-            target="qembench_qec.tasks.matrix_file:MatrixFile",
-            summary="Your own check matrices, as alist, Matrix Market or npz, with perfect checks.",
+        _task(
+            "matrix-file",
+            "matrix_file:MatrixFile",
+            "Your own parity-check matrices, with perfect checks.",
             libraries=("stim", "scipy"),
         ),
-        Spec(
-            name="stim-file",
-            kind="decoding",
-            target="qembench_qec.tasks.stim_file:StimFile",
-            summary="Your own .stim or .dem file, sampled or with recorded shots.",
+        _task(
+            "stim-file",
+            "stim_file:StimFile",
+            "Your own .stim or .dem file, with sampled or recorded shots.",
             libraries=("stim",),
             claims=folders.stim_files,
         ),
-        Spec(
-            name="google-qec",
-            kind="decoding",
-            target="qembench_qec.tasks.google:GoogleQEC",
-            summary="A folder of Google's Sycamore or Willow memory experiments.",
+        _task(
+            "google-qec",
+            "google:GoogleQEC",
+            "A folder of Google's Sycamore or Willow memory experiments.",
             citation="Google Quantum AI: Suppressing quantum errors by scaling a surface code "
             "logical qubit; Quantum error correction below the surface code threshold",
             libraries=("stim", "scipy", "numba"),
@@ -109,153 +145,119 @@ def qembench_tasks() -> list[Spec]:
 @hookimpl
 def qembench_methods() -> list[Spec]:
     return [
-        Spec(
-            name="trivial",
-            kind="decoding",
-            target="qembench_qec.methods.trivial:Trivial",
-            summary="Control: predicts no flip.",
-            control=True,
+        _decoder(
+            "trivial", "trivial:Trivial", "A control that always predicts no flip.", control=True
         ),
-        Spec(
-            name="mwpm",
-            kind="decoding",
-            target="qembench_qec.methods.mwpm:MWPM",
-            summary="Minimum-weight perfect matching, by PyMatching.",
-            citation=_BLOSSOM,
+        _decoder(
+            "mwpm",
+            "mwpm:MWPM",
+            "Minimum-weight perfect matching, by PyMatching.",
+            citation=_PYMATCHING_PAPER,
             libraries=("pymatching",),
         ),
-        Spec(
-            name="mwpm-correlated",
-            kind="decoding",
-            target="qembench_qec.methods.mwpm:CorrelatedMWPM",
-            summary="Two passes of matching that use correlations between edges, by PyMatching.",
-            citation=_BLOSSOM,
+        _decoder(
+            "mwpm-correlated",
+            "mwpm:CorrelatedMWPM",
+            "Two passes of matching that use correlations between edges, by PyMatching.",
+            citation=_PYMATCHING_PAPER,
             libraries=("pymatching",),
         ),
-        Spec(
-            name="optimal",
-            kind="decoding",
-            target="qembench_qec.methods.optimal:Optimal",
-            summary="Exact maximum likelihood of a small model: the limit for any decoder.",
+        _decoder(
+            "optimal",
+            "optimal:Optimal",
+            "Exact maximum-likelihood decoding of a small model: the limit for any decoder.",
             libraries=("pymatching", "numba"),
         ),
-        Spec(
-            name="posterior",
-            kind="decoding",
-            target="qembench_qec.methods.posterior:Posterior",
-            summary="Control: each qubit's likeliest error, from its exact posterior.",
+        _decoder(
+            "posterior",
+            "posterior:Posterior",
+            "A control that picks each qubit's likeliest error, from its exact posterior.",
             libraries=("scipy",),
         ),
-        Spec(
-            name="trellis",
-            kind="decoding",
-            target="qembench_qec.methods.trellis:Trellis",
-            summary="Maximum likelihood for any error model, with a bounded list of states.",
+        _decoder(
+            "trellis",
+            "trellis:Trellis",
+            "Nearly maximum-likelihood decoding of any error model, by a beam search.",
             libraries=("numba", "scipy"),
         ),
-        _baseline(
+        _decoder(
             "chromobius",
             "chromobius:Chromobius",
             "Matching on the Möbius graph of a colour code.",
-            "New circuits and an open source decoder for the color code",
-            "chromobius",
+            citation=_CHROMOBIUS_PAPER,
+            libraries=("chromobius",),
         ),
-        _baseline(
+        _decoder(
             "bplsd",
             "bplsd:BPLSD",
             "Belief propagation with localised statistics decoding.",
-            "Localized statistics decoding for quantum low-density parity-check codes",
-            "ldpc",
+            citation="Localized statistics decoding for quantum low-density parity-check codes",
+            libraries=("ldpc",),
         ),
-        _baseline(
+        _decoder(
             "mwpf",
             "mwpf:MWPF",
-            "Minimum-weight parity factor: matching's analogue on hypergraphs.",
-            "Minimum-Weight Parity Factor Decoder for Quantum Error Correction",
-            "mwpf",
-            "frozendict",
+            "Minimum-weight parity factor decoding, which extends matching to hypergraphs.",
+            citation="Minimum-Weight Parity Factor Decoder for Quantum Error Correction",
+            libraries=("mwpf", "frozendict"),
         ),
-        _baseline(
+        _decoder(
             "relay-bp",
             "relay:Relay",
-            "A relay of belief propagations, each with disordered memory.",
-            "Improved belief propagation is sufficient for real-time decoding of quantum memory",
-            "relay-bp",
+            "A chain of belief propagation runs, each with random memory strengths.",
+            citation="Improved belief propagation is sufficient for real-time decoding of quantum "
+            "memory",
+            libraries=("relay-bp",),
         ),
-        Spec(
-            name="sinter",
-            kind="decoding",
-            target="qembench_qec.sinter.from_sinter:Sinter",
-            summary="Any sinter decoder, as sinter[decoder=module:name].",
+        _decoder(
+            "sinter",
+            "sinter_decoder:Sinter",
+            "Any decoder with sinter's interface, as sinter[decoder=module:name].",
             libraries=("sinter",),
         ),
-        Spec(
-            name="belief-matching",
-            kind="decoding",
-            target="qembench_qec.methods.belief_matching:BeliefMatching",
-            summary="Belief propagation, then matching with its posteriors as weights.",
+        _decoder(
+            "belief-matching",
+            "belief_matching:BeliefMatching",
+            "Belief propagation, then matching with its posteriors as weights.",
             citation="Improved decoding of circuit noise and fragile boundaries of tailored "
             "surface codes",
             libraries=("beliefmatching", "ldpc", "pymatching"),
-            install=_EXTRA,
+            install=_INSTALL_DECODERS,
         ),
-        Spec(
-            name="bposd",
-            kind="decoding",
-            target="qembench_qec.methods.bposd:BPOSD",
-            summary="Belief propagation with ordered statistics decoding.",
+        _decoder(
+            "bposd",
+            "bposd:BPOSD",
+            "Belief propagation with ordered statistics decoding.",
             citation="Decoding across the quantum low-density parity-check code landscape",
             libraries=("ldpc",),
-            install=_EXTRA,
+            install=_INSTALL_DECODERS,
         ),
-        Spec(
-            name="tesseract",
-            kind="decoding",
-            target="qembench_qec.methods.tesseract:Tesseract",
-            summary="A* search for the most likely error.",
+        _decoder(
+            "tesseract",
+            "tesseract:Tesseract",
+            "An A* search for the most likely set of errors.",
             citation="Tesseract: A Search-Based Decoder for Quantum Error Correction",
             libraries=("tesseract-decoder",),
-            install=_EXTRA,
+            install=_INSTALL_DECODERS,
         ),
         *(
-            Spec(
-                name=name,
-                kind="decoding",
-                target=f"qembench_qec.methods.networks.{target}",
-                summary=summary,
+            _decoder(
+                name,
+                f"networks.{target}",
+                summary,
                 citation=BENCHMARK,
                 libraries=("torch", "torch-geometric", "pymatching"),
             )
             for name, (target, summary) in _NETWORKS.items()
         ),
-        Spec(
-            name="recurrent",
-            kind="decoding",
-            target="qembench_qec.methods.recurrent:Recurrent",
-            summary="A recurrent state per stabilizer, which corrects the trellis.",
+        _decoder(
+            "recurrent",
+            "recurrent:Recurrent",
+            "A recurrent neural network that learns to correct the trellis decoder.",
             version="2",
             libraries=("torch", "numba", "safetensors"),
         ),
     ]
-
-
-def sinter_decoder(model: object) -> "sinter.Decoder":
-    """A decoder as one of sinter's `custom_decoders`.
-
-    Args:
-        model: A `qembench.Model` or its file, for circuits with the detectors that it was fitted
-            on; or a selector or a decoder object, which is fitted on each circuit's error model.
-    """
-    from qembench_qec.sinter.to_sinter import Adapter
-
-    return Adapter(model)
-
-
-def recurrent_decoder(weights: str | os.PathLike[str]) -> "sinter.Decoder":
-    """What `recurrent[save=FILE]` wrote, as one of sinter's `custom_decoders`."""
-    from qembench_qec.methods.recurrent.for_sinter import SavedDecoder
-
-    return SavedDecoder(Path(weights).absolute())
 
 
 @hookimpl

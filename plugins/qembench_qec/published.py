@@ -1,4 +1,4 @@
-"""The benchmark paper's own figures on `planar`, which reports show as context."""
+"""The figures that the paper behind the `planar` task gives, which reports show as context."""
 
 from qembench import Published
 

@@ -1,1 +1,1 @@
-"""Detector error models: their mechanisms, graphs, coordinates and priors."""
+"""Tools for stim's detector error models: their errors, graphs, coordinates and probabilities."""

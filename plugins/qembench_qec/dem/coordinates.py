@@ -1,4 +1,4 @@
-"""Where and when each detector is."""
+"""The positions of an error model's detectors in space and time."""
 
 import numpy as np
 import stim
@@ -8,29 +8,37 @@ from qembench import InputError
 
 
 def positions(model: stim.DetectorErrorModel) -> NDArray[np.float64]:
-    """x, y and t of each detector, shape (detectors, 3). A detector without any gets NaN."""
+    """Return each detector's x, y and t: shape (detectors, 3), with NaN where it has none."""
     coordinates = model.get_detector_coordinates()
-    return np.array([_position(coordinates[k]) for k in range(model.num_detectors)])
+    rows = [_position(coordinates[k]) for k in range(model.num_detectors)]
+    return np.array(rows, dtype=float).reshape(-1, 3)
 
 
-def require_alike(own: stim.DetectorErrorModel, other: stim.DetectorErrorModel, name: str) -> None:
-    """Raises `InputError` unless what was trained on `own` can read the shots of `other`."""
-    sizes = [(each.num_detectors, each.num_observables) for each in (own, other)]
-    if sizes[0] != sizes[1]:
+def require_alike(
+    trained_on: stim.DetectorErrorModel, other: stim.DetectorErrorModel, name: str
+) -> None:
+    """Raise `InputError` unless the trained decoder `name` can read the shots of `other`."""
+    expected = trained_on.num_detectors, trained_on.num_observables
+    actual = other.num_detectors, other.num_observables
+    if expected != actual:
         raise InputError(
-            f"{name} was trained on {sizes[0]} detectors and observables, not {sizes[1]}"
+            f"{name} was trained on {expected} detectors and observables, not {actual}"
         )
-    if (np.abs(positions(own) - positions(other)) > 0).any():
+    # Unlike `!=`, this lets a missing coordinate, which is NaN, match anything.
+    if (np.abs(positions(trained_on) - positions(other)) > 0).any():
         raise InputError(f"{name} was trained on detectors with other coordinates")
 
 
 def ranks(values: NDArray[np.float64]) -> NDArray[np.intp]:
-    """Numbers the distinct values, or rows, from 0 upwards."""
+    """Replace each value, or each row, by its index among the sorted distinct ones."""
     return np.unique(values, axis=0, return_inverse=True)[1].reshape(-1)
 
 
-def _position(given: list[float]) -> list[float]:
-    if len(given) > 3 and len(given) % 3 == 0:
-        # Willow lists x, y, t of each measurement in a detector, the measure qubit's last.
-        return [given[-3], given[-2], given[2]]
-    return [*given, 0, 0][:3] if given else [np.nan] * 3
+def _position(coordinates: list[float]) -> list[float]:
+    if not coordinates:
+        return [np.nan] * 3
+    if len(coordinates) > 3 and len(coordinates) % 3 == 0:
+        # Google's Willow circuits list x, y and t of each measurement in a detector. The last
+        # triple is the measure qubit's.
+        return [coordinates[-3], coordinates[-2], coordinates[2]]
+    return [*coordinates, 0, 0][:3]

@@ -1,4 +1,4 @@
-"""An error model as a list of independent errors, in the form that decoders need."""
+"""A detector error model as a list of independent errors, and the rewrites that decoders need."""
 
 import functools
 import re
@@ -13,180 +13,216 @@ from scipy.sparse import csc_array
 
 from qembench import Skip
 
+# An `error` line as stim prints it. The groups are the tag, the probability and the targets.
+_ERROR_LINE = re.compile(r"^error(\[[^\]\n]*\])?\(([^)]*)\) ?(.*)", re.MULTILINE)
+
 
 class Symptom(NamedTuple):
+    """The detectors that an error fires and the observables that it flips."""
+
     detectors: frozenset[int]
     observables: frozenset[int]
 
 
 class Error(NamedTuple):
-    """One `error` line. `parts` are its pieces between `^` signs, and `whole` is their sum.
+    """One `error` line of a model.
 
     Attributes:
-        tag: As it is written, with its brackets.
-        tidy: Whether no part names a target twice.
+        whole: The symptom of the error, which is the sum of its parts.
+        parts: Its decomposition: the symptoms between the line's `^` signs.
+        tag: The line's tag with its brackets, or "".
+        repeats_target: Whether a part was written with a target twice, which cancels here.
     """
 
     probability: float
     whole: Symptom
     parts: tuple[Symptom, ...]
     tag: str = ""
-    tidy: bool = True
-
-
-_ERROR = re.compile(r"^error(\[[^\]\n]*\])?\(([^)]*)\) ?(.*)", re.MULTILINE)
+    repeats_target: bool = False
 
 
 def errors_of(model: stim.DetectorErrorModel) -> list[Error]:
-    """The errors that can happen. Reads the model's text, which is faster than its objects."""
-    symptoms, errors = functools.cache(_symptom), []
-    for tag, probability, targets in _ERROR.findall(str(model.flattened())):
-        parts, tidy = zip(*map(symptoms, targets.split(" ^ ")), strict=True)
-        if chance := float(probability):
-            errors.append(Error(chance, summed(parts), parts, tag, all(tidy)))
+    """List the errors whose probability is above 0, with loops unrolled."""
+    parse_part = functools.cache(_parse_part)
+    errors = []
+    # Reading the model's text is faster than iterating over its instructions.
+    for tag, probability, targets in _ERROR_LINE.findall(str(model.flattened())):
+        if float(probability) > 0:
+            parts, repeats = zip(*map(parse_part, targets.split(" ^ ")), strict=True)
+            errors.append(Error(float(probability), summed(parts), parts, tag, any(repeats)))
     return errors
 
 
-def below_one_half(errors: Sequence[Error]) -> tuple[list[Error], Symptom]:
-    """Errors that are at most as likely as not, and a symptom to add to every shot.
-
-    An error with p > 1/2 is one that always happens, and is undone with probability 1 − p.
-    """
-    likely = [error.whole for error in errors if error.probability > 0.5]
-    folded = (
-        e._replace(probability=1 - e.probability) if e.probability > 0.5 else e for e in errors
-    )
-    return [e for e in folded if e.probability > 0], summed(
-        [Symptom(frozenset(), frozenset()), *likely]
-    )
-
-
-def settled(errors: Sequence[Error]) -> list[Error]:
-    """The errors that fire a detector, with one answer for each set of detectors.
-
-    Of errors that fire the same detectors but flip other observables, decoding libraries keep the
-    first or the last. Here all of them get the symptom of the likeliest.
-    """
-    if not (best := _likeliest((error.whole, error.probability) for error in errors)):
-        return [error for error in errors if error.whole.detectors]
-    twins = {e.whole.detectors: e for e in errors if best.get(e.whole.detectors) == e.whole}
-    return [
-        error
-        if best.get(error.whole.detectors, error.whole) == error.whole
-        else twins[error.whole.detectors]._replace(probability=error.probability)
-        for error in errors
-        if error.whole.detectors
+def with_errors(model: stim.DetectorErrorModel, errors: Iterable[Error]) -> stim.DetectorErrorModel:
+    """Build a model with the detectors and observables of `model`, and with these errors."""
+    lines = []
+    for error in errors:
+        targets = " ^ ".join(filter(None, map(_format_symptom, error.parts)))
+        lines.append(f"error{error.tag}({error.probability}) {targets}")
+    declarations = [
+        line for line in str(model.flattened()).splitlines() if not line.startswith("error")
     ]
+    lines += declarations
+
+    # A model's size follows from the highest indices that it mentions.
+    last_detector = f"D{model.num_detectors - 1}"
+    if model.num_detectors and not any(line.endswith(f" {last_detector}") for line in declarations):
+        lines.append(f"detector {last_detector}")
+    if model.num_observables:
+        lines.append(f"logical_observable L{model.num_observables - 1}")
+    return stim.DetectorErrorModel("\n".join(lines))
 
 
-def as_edges(errors: Sequence[Error]) -> list[Error]:
-    """As `settled`, and with one answer for each edge too.
-
-    Raises:
-        Skip: An error is no set of edges, so matching would drop it.
-    """
-    if wide := hyperedges(errors):
-        raise Skip(
-            f"matching cannot represent errors that fire more than two detectors and are not "
-            f"decomposed into edges; this model has {len(wide):,}, such as {_text(wide[0].whole)}"
-        )
-    errors = [_without_silent_parts(error) for error in settled(errors)]
-    best = _likeliest((part, error.probability) for error in errors for part in error.parts)
-    if not best:
-        return errors
-    return [e._replace(parts=tuple(best.get(p.detectors, p) for p in e.parts)) for e in errors]
-
-
-def hyperedges(errors: Iterable[Error]) -> list[Error]:
-    return [*{id(e): e for e in errors for part in e.parts if len(part.detectors) > 2}.values()]
+def summed(symptoms: Sequence[Symptom]) -> Symptom:
+    """Add one or more symptoms modulo 2."""
+    total = symptoms[0]
+    for other in symptoms[1:]:
+        total = Symptom(total.detectors ^ other.detectors, total.observables ^ other.observables)
+    return total
 
 
 def merged(errors: Iterable[Error]) -> dict[Symptom, float]:
-    """The probability of each symptom: that an odd number of its errors happen."""
+    """Return each symptom's probability: that an odd number of the errors with it happen."""
     total: dict[Symptom, float] = defaultdict(float)
     for error in errors:
         total[error.whole] += error.probability * (1 - 2 * total[error.whole])
     return total
 
 
+def hyperedges(errors: Iterable[Error]) -> list[Error]:
+    """List the errors that have a part that fires more than two detectors."""
+    return [error for error in errors if any(len(part.detectors) > 2 for part in error.parts)]
+
+
+def below_one_half(errors: Sequence[Error]) -> tuple[list[Error], Symptom]:
+    """Rewrite the errors so that none has a probability above ½.
+
+    An error with p > ½ is the same as one that always happens, and is undone with probability
+    1 − p.
+
+    Returns:
+        The new errors, and the symptom that must then be added to every shot.
+    """
+    always = Symptom(frozenset(), frozenset())
+    rewritten = []
+    for error in errors:
+        if error.probability > 0.5:
+            always = summed([always, error.whole])
+            error = error._replace(probability=1 - error.probability)
+        if error.probability > 0:
+            rewritten.append(error)
+    return rewritten, always
+
+
+def unambiguous(errors: Sequence[Error]) -> list[Error]:
+    """Keep the errors that fire a detector, and give each set of detectors a single answer.
+
+    Where errors fire the same detectors but flip different observables, decoding libraries keep
+    the first or the last. Here all of them get the symptom of the likeliest.
+    """
+    winners = _likeliest_symptoms((error.whole, error.probability) for error in errors)
+    winning_errors = {
+        e.whole.detectors: e for e in errors if winners.get(e.whole.detectors) == e.whole
+    }
+    result = []
+    for error in errors:
+        detectors = error.whole.detectors
+        if not detectors:
+            continue
+        if detectors in winners and error.whole != winners[detectors]:
+            error = winning_errors[detectors]._replace(probability=error.probability)
+        result.append(error)
+    return result
+
+
+def as_edges(errors: Sequence[Error]) -> list[Error]:
+    """Prepare errors for matching: as `unambiguous`, and with a single answer for each edge too.
+
+    Raises:
+        Skip: An error is not decomposed into edges, so matching would silently drop it.
+    """
+    if undecomposed := hyperedges(errors):
+        raise Skip(
+            "matching cannot represent errors that fire more than two detectors and are not "
+            f"decomposed into edges; this model has {len(undecomposed):,}, such as "
+            f"{_format_symptom(undecomposed[0].whole)}"
+        )
+    errors = [_absorb_undetected_parts(error) for error in unambiguous(errors)]
+    winners = _likeliest_symptoms((part, e.probability) for e in errors for part in e.parts)
+    if not winners:
+        return errors
+    return [
+        error._replace(parts=tuple(winners.get(part.detectors, part) for part in error.parts))
+        for error in errors
+    ]
+
+
 def incidence(columns: Sequence[frozenset[int]], rows: int) -> csc_array:
-    """A uint8 matrix with ones in the given rows of each column."""
+    """Build a uint8 matrix of shape (rows, len(columns)), with ones in each column's given rows."""
     indices = np.array([row for column in columns for row in sorted(column)], dtype=np.int32)
     starts = np.cumsum([0, *map(len, columns)], dtype=np.int32)
     return csc_array((np.ones(len(indices), np.uint8), indices, starts), (rows, len(columns)))
 
 
 def clusters(links: csc_array) -> NDArray[np.int32]:
-    """A number for each row, which is equal for rows that a chain of columns joins."""
-    from scipy.sparse.csgraph import connected_components  # slow, and planning never needs it
+    """Label the rows of an incidence matrix, equally where a chain of columns connects them."""
+    from scipy.sparse.csgraph import connected_components  # slow to import, and seldom needed
 
-    wide = links.astype(np.int32)
-    return connected_components(wide @ wide.T, directed=False)[1]
+    links = links.astype(np.int32)  # uint8 products would overflow
+    return connected_components(links @ links.T, directed=False)[1]
 
 
 def decisive(edges: Sequence[Symptom], detectors: int) -> NDArray[np.bool_]:
-    """The detectors that edges join to an observable. No other can change a matching's answer."""
-    parts = clusters(incidence([edge.detectors for edge in edges], detectors))
-    return np.isin(parts, [parts[min(edge.detectors)] for edge in edges if edge.observables])
+    """Mark the detectors that edges connect to an observable: bool, shape (detectors,).
+
+    No other detector can change the answer of matching without correlations.
+    """
+    labels = clusters(incidence([edge.detectors for edge in edges], detectors))
+    return np.isin(labels, [labels[min(edge.detectors)] for edge in edges if edge.observables])
 
 
-def with_errors(model: stim.DetectorErrorModel, errors: Iterable[Error]) -> stim.DetectorErrorModel:
-    """The detectors and observables of `model`, with other errors."""
-    lines = [
-        f"error{error.tag}({error.probability}) {' ^ '.join(filter(None, map(_text, error.parts)))}"
-        for error in errors
-    ]
-    declared = [
-        line for line in str(model.flattened()).splitlines() if not line.startswith("error")
-    ]
-    lines += declared
-    if not any(line.endswith(f" D{model.num_detectors - 1}") for line in declared):
-        lines += [f"detector D{model.num_detectors - 1}"] * bool(model.num_detectors)
-    lines.append(f"logical_observable L{model.num_observables - 1}")
-    return stim.DetectorErrorModel("\n".join(lines))
-
-
-def _likeliest(weighted: Iterable[tuple[Symptom, float]]) -> dict[frozenset[int], Symptom]:
-    """The likeliest symptom of each set of detectors that has several."""
+def _likeliest_symptoms(weighted: Iterable[tuple[Symptom, float]]) -> dict[frozenset[int], Symptom]:
+    """Find the likeliest symptom of each set of detectors that has more than one."""
     total: dict[Symptom, float] = defaultdict(float)
     for symptom, probability in weighted:
         total[symptom] += probability
     if len({symptom.detectors for symptom in total}) == len(total):
         return {}
+
+    def merit(symptom: Symptom) -> tuple[float, list[int]]:
+        """Break ties by the observables, so that the order of the model's lines cannot matter."""
+        return total[symptom], sorted(-k for k in symptom.observables)
+
     rivals = defaultdict(list)
     for symptom in total:
         rivals[symptom.detectors].append(symptom)
     return {
-        detectors: max(symptoms, key=lambda s: (total[s], sorted(-k for k in s.observables)))
+        detectors: max(symptoms, key=merit)
         for detectors, symptoms in rivals.items()
         if len(symptoms) > 1
     }
 
 
-def _without_silent_parts(error: Error) -> Error:
-    """Adds the parts that fire no detector, which are no edges, to one that does."""
-    silent = [part for part in error.parts if not part.detectors]
-    if not silent:
+def _absorb_undetected_parts(error: Error) -> Error:
+    """Add the parts that fire no detector, and so are no edges, to the first part that does."""
+    undetected = [part for part in error.parts if not part.detectors]
+    if not undetected:
         return error
     edges = [part for part in error.parts if part.detectors]
-    return error._replace(parts=(summed([edges[0], *silent]), *edges[1:]))
+    return error._replace(parts=(summed([edges[0], *undetected]), *edges[1:]))
 
 
-def _symptom(text: str) -> tuple[Symptom, bool]:
+def _parse_part(text: str) -> tuple[Symptom, bool]:
+    """Parse targets such as "D0 D3 L0", and say whether any of them cancelled."""
+    targets = text.split()
     flipped: dict[str, set[int]] = {"D": set(), "L": set()}
-    for target in text.split():
+    for target in targets:
         flipped[target[0]] ^= {int(target[1:])}
     symptom = Symptom(frozenset(flipped["D"]), frozenset(flipped["L"]))
-    return symptom, sum(map(len, symptom)) == len(text.split())
+    return symptom, len(symptom.detectors) + len(symptom.observables) < len(targets)
 
 
-def summed(parts: Sequence[Symptom]) -> Symptom:
-    total = parts[0]
-    for part in parts[1:]:
-        total = Symptom(total.detectors ^ part.detectors, total.observables ^ part.observables)
-    return total
-
-
-def _text(symptom: Symptom) -> str:
+def _format_symptom(symptom: Symptom) -> str:
     detectors = [f"D{k}" for k in sorted(symptom.detectors)]
-    return " ".join(detectors + [f"L{k}" for k in sorted(symptom.observables)])
+    observables = [f"L{k}" for k in sorted(symptom.observables)]
+    return " ".join(detectors + observables)

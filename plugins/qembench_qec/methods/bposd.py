@@ -1,4 +1,4 @@
-"""BP-OSD, from the ldpc package."""
+"""Belief propagation with ordered statistics decoding (BP-OSD), from the ldpc package."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -9,17 +9,25 @@ from numpy.typing import NDArray
 from scipy.sparse import csc_matrix
 
 from qembench import param
-from qembench_qec.methods.matrix_decoder import MatrixDecoder, Solve
+from qembench_qec.methods.matrix_decoder import MAX_ITERATIONS, MatrixDecoder, Solve
 
 
 @dataclass
 class BPOSD(MatrixDecoder):
-    iterations: int = param(30, help="The most iterations of belief propagation.", low=1)
-    update: Literal["product_sum", "minimum_sum"] = param(
-        "product_sum", help="The rule for its messages."
+    """Runs belief propagation and, if it does not converge, solves for the likeliest errors."""
+
+    iterations: int = param(
+        30, low=1, high=MAX_ITERATIONS, help="The most iterations of belief propagation."
     )
-    order: int = param(10, help="Of the combination sweep; 0 is OSD-0.", low=0, smoke=0)
-    scaling: float = param(0.625, help="Of minimum_sum's messages.", low=0, high=1)
+    update: Literal["product_sum", "minimum_sum"] = param(
+        "product_sum", help="The rule by which belief propagation updates its messages."
+    )
+    order: int = param(
+        10, low=0, high=500, smoke=0, help="The order of the combination sweep; 0 is OSD-0."
+    )
+    scaling: float = param(
+        0.625, low=0, high=1, help="The factor that scales the messages of minimum_sum."
+    )
 
     def solver(self, checks: csc_matrix, priors: NDArray[np.float64]) -> Solve:
         # ldpc writes out of bounds if the order is above the number of columns that OSD-0 leaves.

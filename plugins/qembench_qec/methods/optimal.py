@@ -1,4 +1,4 @@
-"""Exact maximum-likelihood decoding: the trellis without pruning."""
+"""Exact maximum-likelihood decoding, which is the trellis decoder without pruning."""
 
 from dataclasses import dataclass, replace
 
@@ -9,36 +9,44 @@ from scipy import sparse
 from qembench.decoding import Code, Correction, Prediction, Problem, pack, unpack
 from qembench_qec.methods.model_decoder import Decode
 from qembench_qec.methods.mwpm import MWPM
-from qembench_qec.trellis.exact import Exact
-from qembench_qec.trellis.sums import Sums
+from qembench_qec.trellis.exact import ExactSum
+from qembench_qec.trellis.sums import TrellisDecoder
 
 
 @dataclass
 class Optimal:
-    """With per-qubit labels, its correction is the lightest one of the likeliest outcome."""
+    """Predicts the likeliest logical outcome, summed over all errors that fit the syndrome.
+
+    On a task with per-qubit labels, it returns the lightest correction that has that outcome.
+    """
 
     learns_nothing = True
 
     def fit(self, problem: Problem) -> None:
-        self._sums, self._detectors = Sums(problem.model, Exact), problem.model.num_detectors
-        self._lightest = _lightest(problem.code) if problem.code else None
+        self._trellis = TrellisDecoder(problem.model, ExactSum)
+        self._detectors = problem.model.num_detectors
+        self._find_correction = _correction_finder(problem.code) if problem.code else None
 
     def predict(self, detections: NDArray[np.uint8]) -> Prediction:
-        best = self._sums.predict(detections)
-        if not self._lightest:
-            return best
-        both = pack(np.hstack([unpack(detections, self._detectors), np.asarray(best.flips)]))
-        return replace(best, flips=Correction(np.asarray(self._lightest(both))))
+        likeliest = self._trellis.predict(detections)
+        if self._find_correction is None:
+            return likeliest
+        bits = np.hstack([unpack(detections, self._detectors), np.asarray(likeliest.flips)])
+        return replace(likeliest, flips=Correction(np.asarray(self._find_correction(pack(bits)))))
 
     def chances(self, detections: NDArray[np.uint8]) -> list[dict[int, float]]:
-        """For each shot, the chance of each outcome. Bit k is observable k."""
-        return self._sums.chances(detections)
+        """Return each outcome's probability for each shot. An outcome's bit k is observable k."""
+        return self._trellis.chances(detections)
 
 
-def _lightest(code: Code) -> Decode | None:
-    """With the observables as further detectors, matching keeps to a given outcome."""
-    both = sparse.vstack([code.checks, code.logicals], format="csc")
-    if np.diff(both.indptr).max() > 2:
+def _correction_finder(code: Code) -> Decode | None:
+    """Return a decoder from a syndrome followed by an outcome to the lightest errors with both.
+
+    It is matching, with the observables as extra detectors. If those make an error fire more than
+    two detectors, there is no such decoder.
+    """
+    checks = sparse.vstack([code.checks, code.logicals], format="csc")
+    if np.diff(checks.indptr).max() > 2:
         return None
-    constrained = replace(code, checks=both, detector_coordinates=np.zeros((both.shape[0], 3)))
+    constrained = replace(code, checks=checks, detector_coordinates=np.zeros((checks.shape[0], 3)))
     return MWPM().decoder_for(constrained.model(per_qubit=True))

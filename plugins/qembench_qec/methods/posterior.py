@@ -1,4 +1,4 @@
-"""The control for decoders that answer qubit by qubit: the best that such answers can be."""
+"""The best possible decoder among those that decide each qubit separately."""
 
 from dataclasses import dataclass
 
@@ -7,20 +7,24 @@ from numpy.typing import NDArray
 
 from qembench import Skip
 from qembench.decoding import Correction, Problem
-from qembench_qec.trellis.marginals import Likeliest
-from qembench_qec.trellis.sums import Sums
+from qembench_qec.trellis.marginals import MarginalDecision
+from qembench_qec.trellis.sums import TrellisDecoder
 
 
 @dataclass
 class Posterior:
-    """A network trained on per-qubit labels tends to this. It need not explain the syndrome."""
+    """Predicts each qubit's likeliest error, from its exact posterior probability.
+
+    It is a control: a network that is trained on per-qubit labels tends towards these answers.
+    Together they need not explain the syndrome.
+    """
 
     learns_nothing = True
 
     def fit(self, problem: Problem) -> None:
         if problem.code is None:
             raise Skip("it answers qubit by qubit, which only a task such as planar scores")
-        self._sums = Sums(problem.code.model(per_qubit=True), Likeliest)
+        self._trellis = TrellisDecoder(problem.code.model(per_qubit=True), MarginalDecision)
 
     def predict(self, detections: NDArray[np.uint8]) -> Correction:
-        return Correction(np.asarray(self._sums.predict(detections)))
+        return Correction(np.asarray(self._trellis.predict(detections)))

@@ -14,12 +14,19 @@ from qembench_qec.methods.model_decoder import Decode, ModelDecoder
 
 @dataclass
 class Tesseract(ModelDecoder):
-    """The defaults are the package's short-beam settings, and in `paper` its long-beam ones."""
+    """Searches for the likeliest set of errors with the A* algorithm.
 
-    beam: int = param(15, help="The widest beam, in detection events.", low=0, smoke=2, paper=20)
-    orders: int = param(16, help="Detector orderings to try.", low=1, smoke=1, paper=21)
+    The defaults are the package's short-beam settings, or its long-beam ones in `paper`.
+    """
+
+    beam: int = param(
+        15, low=0, high=65_535, smoke=2, paper=20, help="The widest beam, in detection events."
+    )
+    orders: int = param(
+        16, low=1, high=1000, smoke=1, paper=21, help="The number of detector orderings to try."
+    )
     queue: int = param(
-        200_000, help="The most states in the queue.", low=1, smoke=20_000, paper=1_000_000
+        200_000, help="The most states in the priority queue.", low=1, smoke=20_000, paper=1_000_000
     )
 
     def compile(self, model: stim.DetectorErrorModel) -> Decode:
@@ -29,11 +36,11 @@ class Tesseract(ModelDecoder):
         compiled = decoder.compile_decoder_for_dem(dem=model)
 
         def decode(detections: NDArray[np.uint8]) -> Prediction:
-            """Shot by shot, since it keeps only the last one's flag."""
-            flips, low = [], 0
+            # One call per shot, since the package keeps only the last shot's confidence flag.
+            flips, low_confidence = [], 0
             for shot in detections[:, None]:
                 flips.append(compiled.decode_shots_bit_packed(bit_packed_detection_event_data=shot))
-                low += compiled.decoder.low_confidence_flag
-            return Prediction(np.concatenate(flips), counts={"low_confidence": low})
+                low_confidence += compiled.decoder.low_confidence_flag
+            return Prediction(np.concatenate(flips), counts={"low_confidence": low_confidence})
 
         return decode

@@ -1,4 +1,4 @@
-"""Maximum-likelihood decoding of any error model, with a bounded list. See docs/trellis.md."""
+"""Nearly maximum-likelihood decoding of any error model. docs/trellis.md explains the method."""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -9,34 +9,47 @@ from numpy.typing import NDArray
 
 from qembench import Skip, param
 from qembench.decoding import Prediction, Problem
-from qembench_qec.trellis.exact import Exact
-from qembench_qec.trellis.plan import Sector
-from qembench_qec.trellis.search import Search
-from qembench_qec.trellis.sums import Summing, Sums
+from qembench_qec.trellis.components import Component
+from qembench_qec.trellis.exact import ExactSum
+from qembench_qec.trellis.search import BeamSearch
+from qembench_qec.trellis.sums import ComponentSolver, TrellisDecoder
+
+_MAX_EXACT_BITS = 13  # the widest state for which the exact sum replaces the beam search
 
 
 @dataclass
 class Trellis:
+    """Sums the probabilities of the errors that fit a syndrome, and prunes unlikely states."""
+
     learns_nothing = True
 
-    beam: int = param(1024, low=1, high=2**20, smoke=16, help="States kept in the widest pass.")
-    gap: float = param(20.0, low=1, high=200, help="It drops states e^gap below the best.")
+    beam: int = param(
+        1024, low=1, high=2**20, smoke=16, help="The most states that the widest pass keeps."
+    )
+    gap: float = param(
+        20.0, low=1, high=200, help="States that are e^gap times less likely than the best are cut."
+    )
 
     def fit(self, problem: Problem) -> None:
-        self._sums = self.sums(problem.model)
+        self._trellis = self.decoder_for(problem.model)
 
     def predict(self, detections: NDArray[np.uint8]) -> Prediction:
-        return self._sums.predict(detections)
+        return self._trellis.predict(detections)
 
     def chances(self, detections: NDArray[np.uint8]) -> list[dict[int, float]]:
-        """For each shot, the chance of each outcome that was found. Bit k is observable k."""
-        return self._sums.chances(detections)
+        """Return the probabilities of the outcomes found for each shot. Bit k is observable k."""
+        return self._trellis.chances(detections)
 
-    def sums(self, model: stim.DetectorErrorModel) -> Sums:
-        return Sums(model, self._summing)
+    def decoder_for(self, model: stim.DetectorErrorModel) -> TrellisDecoder:
+        """Build the decoder for an error model, with these parameters."""
+        return TrellisDecoder(model, self._make_solver)
 
-    def _summing(self, sector: Sector, order: NDArray[np.intp]) -> Summing:
-        """A table of all states is faster than a list that is an eighth as long."""
+    sums = decoder_for
+
+    def _make_solver(self, component: Component, order: NDArray[np.intp]) -> ComponentSolver:
+        """Sum a narrow component exactly, and search a wide one."""
+        # A table of all states is faster than a beam that is an eighth as long.
+        most_bits = min(self.beam.bit_length() + 2, _MAX_EXACT_BITS)
         with suppress(Skip):
-            return Exact(sector, order, most_bits=min(self.beam.bit_length() + 2, 13))
-        return Search(sector, order, beam=self.beam, gap=self.gap)
+            return ExactSum(component, order, most_bits=most_bits)
+        return BeamSearch(component, order, beam=self.beam, gap=self.gap)

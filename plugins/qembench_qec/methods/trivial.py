@@ -1,4 +1,4 @@
-"""The control."""
+"""The control, which shows the error rate without any decoding."""
 
 from dataclasses import dataclass
 
@@ -10,13 +10,15 @@ from qembench.decoding import Correction, Problem
 
 @dataclass
 class Trivial:
+    """Predicts that no observable flipped or, with per-qubit labels, that no qubit had an error."""
+
     learns_nothing = True
 
     def fit(self, problem: Problem) -> None:
         self._per_qubit = problem.code is not None
         bits = 2 * problem.code.qubits if problem.code else problem.model.num_observables
-        self._width = -(-bits // 8)
+        self._bytes_per_shot = (bits + 7) // 8
 
     def predict(self, detections: NDArray[np.uint8]) -> NDArray[np.uint8] | Correction:
-        nothing = np.zeros((len(detections), self._width), dtype=np.uint8)
-        return Correction(nothing) if self._per_qubit else nothing
+        zeros = np.zeros((len(detections), self._bytes_per_shot), dtype=np.uint8)
+        return Correction(zeros) if self._per_qubit else zeros

@@ -1,8 +1,10 @@
-"""Any decoder, behind sinter's interface."""
+"""Puts a qembench decoder behind sinter's interface, for `sinter.collect`."""
 
+import functools
 import os
-from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Self
 
 import numpy as np
 import sinter
@@ -11,51 +13,99 @@ from numpy.typing import NDArray
 
 import qembench
 from qembench import InputError, Model
-from qembench.decoding import Dataset
+from qembench.abilities import LearnsNothing, has
+from qembench.decoding import Dataset, Prediction, pack
 from qembench_qec.dem.coordinates import require_alike
 
-
-@dataclass(frozen=True)
-class _Given:
-    """The task of an error model that sinter hands over."""
-
-    kind: ClassVar[str] = "decoding"
-    model: stim.DetectorErrorModel = field(init=False, repr=False)
-
-    def load(self, seed: int) -> Dataset:
-        return Dataset(model=self.model, test=1)
+_Predict = Callable[[NDArray[np.uint8]], Prediction]
+"""From bit-packed detection events to a `Prediction` of bit-packed observable flips."""
 
 
-class Adapter(sinter.Decoder):
-    """It pickles as a selector or as a model's file, so that sinter can send it to its workers."""
+class SinterDecoder(sinter.Decoder):
+    """A qembench decoder that can be one of sinter's `custom_decoders`.
 
-    def __init__(self, model: Any) -> None:
-        if isinstance(model, os.PathLike) or (isinstance(model, str) and os.path.isfile(model)):  # noqa: PTH113
-            model = qembench.load_model(model)
-        kind = model.kind if isinstance(model, Model) else "decoding"
-        kind = qembench.build_method(model)[1] if isinstance(model, str) else kind
-        if kind != "decoding" or not (isinstance(model, str) or hasattr(model, "predict")):
-            raise InputError(f"sinter takes a decoder or its model, not {model!r}")
-        self._model = model
+    Args:
+        prepare: Sets the decoder up for an error model. It must be picklable, since sinter sends
+            it to its workers and calls it there.
+    """
+
+    def __init__(self, prepare: Callable[[stim.DetectorErrorModel], _Predict]) -> None:
+        self._prepare = prepare
+
+    @classmethod
+    def from_method(cls, method: Any) -> Self:
+        """Wrap a fitted `qembench.Model`, the path of its file, a selector or a decoder object."""
+        # Path.is_file would raise on a selector that is too long to be a file's name.
+        is_file = isinstance(method, str) and os.path.isfile(method)  # noqa: PTH113
+        if is_file or isinstance(method, os.PathLike):
+            method = qembench.load_model(method)
+
+        if isinstance(method, Model):
+            is_decoder, prepare = method.kind == "decoding", _use_fitted_model
+        elif isinstance(method, str):
+            is_decoder, prepare = qembench.build_method(method)[1] == "decoding", _fit
+        else:
+            is_decoder, prepare = hasattr(method, "predict"), _fit
+        if not is_decoder:
+            raise InputError(f"sinter takes a decoder or its model, not {method!r}")
+        return cls(functools.partial(prepare, method))
+
+    @classmethod
+    def from_recurrent_weights(cls, path: Path) -> Self:
+        """Wrap the weights that `recurrent[save=FILE]` wrote."""
+        return cls(functools.partial(_load_recurrent_weights, path.absolute()))
 
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> sinter.CompiledDecoder:
-        if isinstance(model := self._model, Model):
-            require_alike(stim.DetectorErrorModel(model.about["error_model"]), dem, repr(model))
-        else:
-            object.__setattr__(task := _Given(), "model", dem)
-            model = qembench.fit(task=task, method=model)
-        return _Compiled(model)
+        return _CompiledDecoder(self._prepare(dem))
 
 
-@dataclass
-class _Compiled(sinter.CompiledDecoder):
-    model: Model
+class _CompiledDecoder(sinter.CompiledDecoder):
+    def __init__(self, predict: _Predict) -> None:
+        self._predict = predict
 
     def decode_shots_bit_packed(
         self, *, bit_packed_detection_event_data: NDArray[np.uint8]
     ) -> NDArray[np.uint8]:
-        """sinter reads a further byte as the wish to discard a shot."""
-        answer = self.model.predict(bit_packed_detection_event_data)
+        """Return the packed flips, and one more byte that is 1 for a shot to discard, if any."""
+        answer = self._predict(bit_packed_detection_event_data)
         if answer.discard is None:
-            return answer.flips
-        return np.column_stack([answer.flips, answer.discard.astype(np.uint8)])
+            return np.asarray(answer)
+        return np.column_stack([np.asarray(answer), np.asarray(answer.discard, np.uint8)])
+
+
+class _SinterTask:
+    """The task on which a decoder is fitted: the error model that sinter hands over."""
+
+    kind = "decoding"
+
+    def __init__(self, dem: stim.DetectorErrorModel) -> None:
+        self._dem = dem
+
+    def load(self, seed: int) -> Dataset:
+        return Dataset(model=self._dem, test=1)
+
+
+def _use_fitted_model(model: Any, dem: stim.DetectorErrorModel) -> _Predict:
+    require_alike(stim.DetectorErrorModel(model.about["error_model"]), dem, repr(model))
+    return model.predict
+
+
+def _fit(method: Any, dem: stim.DetectorErrorModel) -> _Predict:
+    """Fit a selector's decoder, or a decoder object, on the error model."""
+    is_empty = not (dem.num_detectors and dem.num_observables and dem.num_errors)
+    is_selector = isinstance(method, str)
+    if is_empty and is_selector and not has(qembench.build_method(method)[0], LearnsNothing):
+        # A sweep may include a bare qubit or p = 0. The best answer is then a constant, which
+        # matching gives at once, while a network would have nothing to train on.
+        method = "mwpm"
+    return qembench.fit(task=_SinterTask(dem), method=method).predict
+
+
+def _load_recurrent_weights(path: Path, dem: stim.DetectorErrorModel) -> _Predict:
+    import torch
+
+    from qembench_qec.methods.recurrent.model import Model as RecurrentModel
+
+    torch.set_num_threads(1)  # sinter pins each worker to one core
+    network = RecurrentModel.load(path, dem)
+    return lambda detections: Prediction(pack(network.chances(detections) > 0.5))
