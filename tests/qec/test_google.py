@@ -8,6 +8,7 @@ import pytest
 import stim
 
 import qembench
+from qembench._contract.journal import Journal, recording
 from qembench.decoding import Sampler, pack
 from qembench_qec.dem import mechanisms, prior
 
@@ -134,3 +135,35 @@ def test_a_damaged_folder_is_refused(load, experiment, name, content, message):
         (folder / name).write_bytes(content)
     with pytest.raises(qembench.InputError, match=message):
         load(folder)
+
+
+@pytest.mark.parametrize(
+    ("layout", "name", "text"),
+    [
+        ("willow", "metadata.json", '{"basis": "X", "cycles": 5, "distance": 3}'),
+        ("willow", "metadata.json", '{"Basis": "X", "Cycles": 5.0, "Distance": "3"}'),
+        ("sycamore", "properties.yml", "basis: X\ncycles: 5\ndistance: 3\n"),
+    ],
+)
+def test_metadata_may_call_the_rounds_cycles(load, experiment, tmp_path, layout, name, text):
+    folder = experiment(layout, rounds=5)[0].rename(tmp_path / "mine")
+    (folder / name).write_text(text)
+    data = load(folder)
+    assert (data.rounds, data.sweep.distance) == (5, 3)
+
+
+def test_the_likelihood_prior_follows_its_code_and_force(load, experiment, tmp_path, monkeypatch):
+    from qembench_qec.trellis import likelihood
+
+    task = f"google-qec[path='{experiment('willow')[0]}',prior=likelihood]"
+
+    def prior_with(p, **run):
+        model = stim.DetectorErrorModel(f"error({p}) D23 L0")
+        monkeypatch.setattr(likelihood, "refitted", lambda *arguments: model)
+        with recording(Journal(workspace=tmp_path / "workspace", **run)):
+            return load(task).model[0].args_copy()[0]
+
+    assert prior_with(0.1, code_digest="a") == 0.1
+    assert prior_with(0.2, code_digest="a") == 0.1
+    assert prior_with(0.3, code_digest="b") == 0.3
+    assert prior_with(0.4, code_digest="b", forced_run="run") == 0.4

@@ -11,6 +11,7 @@ import qembench
 from qembench import InputError
 from qembench._contract.journal import Journal, recording
 from qembench.decoding import unpack
+from qembench_qec.files.matrices import read_matrix
 
 SHOTS = 5000
 SEEN_MODELS = []
@@ -224,3 +225,63 @@ def test_matrices_that_are_no_css_code_are_refused(tmp_path, load, other, messag
     np.save(tmp_path / "z.npy", other)
     with pytest.raises(InputError, match=message):
         load(f"matrix-file[hx={tmp_path}/x.npy,hz={tmp_path}/z.npy]")
+
+
+def rows_of(separator, one="1", zero="0"):
+    return "\n".join(separator.join(one if bit else zero for bit in row) for row in HAMMING) + "\n"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        rows_of(" "),
+        rows_of(""),
+        rows_of(","),
+        rows_of("\t").replace("\n", "\r\n\r\n"),
+        rows_of(";", "1,0", "0,0"),
+        rows_of(", ", "True", "False"),
+        "# the Hamming code\n" + rows_of(" ", f"{1:.18e}", f"{0:.18e}"),
+        str(HAMMING),
+        str(HAMMING.tolist()),
+        np.array2string(HAMMING.astype(float), max_line_width=14),
+        "[" + rows_of(" ").strip().replace("\n", "; ") + "]",
+    ],
+    ids=range(11),
+)
+def test_a_check_matrix_may_be_plain_text(write, text):
+    assert np.array_equal(read_matrix(write("h.txt", text)).toarray(), HAMMING)
+
+
+def test_an_alist_whose_sizes_look_like_bits_is_an_alist(write):
+    numbers = "\n".join(map(str, range(1, 11)))
+    text = f"10 10\n1 1\n{'1 ' * 10}\n{'1 ' * 10}\n{numbers}\n{numbers}\n"
+    assert np.array_equal(read_matrix(write("h", text)).toarray(), np.eye(10))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("1 1 0\n0 1\n", "row 2 has 2 entries, but row 1 has 3"),
+        ("1,,1\n1,1,\n", "row 1 has an empty cell"),
+        ("2 1 0\n0 1 1\n", "holds 2"),
+        ("q0,q1,q2\n1,1,0\n", "row 1 is not a row of zeros and ones"),
+        ("[[1 0 ... 1]\n [0 1 ... 1]]", "row 1 is not a row of zeros and ones"),
+        ("# nothing\n", "empty"),
+    ],
+)
+def test_text_that_is_no_check_matrix_is_refused(write, text, message):
+    with pytest.raises(InputError, match=message):
+        read_matrix(write("h.txt", text))
+
+
+@pytest.mark.parametrize(
+    "include", ["OBSERVABLE_INCLUDE(0) Z0", "OBSERVABLE_INCLUDE[a](0) rec[-1] rec[-1] Z0"]
+)
+def test_measurements_cannot_give_an_observable_with_pauli_targets(write, load, score, include):
+    text = (
+        f"M 1\n{include}\nREPEAT 2 {{\nX_ERROR(0.2) 0\nMPP Z0*Z1\nDETECTOR rec[-1]\n{include}\n}}"
+    )
+    circuit, measurements = write("c.stim", text), write("m.01", "010\n")
+    with pytest.raises(InputError, match="Pauli targets, such as Z0"):
+        load(f"stim-file[circuit={circuit},measurements={measurements}]")
+    assert score(f"stim-file[circuit={circuit},shots=500]", "trivial").counts["errors"] > 20

@@ -1,1 +1,1 @@
-"""Memory experiments as stim circuits."""
+"""Builds the stim circuits of memory experiments that stim itself does not generate."""

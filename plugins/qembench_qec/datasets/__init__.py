@@ -1,4 +1,7 @@
-"""Published data for decoding. Every command imports this, so recipes stay apart."""
+"""The published decoding data sets that `qembench data get` can download.
+
+Every command imports this module, so the code that unpacks a data set is in a module of its own.
+"""
 
 from collections.abc import Mapping
 from urllib.parse import quote
@@ -7,18 +10,19 @@ from qembench import DataSource, Download
 from qembench_qec.datasets import pins
 
 SYCAMORE_ARCHIVE = "google_qec3v5_experiment_data.zip"
-_RENAMED = {"examples/data/bicycle_bivariate_144_12_12_fine_ler_sweep.csv": "stats.csv"}
+_LOCAL_NAMES = {"examples/data/bicycle_bivariate_144_12_12_fine_ler_sweep.csv": "stats.csv"}
 
 
 def _from_github(repo: str, commit: str, files: Mapping[str, tuple[str, int]]) -> list[Download]:
+    """Describe files of a GitHub repository at one commit, given each one's SHA-256 and size."""
     return [
         Download(
-            name=_RENAMED.get(path, path.split("/")[-1]),
+            name=_LOCAL_NAMES.get(path, path.split("/")[-1]),
             url=f"https://raw.githubusercontent.com/{repo}/{commit}/{quote(path)}",
-            hash=f"sha256:{sha}",
+            hash=f"sha256:{sha256}",
             size=size,
         )
-        for path, (sha, size) in files.items()
+        for path, (sha256, size) in files.items()
     ]
 
 
@@ -55,7 +59,7 @@ SOURCES = (
     ),
     DataSource(
         name="relay",
-        summary="Bicycle code circuits, with Relay's counts.",
+        summary="Bicycle code circuits, with the published counts of Relay-BP.",
         credit="The authors of Relay-BP, from the repository trmue/relay.",
         licence="Apache-2.0",
         downloads=_from_github(

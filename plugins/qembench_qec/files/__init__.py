@@ -1,1 +1,1 @@
-"""Finds and reads circuits, error models and recorded shots."""
+"""Finds and reads a user's circuits, error models, check matrices and recorded shots."""

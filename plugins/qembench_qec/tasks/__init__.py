@@ -1,1 +1,1 @@
-"""Decoding tasks, one per file."""
+"""The built-in decoding tasks, one per file, and the code that several of them share."""

@@ -1,8 +1,12 @@
-"""Keeps one basis's detectors of a CSS memory, whatever its gates and coordinates."""
+"""Implements `detectors=basis`: shows decoders only the detectors of the stored qubit's basis.
+
+It works on any CSS memory experiment, whatever its gates and coordinates, because it finds those
+detectors from the error model alone.
+"""
 
 import functools
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Literal
 
@@ -17,105 +21,131 @@ from qembench_qec.dem.mechanisms import Symptom
 
 Detectors = Literal["all", "basis"]
 
+_PROBE_NOISE = 0.001  # any strength would do, since only the errors' symptoms are used
 
-def kept(data: Dataset, detectors: Detectors) -> Dataset:
-    """The shots are the same; decoders are only shown less of them."""
+
+def select_detectors(data: Dataset, detectors: Detectors) -> Dataset:
+    """Return the data set with only the chosen detectors, renumbered. The shots stay the same."""
     if detectors == "all":
         return data
-    own, total = basis_detectors(data.model), data.model.num_detectors
-    if data.circuit and not 0 < len(own) < total:  # noise such as pure Y hides the two bases
-        own = basis_detectors(_evenly_noisy(data.circuit))
-    if not len(own):
+    total = data.model.num_detectors
+    kept = basis_detectors(data.model)
+    if data.circuit and len(kept) in (0, total):  # noise such as pure Y hides the two bases
+        kept = basis_detectors(_model_with_even_noise(data.circuit))
+    if not kept:
         raise InputError("detectors=basis finds no detector that an observable's errors fire")
-    if lost := set(data.postselect) - set(own):
+    if lost := set(data.postselect) - set(kept):
         raise InputError(f"postselect= names D{min(lost)}, which detectors=basis leaves out")
-    if len(own) == total:
-        note("detectors=basis keeps every detector: they do not fall into two bases here.")
+    if len(kept) == total:
+        note("detectors=basis keeps every detector, since they do not fall into two bases here.")
         return data
 
-    def narrowed(shots: Shots) -> Shots:
-        return replace(shots, detections=pack(unpack(shots.detections, total)[:, own]))
+    def restrict(shots: Shots) -> Shots:
+        return replace(shots, detections=pack(unpack(shots.detections, total)[:, kept]))
 
-    place = {detector: number for number, detector in enumerate(own)}
+    new_index = {detector: index for index, detector in enumerate(kept)}
     return replace(
         data,
-        model=_model_of(data.model, place),
-        circuit=data.circuit and _circuit_of(data.circuit, place),
-        test=narrowed(data.test) if isinstance(data.test, Shots) else data.test,
-        training=data.training and functools.partial(_each, narrowed, data.training),
+        model=_restricted_model(data.model, new_index),
+        circuit=data.circuit and _restricted_circuit(data.circuit, new_index),
+        test=restrict(data.test) if isinstance(data.test, Shots) else data.test,
+        training=data.training and functools.partial(_map_training, restrict, data.training),
         sweep=data.sweep and replace(data.sweep, series=f"{data.sweep.series}, one basis"),
-        postselect=[place[detector] for detector in data.postselect],
+        postselect=[new_index[detector] for detector in data.postselect],
         invariants=[
-            [place[k] for k in each] for each in data.invariants if place.keys() >= set(each)
+            [new_index[detector] for detector in invariant]
+            for invariant in data.invariants
+            if all(detector in new_index for detector in invariant)
         ],
     )
 
 
 def basis_detectors(model: stim.DetectorErrorModel) -> list[int]:
-    """Those that the observables reach through errors that are not two other errors side by side.
+    """Find the detectors that a chain of elementary errors connects to an observable.
 
-    A Y error is such a pair, of an X and a Z error, so it leads to no detector of the other basis.
+    An error is elementary unless its symptom is that of two other errors side by side. A Y error
+    is such a pair, of an X and a Z error, so it leads to no detector of the other basis.
     """
-    size, symptoms = model.num_detectors, mechanisms.merged(mechanisms.errors_of(model))
-    firing = {
-        gf2.vector(s.detectors) | gf2.vector(s.observables) << size: s
-        for s in symptoms
-        if s.detectors
+    size = model.num_detectors
+    # Each symptom as a vector of bits: the detectors, and then the observables.
+    symptoms = {
+        gf2.vector(symptom.detectors) | (gf2.vector(symptom.observables) << size): symptom
+        for symptom in mechanisms.merged(mechanisms.errors_of(model))
+        if symptom.detectors
     }
-    by_first: dict[int, list[tuple[int, int]]] = defaultdict(list)
-    for vector, symptom in firing.items():
-        by_first[min(symptom.detectors)].append((vector, gf2.vector(symptom.detectors)))
-    atoms = [
-        symptom.detectors | {size} if symptom.observables else symptom.detectors
-        for vector, symptom in firing.items()
-        if not any(
-            fired & vector == fired and other ^ vector in firing
-            for other, fired in by_first[min(symptom.detectors)]
-        )
+    by_first_detector: dict[int, list[int]] = defaultdict(list)
+    for vector, symptom in symptoms.items():
+        by_first_detector[min(symptom.detectors)].append(vector)
+    detector_mask = (1 << size) - 1
+
+    def is_pair(vector: int, first_detector: int) -> bool:
+        """One of the two halves must hold the first detector, so only those are tried."""
+        for half in by_first_detector[first_detector]:
+            half_detectors = half & detector_mask
+            if half_detectors & vector == half_detectors and half ^ vector in symptoms:
+                return True
+        return False
+
+    observable_node = size  # one extra node stands for all observables
+    links = [
+        symptom.detectors | {observable_node} if symptom.observables else symptom.detectors
+        for vector, symptom in symptoms.items()
+        if not is_pair(vector, min(symptom.detectors))
     ]
-    parts = mechanisms.clusters(mechanisms.incidence(atoms, size + 1))
-    return np.flatnonzero(parts[:-1] == parts[-1]).tolist()
+    labels = mechanisms.clusters(mechanisms.incidence(links, size + 1))
+    return np.flatnonzero(labels[:size] == labels[observable_node]).tolist()
 
 
-def _evenly_noisy(circuit: stim.Circuit) -> stim.DetectorErrorModel:
+def _model_with_even_noise(circuit: stim.Circuit) -> stim.DetectorErrorModel:
+    """Derive the error model with depolarising noise after every operation, and no other noise."""
     noisy = stim.Circuit()
-    for step in circuit.without_noise().flattened():
-        noisy.append(step)
-        if step.name not in ("QUBIT_COORDS", "MPAD"):
-            qubits = {target.qubit_value for target in step.targets_copy()} - {None}
-            noisy.append("DEPOLARIZE1", sorted(qubits), 0.001)
+    for instruction in circuit.without_noise().flattened():
+        noisy.append(instruction)
+        if instruction.name not in ("QUBIT_COORDS", "MPAD"):
+            qubits = {target.qubit_value for target in instruction.targets_copy()} - {None}
+            noisy.append("DEPOLARIZE1", sorted(qubits), _PROBE_NOISE)
     return noisy.detector_error_model(allow_gauge_detectors=True)
 
 
-def _model_of(model: stim.DetectorErrorModel, place: dict[int, int]) -> stim.DetectorErrorModel:
-    def moved(symptom: Symptom) -> Symptom:
-        return symptom._replace(
-            detectors=frozenset(place[k] for k in symptom.detectors if k in place)
-        )
+def _restricted_model(
+    model: stim.DetectorErrorModel, new_index: Mapping[int, int]
+) -> stim.DetectorErrorModel:
+    """Keep and renumber the detectors in `new_index`, and merge the errors that become equal."""
 
-    chances: dict[tuple[Sequence[Symptom], str], float] = defaultdict(float)
+    def restrict(symptom: Symptom) -> Symptom:
+        detectors = frozenset(new_index[k] for k in symptom.detectors if k in new_index)
+        return Symptom(detectors, symptom.observables)
+
+    probabilities: dict[tuple[tuple[Symptom, ...], str], float] = defaultdict(float)
     for error in mechanisms.errors_of(model):
-        if parts := tuple(filter(any, map(moved, error.parts))):
-            chances[parts, error.tag] += error.probability * (1 - 2 * chances[parts, error.tag])
-    frame = stim.DetectorErrorModel(f"logical_observable L{model.num_observables - 1}")
-    for detector, coordinates in model.get_detector_coordinates(list(place)).items():
-        frame.append("detector", coordinates, [stim.target_relative_detector_id(place[detector])])
-    errors = (
-        mechanisms.Error(chance, mechanisms.summed(parts), tuple(parts), tag)
-        for (parts, tag), chance in chances.items()
-    )
-    return mechanisms.with_errors(frame, errors)
+        restricted = map(restrict, error.parts)
+        parts = tuple(part for part in restricted if part.detectors or part.observables)
+        if parts:
+            key = parts, error.tag
+            probabilities[key] += error.probability * (1 - 2 * probabilities[key])
+    errors = [
+        mechanisms.Error(probability, mechanisms.summed(parts), parts, tag)
+        for (parts, tag), probability in probabilities.items()
+    ]
+
+    declarations = stim.DetectorErrorModel(f"logical_observable L{model.num_observables - 1}")
+    for detector, coordinates in model.get_detector_coordinates(list(new_index)).items():
+        target = stim.target_relative_detector_id(new_index[detector])
+        declarations.append("detector", coordinates, [target])
+    return mechanisms.with_errors(declarations, errors)
 
 
-def _circuit_of(circuit: stim.Circuit, place: dict[int, int]) -> stim.Circuit:
-    own, numbers = stim.Circuit(), iter(range(circuit.num_detectors))
-    for step in circuit.flattened():
-        if step.name != "DETECTOR" or next(numbers) in place:
-            own.append(step)
-    return own
+def _restricted_circuit(circuit: stim.Circuit, new_index: Mapping[int, int]) -> stim.Circuit:
+    """Unroll the circuit, and drop the detectors that are not in `new_index`."""
+    restricted = stim.Circuit()
+    detector_numbers = iter(range(circuit.num_detectors))
+    for instruction in circuit.flattened():
+        if instruction.name != "DETECTOR" or next(detector_numbers) in new_index:
+            restricted.append(instruction)
+    return restricted
 
 
-def _each(
+def _map_training(
     change: Callable[[Shots], Shots], training: Callable[[], tuple[Shots, Shots]]
 ) -> tuple[Shots, Shots]:
     train, validation = training()

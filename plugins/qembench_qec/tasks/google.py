@@ -1,165 +1,160 @@
-"""Google's memory experiments, in the layout of its Sycamore or its Willow data set."""
+"""The task `google-qec`: a memory experiment in the layout of Google's Sycamore or Willow data."""
 
-import json
-import re
+import functools
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 import stim
 
-from qembench import InputError, note, param, read_text
+from qembench import InputError, note, param
 from qembench.decoding import Dataset, Shots, Sweep
 from qembench_qec.dem import mechanisms, prior
+from qembench_qec.files.compression import find_file, without_gz
 from qembench_qec.files.dem import model_of, read_circuit, read_model
 from qembench_qec.files.folders import google_experiments, label
+from qembench_qec.files.google_metadata import Metadata, read_metadata
 from qembench_qec.files.shot_validation import check_shots
 from qembench_qec.files.shots import read_flips, read_shots
-from qembench_qec.tasks.basis import Detectors, kept
-from qembench_qec.tasks.memory import detectors_param
-from qembench_qec.tasks.recorded import likeliest, training_on
+from qembench_qec.tasks.basis import Detectors, select_detectors
+from qembench_qec.tasks.memory import MAX_SHOTS, detectors_param
+from qembench_qec.tasks.recorded import likelihood_prior, training_on
 
+# The names that each file may have. Where there are two, the first is Sycamore's and the second
+# is Willow's. Any of them may be gzipped, with ".gz" added.
 _DETECTIONS = ("detection_events.b8",)
-_ACTUAL = ("obs_flips_actual.01", "obs_flips_actual.b8")
-_CIRCUITS = ("circuit_noisy.stim", "circuit_noisy_si1000.stim")
-_MODELS = ("circuit_detector_error_model.dem",)
-_FITTED_ON_EVEN = ("pij_from_even_for_odd.dem",)
-_PROPERTIES = ("properties.yml", "metadata.json")
-
-_NAMES = (
-    re.compile(
-        r"(?P<code>\w+?)_b(?P<basis>[XZ])_d(?P<distance>\d+)_r(?P<rounds>\d+)_(?P<patch>center\w+)"
-    ),
-    re.compile(r"d(?P<distance>\d+)_(?P<patch>at_q\w+)/(?P<basis>[XZ])/r(?P<rounds>\d+)"),
-)
+_ACTUAL_FLIPS = ("obs_flips_actual.01", "obs_flips_actual.b8")
+_CIRCUIT = ("circuit_noisy.stim", "circuit_noisy_si1000.stim")
+_MODEL = ("circuit_detector_error_model.dem",)
+_MODEL_FITTED_ON_EVEN_SHOTS = ("pij_from_even_for_odd.dem",)
+_METADATA = ("properties.yml", "metadata.json")
+_SYCAMORE_PREDICTION_PREFIX = "obs_flips_predicted_by_"
 
 
 @dataclass(frozen=True)
 class GoogleQEC:
-    """Trains on the even shots, counted from 0, and tests on the odd ones."""
+    """Trains on an experiment's even shots, counted from 0, and tests on its odd ones."""
 
-    path: Path = param(help="One experiment's folder.", label=label)
+    path: Path = param(label=label, help="The folder of one experiment.")
     prior: Literal["circuit", "fitted", "likelihood"] = param(
         "circuit",
-        help="The circuit's model, or a fit to the even shots' pairs or likelihood.",
+        help="The error model that decoders get: the circuit's, or one fitted to the even shots' "
+        "detector pairs, or to their likelihood.",
     )
     shots: int | None = param(
-        None, help="Test on this many of the odd shots; if none, all.", low=1, extent=True
+        None,
+        low=1,
+        high=MAX_SHOTS,
+        extent=True,
+        help="Test on this many of the odd shots; by default, on all.",
     )
     detectors: Detectors = detectors_param()
 
     def __post_init__(self) -> None:
         if not self.path.is_dir():
             raise InputError(f"there is no folder {self.path}")
-        if not self._find(_DETECTIONS + _ACTUAL) and len(google_experiments(self.path)) > 1:
+        if not self._find(_DETECTIONS + _ACTUAL_FLIPS) and len(google_experiments(self.path)) > 1:
             raise InputError(f"{self.path} holds several experiments: give it as --task PATH")
 
     def recorded(self) -> list[str]:
-        return list(self._predictions())
+        """List the decoders whose predictions come with the data."""
+        return list(self._prediction_files())
 
     def inputs(self) -> list[Path]:
-        kinds = (_DETECTIONS, _ACTUAL, _CIRCUITS, _MODELS, _FITTED_ON_EVEN, _PROPERTIES)
-        return [*filter(None, map(self._find, kinds)), *self._predictions().values()]
+        """List the files that results depend on, which are only some of the folder's."""
+        roles = _DETECTIONS, _ACTUAL_FLIPS, _CIRCUIT, _MODEL, _MODEL_FITTED_ON_EVEN_SHOTS, _METADATA
+        return [*filter(None, map(self._find, roles)), *self._prediction_files().values()]
 
     def load(self, seed: int) -> Dataset:
-        events, actual = self._need(_DETECTIONS), self._need(_ACTUAL)
-        circuit = read_circuit(path) if (path := self._find(_CIRCUITS)) else None
-        source = self._need(_MODELS + _CIRCUITS)
-        model = model_of(circuit, str(path)) if circuit and source == path else read_model(source)
+        events_file, flips_file = self._require(_DETECTIONS), self._require(_ACTUAL_FLIPS)
+        metadata = read_metadata(self.path, self._find(_METADATA))
+        circuit, model = self._read_circuit_and_model()
 
-        detections = read_shots(events, detectors=model.num_detectors)[0]
+        detections, _ = read_shots(events_file, detectors=model.num_detectors)
         if len(detections) < 2:
-            raise InputError(f"{events} holds one shot, and the test shots are the odd ones")
-        flips, *predicted = (
-            read_flips(f, observables=model.num_observables, shots=len(detections), beside=events)
-            for f in (actual, *self._predictions().values())
+            raise InputError(f"{events_file} holds one shot, and the test shots are the odd ones")
+        read_flips_file = functools.partial(
+            read_flips, observables=model.num_observables, shots=len(detections), beside=events_file
         )
-        shots = Shots(detections, flips)
+        shots = Shots(detections, read_flips_file(flips_file))
         train, test = shots[::2], shots[1::2][: self.shots]
+        recorded = {
+            name: read_flips_file(file)[1::2][: self.shots]
+            for name, file in self._prediction_files().items()
+        }
 
-        facts = self._facts()
         note("Experiment and recorded predictions: Google Quantum AI.")
-        check_shots(train, mechanisms.errors_of(model), model, circuit, events.name, refuse=False)
+        errors = mechanisms.errors_of(model)
+        check_shots(train, errors, model, circuit, events_file.name, refuse=False)
         data = Dataset(
-            model=self._prior(model, train),
+            model=self._prior_model(model, train),
             circuit=circuit,
-            rounds=facts.get("rounds"),
+            rounds=metadata.rounds,
             test=test,
             training=training_on(train),
-            recorded={
-                name: answers[1::2][: self.shots]
-                for name, answers in zip(self._predictions(), predicted, strict=True)
-            },
-            sweep=self._sweep(facts),
+            recorded=recorded,
+            sweep=self._sweep(metadata),
         )
-        return kept(data, self.detectors)
+        return select_detectors(data, self.detectors)
 
-    def _prior(self, model: stim.DetectorErrorModel, train: Shots) -> stim.DetectorErrorModel:
-        if self.prior == "likelihood":  # Google's fit has left some of the circuit's errors out
-            return likeliest(prior.fitted(model, train.detections), train)
-        return self._fitted(model, train) if self.prior == "fitted" else model
+    def _read_circuit_and_model(self) -> tuple[stim.Circuit | None, stim.DetectorErrorModel]:
+        """Read the circuit if there is one, and take the model from its file or else from it."""
+        circuit_file = self._find(_CIRCUIT)
+        circuit = read_circuit(circuit_file) if circuit_file else None
+        model_source = self._require(_MODEL + _CIRCUIT)
+        if circuit is not None and model_source == circuit_file:
+            return circuit, model_of(circuit, str(circuit_file))
+        return circuit, read_model(model_source)
 
-    def _fitted(self, model: stim.DetectorErrorModel, train: Shots) -> stim.DetectorErrorModel:
-        if not (path := self._find(_FITTED_ON_EVEN)):
+    def _prior_model(self, model: stim.DetectorErrorModel, train: Shots) -> stim.DetectorErrorModel:
+        """Return the error model that `prior=` asks for."""
+        if self.prior == "circuit":
+            return model
+        if self.prior == "likelihood":
+            # This starts from our own fit, since Google's leaves out some of the circuit's errors.
+            return likelihood_prior(prior.fitted(model, train.detections), train)
+
+        file = self._find(_MODEL_FITTED_ON_EVEN_SHOTS)
+        if file is None:
             return prior.fitted(model, train.detections)
-        fitted = read_model(path)
-        sizes = [(each.num_detectors, each.num_observables) for each in (fitted, model)]
-        if sizes[0] != sizes[1]:
+        fitted = read_model(file)
+        size = fitted.num_detectors, fitted.num_observables
+        expected = model.num_detectors, model.num_observables
+        if size != expected:
             raise InputError(
-                f"{path} has {sizes[0]} detectors and observables, but the circuit has {sizes[1]}"
+                f"{file} has {size} detectors and observables, but the circuit has {expected}"
             )
         return fitted
 
-    def _predictions(self) -> dict[str, Path]:
-        sycamore = sorted(self.path.glob("obs_flips_predicted_by_*.01"))
-        willow = sorted(self.path.glob("decoding_results/*/obs_flips_predicted.b8"))
-        names = {file.stem.removeprefix("obs_flips_predicted_by_"): file for file in sycamore}
-        return names | {file.parent.name: file for file in willow}
+    def _prediction_files(self) -> dict[str, Path]:
+        """Find the files of Google's own decoders, by decoder name."""
+        files: dict[str, Path | None] = {}
+        for match in sorted(self.path.glob(f"{_SYCAMORE_PREDICTION_PREFIX}*")):
+            plain = without_gz(match)
+            if plain.suffix == ".01":
+                name = plain.stem.removeprefix(_SYCAMORE_PREDICTION_PREFIX)
+                files[name] = find_file(self.path, plain.name)
+        for folder in sorted(self.path.glob("decoding_results/*")):  # Willow's layout
+            files[folder.name] = find_file(folder, "obs_flips_predicted.b8")
+        return {name: file for name, file in files.items() if file}
 
-    def _facts(self) -> dict[str, Any]:
-        """Basis, distance, rounds and patch: from the properties file, else the folder's name."""
-        facts: dict[str, Any] = {}
-        for pattern in _NAMES:
-            if named := pattern.fullmatch(label(self.path)):
-                facts = named.groupdict()
-        if path := self._find(_PROPERTIES):
-            facts |= _properties(path)
-        for name in facts.keys() & {"rounds", "distance"}:
-            if not re.fullmatch(r"0*[1-9]\d*", str(facts[name])):
-                raise InputError(
-                    f"{path or self.path}: {name} must be a whole number above 0, "
-                    f"not {facts[name]!r}"
-                )
-            facts[name] = int(facts[name])
-        return facts
-
-    def _sweep(self, facts: dict[str, Any]) -> Sweep | None:
-        if not {"rounds", "distance", "basis"} <= facts.keys():
+    def _sweep(self, metadata: Metadata) -> Sweep | None:
+        if metadata.rounds is None or metadata.distance is None or metadata.basis is None:
             return None
-        chip = "Sycamore" if self._need(_ACTUAL).suffix == ".01" else "Willow"
-        code = facts.get("code", "surface_code").replace("_", " ")
+        is_sycamore = without_gz(self._require(_ACTUAL_FLIPS)).suffix == ".01"
+        chip = "Sycamore" if is_sycamore else "Willow"
         return Sweep(
-            series=f"{chip} {code}, basis {facts['basis']}, {self.prior} prior",
-            distance=facts["distance"],
-            patch=facts.get("patch", label(self.path)),
+            series=f"{chip} {metadata.code}, basis {metadata.basis}, {self.prior} prior",
+            distance=metadata.distance,
+            patch=metadata.patch,
         )
 
     def _find(self, names: tuple[str, ...]) -> Path | None:
-        return next((self.path / name for name in names if (self.path / name).is_file()), None)
+        """Return the first of these files that the folder has."""
+        return next(filter(None, (find_file(self.path, name) for name in names)), None)
 
-    def _need(self, names: tuple[str, ...]) -> Path:
-        if not (path := self._find(names)):
+    def _require(self, names: tuple[str, ...]) -> Path:
+        path = self._find(names)
+        if path is None:
             raise InputError(f"{self.path} has no {' or '.join(names)}")
         return path
-
-
-def _properties(path: Path) -> dict[str, Any]:
-    text = read_text(path)
-    if path.suffix == ".yml":  # flat `key: value` lines
-        pairs = re.findall(r"""^(\w+):[ \t]*["']?([^\s"'#]+)""", text, re.MULTILINE)
-    else:
-        try:
-            pairs = list(json.loads(text).items())
-        except (ValueError, AttributeError) as error:
-            raise InputError(f"{path} is not a JSON object: {error}") from None
-    return {key: value for key, value in pairs if key in ("basis", "rounds", "distance")}

@@ -1,4 +1,4 @@
-"""What the generated memory experiments share."""
+"""The parameters that decoding tasks share, and the data set of a generated memory experiment."""
 
 from typing import Any
 
@@ -7,27 +7,58 @@ import stim
 from qembench import param
 from qembench.decoding import Dataset, Sweep
 from qembench_qec.files.dem import check_size, model_of
-from qembench_qec.tasks.basis import Detectors, kept
+from qembench_qec.tasks.basis import Detectors, select_detectors
+
+MAX_SHOTS = 10**18  # shots are numbered and counted in int64
+MAX_DISTANCE = MAX_ROUNDS = 10**8  # of a user's file; no circuit within the limits has more
 
 
-def shots_param(standard: int, smoke: int = 1000) -> Any:
-    return param(standard, help="Test shots.", low=1, smoke=smoke, paper=1_000_000, extent=True)
+def shots_param(standard: int, smoke: int = 1000, help: str = "The number of test shots.") -> Any:
+    """Declare a number of sampled test shots, with its default in each profile."""
+    return param(
+        standard, low=1, high=MAX_SHOTS, smoke=smoke, paper=1_000_000, extent=True, help=help
+    )
 
 
 def max_errors_param() -> Any:
-    return param(None, help="Stop a decoder after this many errors.", low=1, extent=True)
+    """Declare the parameter `max_errors`."""
+    return param(None, low=1, extent=True, help="Stop a decoder soon after this many errors.")
 
 
 def detectors_param() -> Any:
-    return param("all", help="basis keeps only those of the stored qubit's basis.", neutral=True)
+    """Declare the parameter `detectors`."""
+    return param(
+        "all",
+        neutral=True,
+        help="With basis, decoders see only the detectors of the stored qubit's basis.",
+    )
 
 
-def memory(
-    circuit: stim.Circuit, sweep: Sweep, *, rounds: int, detectors: Detectors, **more: Any
+def circuit_name(distance: int, rounds: int) -> str:
+    """Return what error messages call a generated circuit."""
+    return f"the circuit with d={distance} and rounds={rounds}"
+
+
+def memory_dataset(
+    circuit: stim.Circuit,
+    sweep: Sweep,
+    *,
+    rounds: int,
+    detectors: Detectors,
+    shots: int,
+    seed: int,
+    max_errors: int | None,
 ) -> Dataset:
-    name = f"the circuit with d={sweep.distance} and rounds={rounds}"
+    """Build the data set that samples `shots` test shots of a noisy circuit."""
+    name = circuit_name(sweep.distance, rounds)
     check_size(circuit, name)
     data = Dataset(
-        model=model_of(circuit, name), circuit=circuit, rounds=rounds, sweep=sweep, **more
+        model=model_of(circuit, name),
+        circuit=circuit,
+        rounds=rounds,
+        sweep=sweep,
+        test=shots,
+        seed=seed,
+        max_errors=max_errors,
     )
-    return kept(data, detectors)
+    return select_detectors(data, detectors)
