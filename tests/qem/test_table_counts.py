@@ -89,6 +89,7 @@ SAVED = {
     "printed integers": str(BITS.get_int_counts()),
     "integers in JSON": json.dumps(BITS.get_int_counts()),
     "0b numbers": json.dumps({bin(k): n for k, n in BITS.get_int_counts().items()}),
+    "counts as text": json.dumps({k: str(n) for k, n in BITS.get_counts().items()}),
     "memory": json.dumps(RESULT.get_memory()),
     "memory in hex": json.dumps(HEX_SHOTS),
     "printed array": np.array2string(np.array(BITS.get_bitstrings()), threshold=SHOTS),

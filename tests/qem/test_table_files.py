@@ -103,7 +103,7 @@ WORKBOOKS = {
     "titles and margins": lambda: saved(
         book([["Run 7"], [], *([None, *row] for row in (HEADER, ROWS[0], [], ROWS[1]))], I4="n.b.")
     ),
-    "numbers as text": lambda: saved(book(C2="0,8125", D2=" 0,877 ", E2="4 000")),
+    "numbers as text": lambda: saved(book(C2="０．８１２５", D2=" 0,877 ", E2="4 000")),
     "merged cells": merged_shots,
     "calculated formula": lambda: saved(book(C2="=13/16"), with_value(0.8125), CALCULATED),
     "observable taken for a formula": lambda: saved(

@@ -16,6 +16,9 @@ _SPLITS = {
     **dict.fromkeys(["test", "testing"], "test"),
 }
 
+# The typographic minus, and the full-width marks of East Asian keyboards.
+_ASCII_MARKS = str.maketrans("\u2212\uff0d\uff0b\uff0e\uff0c", "--+.,")
+
 _PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _MULTIPLE_OF_PI = re.compile(r"([+-]?)(?:(\d+\.?\d*)\*?)?(?:pi|π)(?:/([1-9]\d*))?")
 _DIGIT_GROUP_SPACE = re.compile(r"(?<=\d)[\s'’](?=\d{3})")  # as in 10 000 and 10'000
@@ -101,7 +104,7 @@ def split(line: Line) -> str:
 
 def _without_decoration(text: str) -> str:
     """Remove what NumPy and spreadsheets put around a number and between its digits."""
-    text = re.sub(r"^np\.\w+\((.*)\)$", r"\1", text).replace("\u2212", "-")
+    text = re.sub(r"^np\.\w+\((.*)\)$", r"\1", text).translate(_ASCII_MARKS)
     text = _DIGIT_GROUP_SPACE.sub("", text).removeprefix("'")
     return re.sub(r"^\(([\d.,]+)\)$", r"-\1", text)  # accountants write -0.5 as (0.5)
 

@@ -4,6 +4,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any, NamedTuple
@@ -51,7 +52,7 @@ def from_pairs(pairs: Iterable[tuple[Any, Any]], *, integer_keys: bool = False) 
         ValueError: An outcome or a count is malformed, or the outcomes can be read in two ways.
     """
     # Parquet gives every row the keys of all rows, with None for those that it lacks.
-    entries = [(key, weight) for key, weight in pairs if weight is not None]
+    entries = [(key, _unquoted(weight)) for key, weight in pairs if weight is not None]
     _check_weights(entries)
     keys = [key for key, _ in entries]
     texts = [_key_text(key) for key in keys]
@@ -80,12 +81,23 @@ def from_memory(outcomes: Sequence[Any]) -> Counts:
     return from_pairs(Counter(outcomes).items())
 
 
+def _unquoted(weight: Any) -> Any:
+    """Parse a count that was saved as text, as `json.dump(..., default=str)` saves NumPy's."""
+    if isinstance(weight, str):
+        if re.fullmatch("[0-9]+", weight):
+            return int(weight)
+        with suppress(ValueError):
+            return float(weight)
+    return weight
+
+
 def _check_weights(entries: Sequence[tuple[Any, Any]]) -> None:
     """Refuse weights that are not counts, probabilities or quasi-probabilities."""
     for key, weight in entries:
-        if isinstance(weight, bool) or not isinstance(weight, Real) or not abs(weight) < math.inf:
+        is_number = isinstance(weight, Real) and not isinstance(weight, bool)
+        if not (is_number and abs(weight) < math.inf):
             raise ValueError(f"the count of {key} is {str(weight)[:40]}, which is not a number")
-        if abs(weight) > 2**63:  # type: ignore[operator]
+        if abs(weight) > 2**63:
             raise ValueError(f"the count of {key} is larger than the limit of 2^63")
     total = sum(weight for _, weight in entries)
     for key, weight in entries:

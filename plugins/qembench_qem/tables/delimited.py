@@ -69,7 +69,7 @@ def _find_header(path: Path, text: str) -> tuple[int, str]:
     lines = text.split("\n", HEADER_SEARCH_ROWS)[:HEADER_SEARCH_ROWS]
     for number, line in enumerate(lines, 1):
         for delimiter in _DELIMITERS:
-            cells = next(_reader(line[:_MAX_HEADER_CHARACTERS], delimiter), [])
+            cells: list[str] = next(_reader(line[:_MAX_HEADER_CHARACTERS], delimiter), [])
             if is_header(cells):
                 return number, delimiter
             if not first_columns and len(cells) > 1:

@@ -66,8 +66,8 @@ def sheet_from_frame(frame: "pd.DataFrame") -> Sheet:
 
 def _prints_in_full(value: object) -> bool:
     """Tell whether a value's text says all about it, as that of a number or a plain dict does."""
-    if type(value) in (dict, Counter):
-        return all(isinstance(item, _SCALARS) for item in value.values())  # type: ignore[attr-defined]
+    if isinstance(value, dict) and type(value) in (dict, Counter):  # but not Qiskit's subclasses
+        return all(isinstance(item, _SCALARS) for item in value.values())
     return isinstance(value, _SCALARS)
 
 
@@ -82,5 +82,6 @@ def _as_counts(value: object, column: str, number: int) -> object:
 
 
 def _is_array_of_numbers(value: object) -> bool:
-    is_array = isinstance(value, list | tuple | np.ndarray)
-    return is_array and all(isinstance(item, int | float | np.number) for item in value)  # type: ignore[attr-defined]
+    if not isinstance(value, list | tuple | np.ndarray):
+        return False
+    return all(isinstance(item, int | float | np.number) for item in value)

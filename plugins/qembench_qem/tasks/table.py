@@ -84,8 +84,6 @@ class Table(Tabular, _PathFirst):
     def _for_predicting(
         self, seed: int, out: Path, *, has_model: bool
     ) -> tuple[Dataset, Callable[..., None]]:
-        if out.exists() and any(out.samefile(path) for path in self.inputs()):
-            raise InputError(f"{out} is the input; write the mitigated values to another file")
         sheet = self._read()
         predictions.check_format(out, sheet)
         table = self.read_samples(sheet, seed)
