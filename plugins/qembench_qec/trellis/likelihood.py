@@ -17,7 +17,6 @@ from qembench_qec.trellis.heuristic import later_odds, link_biases
 from qembench_qec.trellis.plan import Plan, make_plan, narrowest_order
 from qembench_qec.trellis.search import BLOCK_SHOTS
 
-VERSION = 1  # of the results, which are kept beside the rows
 _ITERATIONS = 4
 _BEAM = 32
 _GAP = 14.0

@@ -58,6 +58,8 @@ def narrowest_order(component: Component, positions: NDArray[np.float64]) -> NDA
     Args:
         positions: The coordinates of all the model's detectors, shape (detectors, 3).
     """
+    if len(positions) == 0:  # the model has no detectors, so the component has only dummy ones
+        return np.arange(len(component.detectors))
     coordinates = positions.take(component.detectors, axis=0, mode="clip")
     checks = component.checks.astype(np.int32)
     graph = (checks @ checks.T).tocsr()
