@@ -6,6 +6,7 @@ import inspect
 import os
 import sys
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -108,8 +109,10 @@ def _select_table(registry: Registry, selector: str, profile: str) -> Choice:
 
 def _refuse_to_replace_input(out: Path, inputs: Iterable[Path]) -> None:
     """Protect the input even where it is an earlier table of predictions."""
-    if os.path.exists(out) and any(path.exists() and out.samefile(path) for path in inputs):  # noqa: PTH110, since Path.exists raises on an overlong name
-        raise InputError(f"{out} is the input; write the mitigated values to another file")
+    for path in inputs:
+        with suppress(OSError):  # One of the two does not exist.
+            if out.samefile(path):
+                raise InputError(f"{out} is the input; write the mitigated values to another file")
 
 
 def _predict(

@@ -1,1 +1,1 @@
-"""What plugins and the harness agree on. It imports no other stage."""
+"""The types and helpers that plugins and the harness share. Nothing here imports the rest."""

@@ -1,4 +1,4 @@
-"""The two ways to refuse work, and the wording that they share."""
+"""The two exceptions that refuse work, and helpers that word error messages."""
 
 import difflib
 from collections.abc import Iterable
@@ -13,12 +13,13 @@ class Skip(Exception):
 
 
 def unknown(what: str, name: str, valid: Iterable[str]) -> InputError:
-    """An error for a name that does not exist, with the nearest ones that do."""
+    """Return the error for a name that does not exist. It suggests the closest valid names."""
     valid = sorted(valid)
-    near = difflib.get_close_matches(name.lower(), valid, cutoff=0.5)
-    guess = f" Did you mean {' or '.join(near)}?" if near else ""
-    return InputError(f"unknown {what} {name!r}.{guess} Valid: {', '.join(valid) or 'none'}.")
+    closest = difflib.get_close_matches(name.lower(), valid, cutoff=0.5)
+    suggestion = f" Did you mean {' or '.join(closest)}?" if closest else ""
+    return InputError(f"unknown {what} {name!r}.{suggestion} Valid: {', '.join(valid) or 'none'}.")
 
 
 def describe(error: BaseException) -> str:
+    """Format an exception as its type and its message, as in "KeyError: 'shots'"."""
     return f"{type(error).__name__}: {error}".removesuffix(": ")

@@ -55,6 +55,7 @@ def _check_declared_size(path: Path, data: bytes, max_bytes: int) -> None:
 
 
 def _decompress(path: Path, data: bytes, max_bytes: int) -> bytes:
+    """Decompress block by block, so that no more than the limit is ever held in memory."""
     blocks, size = [], 0
     with gzip.open(io.BytesIO(data)) as file:
         while block := file.read(_BLOCK_BYTES):

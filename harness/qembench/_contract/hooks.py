@@ -1,4 +1,8 @@
-"""The hooks that a plugin may implement."""
+"""The hooks through which a plugin offers tasks, methods, kinds and data sets.
+
+A plugin is a module with an entry point in the group "qembench". It implements any of these
+functions, and marks each with `@qembench.hookimpl`.
+"""
 
 from collections.abc import Iterable
 
@@ -19,13 +23,13 @@ def qembench_tasks() -> Iterable[Spec]:
 
 @_hookspec
 def qembench_methods() -> Iterable[Spec]:
-    """Describe the plugin's methods, cheap ones first."""
+    """Describe the plugin's methods. List the cheap ones first."""
     return ()
 
 
 @_hookspec
 def qembench_kinds() -> Iterable[Spec]:
-    """Describe the plugin's kinds of problem."""
+    """Describe the plugin's kinds of problem, as mitigation and decoding are."""
     return ()
 
 

@@ -1,4 +1,4 @@
-"""What a kind asks a report to draw."""
+"""Describes a plot, so that a kind can ask a report for one without importing matplotlib."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,7 +9,12 @@ from qembench._contract.row import Metric
 
 @dataclass(frozen=True)
 class Series:
-    """A `Metric` is drawn with its interval. A `reference` is drawn plain, as context."""
+    """One line, point or box of a plot, usually for one method.
+
+    Attributes:
+        y: A value for each `x`. A `Metric` is drawn with its interval.
+        reference: True for a series that only gives context. It is drawn as a dashed line.
+    """
 
     label: str
     x: Sequence[float]
@@ -22,8 +27,9 @@ class Plot:
     """One figure.
 
     Attributes:
-        style: "lines"; "front", one point a series with the Pareto front; or "boxes", where `y`
-            has a series' 5th, 25th, 50th, 75th and 95th percentiles, drawn along the x axis.
+        style: "lines" draws each series as a line. "front" draws each as one point, and joins
+            those on the Pareto front. "boxes" draws each as a box along the x axis, and `y` then
+            holds its 5th, 25th, 50th, 75th and 95th percentiles.
     """
 
     title: str

@@ -1,4 +1,4 @@
-"""How a plugin describes published data, for `qembench data`."""
+"""The types with which a plugin describes a published data set, for `qembench data`."""
 
 import re
 from collections.abc import Sequence
@@ -10,9 +10,9 @@ class Download:
     """One file at its publisher's address.
 
     Attributes:
-        name: The file's name here, without a folder.
-        hash: Of its bytes, as "sha256:DIGITS", or by another of hashlib's algorithms.
-        size: In bytes, to tell the user what a download will take.
+        name: The name under which the file is saved, without a folder.
+        hash: The file's hash, as "sha256:DIGITS". Any of hashlib's algorithms may be named.
+        size: The file's size in bytes, which `qembench data list` shows.
     """
 
     name: str
@@ -34,9 +34,9 @@ class DataSource:
     Attributes:
         name: What users select it by, and the name of its folder.
         credit: Who made the data, and where they published it.
-        build: A function `(downloads: Path, out: Path) -> None`, as "module:function". It reads
-            the files, whose hashes have been checked, and fills the empty folder `out`. Without
-            one, the set is the files as they are.
+        build: The name of a function `(downloads: Path, out: Path) -> None`, written as
+            "module:function". It reads the downloaded files, whose hashes have been checked, and
+            fills the empty folder `out`. Without one, the set is the files as they are.
     """
 
     name: str

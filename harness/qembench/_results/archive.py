@@ -21,13 +21,10 @@ from qembench._results.precedence import (
     Completeness,
     cell_of,
     completeness,
-    machine_of,  # noqa: F401
     precedence,
 )
 from qembench._results.row_file import RowFile, name_of
 from qembench._results.store import Store
-
-merit = precedence
 
 _log = logging.getLogger("qembench")
 

@@ -53,3 +53,10 @@ def test_gzips_signature_in_packed_bits_is_data_but_a_cut_gzip_file_is_refused(t
     assert read_bytes(tmp_path / "shots.b8") == cut
     with pytest.raises(InputError, match="damaged gzip"):
         read_bytes(tmp_path / "shots.b8.gz")
+
+
+def test_a_gzip_file_that_declares_too_much_is_refused_before_it_is_expanded(tmp_path, monkeypatch):
+    (tmp_path / "zeros.gz").write_bytes(gzip.compress(bytes(100_000)))
+    monkeypatch.delattr(gzip, "open")
+    with pytest.raises(InputError, match="decompresses to over 5,000 bytes"):
+        read_bytes(tmp_path / "zeros.gz", max_bytes=5000)
