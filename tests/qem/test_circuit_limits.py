@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import re
 import struct
 
 import numpy as np
@@ -22,6 +23,7 @@ from qembench import InputError
 from qembench_qem.circuits import gates, limits, sizes, unrolling
 from qembench_qem.circuits.program import Program
 from qembench_qem.tables import qasm
+from qembench_qem.tasks.table import Table
 
 QASM_2 = 'OPENQASM 2.0; include "qelib1.inc"; qreg q[40];'
 QASM_3 = 'OPENQASM 3.0; include "stdgates.inc"; qubit[40] q;'
@@ -64,6 +66,7 @@ PAST_A_LIMIT = {
     "deep definitions 2": (QASM_2 + chain(2000) + "g2000 q[0];", DEPTH),
     "deep definitions 3": (QASM_3 + chain(2000) + "g2000 q[0];", DEPTH),
     "unused definitions": (QASM_3 + chain(45, uses=2), GATES),
+    "standard names": (QASM_2 + re.sub(r"g(?=\d)", "x_", chain(45, uses=2)), INSTRUCTIONS),
     "short definitions": (QASM_2 + chain(1, uses=9) + "g1 q;" * 600, GATES),
     "many definitions": (
         QASM_3 + chain(15, 2) + "".join(f"gate f{i} a {{ g15 a; }}" for i in range(99)),
@@ -250,3 +253,12 @@ def test_a_gzipped_file_is_held_to_the_limit_on_bytes(table, tmp_path, monkeypat
 def test_a_comment_that_is_never_closed_is_an_error(tmp_path):
     with pytest.raises(ValueError, match="never closed"):
         qasm.parse(QASM_2 + "/* h q[0];", tmp_path)
+
+
+def test_planning_refuses_an_oversized_circuit_and_parses_nothing(tmp_path, monkeypatch):
+    (tmp_path / "bad.qasm").write_text("not OpenQASM")
+    (tmp_path / "loop.qasm").write_text(PAST_A_LIMIT["nested loops"][0])
+    (tmp_path / "t.csv").write_text("circuit,observable\nbad.qasm,Z0\nloop.qasm,Z0\n")
+    monkeypatch.delattr(qasm, "parse")
+    with pytest.raises(InputError, match=f"row 3, column circuit: loop.qasm: .*{GATES}"):
+        Table(path=tmp_path / "t.csv").inputs()

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from qiskit import QuantumCircuit, qasm2, qasm3
+from qiskit import QuantumCircuit, qasm2, qasm3, qpy
 from qiskit.circuit import Duration
 from qiskit.circuit.classical import expr
 from qiskit.quantum_info import Operator, SparsePauliOp
@@ -63,6 +63,16 @@ def test_every_format_keeps_them(write, length, tmp_path):
     given = qasm.parse(write(circuit), tmp_path)[0] if write else circuit
     placed = placement.as_written([(Program.of(given), SparsePauliOp("ZZZ"))], delays=True)
     assert lines(placed.pairs[0][0]) == lines(circuit)
+
+
+def test_formats_without_units_say_so(table, tmp_path):
+    with (tmp_path / "c.qpy").open("wb") as file:
+        qpy.dump(timed(), file)
+    for cell, name in [("c.qpy", "QPY"), (qasm2.dumps(timed()), "OpenQASM 2")]:
+        read = table([{"circuit": cell, "observable": "Z0"}])
+        assert f"{name} does not store a delay's unit" in read.notes
+    with pytest.raises(ValueError, match=r"delay\(0.5\) is not a whole number of dt"):
+        qasm.parse(qasm2.dumps(timed(0.5)), tmp_path)
 
 
 def test_a_constant_duration_is_kept_and_a_stretch_is_noted():

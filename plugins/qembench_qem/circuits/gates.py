@@ -51,7 +51,6 @@ __all__ = [
     "moved",
     "per_circuit",
     "read",
-    "read_plain",
     "size",
     "substitute",
     "without_delays",
@@ -86,9 +85,6 @@ def indexed(circuit: QuantumCircuit) -> Indexed:
     if gates is None:
         return Indexed.of(unroll(circuit, limited=False).gates)
     return gates
-
-
-read_plain = indexed  # the old name
 
 
 def per_circuit(work: Callable[[Indexed], _T], circuits: Iterable[QuantumCircuit]) -> Iterator[_T]:

@@ -64,7 +64,7 @@ class Size:
         """
         if self.gates > _LONGEST_STANDARD_DEFINITION:
             return self
-        return Size(gates=1, instructions=1, depth=self.depth)
+        return Size(1, self.instructions, self.depth)
 
     def controlled(self, controls: float) -> "Size":
         """Return the size of this with that many more control qubits.

@@ -3,6 +3,7 @@
 The result does to |0…0⟩ what the circuit does. Anything without such a meaning is refused.
 """
 
+import functools
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -104,8 +105,9 @@ class _Unroller:
         # Most instructions repeat an earlier gate, and then need no conversion and no check.
         converted: dict[tuple[Any, ...], Gate] = {}
         for step in circuit.data[:]:
-            if step.is_standard_gate() and step.label is None and step.name in BASIC:
-                key = (step.name, step.qubits, *step.params)
+            name = step.name
+            if name in BASIC and step.is_standard_gate() and step.label is None:
+                key = (name, step.qubits, *step.params)
                 gate = converted.get(key)
                 if gate is None or self._measured_qubits:
                     converted[key] = self._add_gate(step, tuple(index_of[q] for q in step.qubits))
@@ -225,8 +227,13 @@ def _spells_out_standard_gate(operation: Any) -> bool:
     if (width, len(operation.params)) != (BASIC[name].num_qubits, len(BASIC[name].params)):
         return False
     standard = Gate(name, tuple(range(width)), tuple(map(float, operation.params)))
-    spelt_out = build(unroll(operation.definition, limited=False).gates, width)
-    return Operator(standard.operation()).equiv(Operator(spelt_out))
+    return _has_same_unitary(standard, tuple(unroll(operation.definition, limited=False).gates))
+
+
+@functools.lru_cache(maxsize=256)
+def _has_same_unitary(gate: Gate, definition: tuple[Gate, ...]) -> bool:
+    """Return whether the definition does what the gate does, up to a global phase."""
+    return Operator(gate.operation()).equiv(Operator(build(definition, len(gate.qubits))))
 
 
 def _synthesise(operation: Any, qubits: Sequence[int]) -> QuantumCircuit:

@@ -19,8 +19,6 @@ from qembench_qem.circuits.program import Program
 from qembench_qem.tables import cells, qasm, qpy
 from qembench_qem.tables.sheet import Line, Sheet
 
-__all__ = ["CircuitFile", "Program", "Programs", "check_first_circuits", "circuit_file"]
-
 _CHECKED_WHEN_PLANNING = 20  # circuits; so few that a run answered from the store stays quick
 
 

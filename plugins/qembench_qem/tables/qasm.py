@@ -7,7 +7,7 @@ from typing import NamedTuple
 from qiskit import QuantumCircuit, qasm2, qasm3
 from qiskit.circuit import Delay
 
-from qembench import read_text
+from qembench import note, read_text
 from qembench_qem.circuits import limits
 from qembench_qem.tables import dialects, qasm_size
 
@@ -124,15 +124,22 @@ def _version_2(code: str) -> QuantumCircuit:
     code, declared_delays = re.subn(r"\bopaque\s+delay(_\d+)?\s*\([^;\n]*;", "", code)
     if declared_delays:
         code = re.sub(r"\bdelay_\d+\b", "delay", code)
-        custom.append(
-            qasm2.CustomInstruction("delay", 1, 1, lambda dt: Delay(round(dt)), builtin=True)
-        )
+        custom.append(qasm2.CustomInstruction("delay", 1, 1, _delay_in_dt, builtin=True))
+        note("OpenQASM 2 does not store a delay's unit, so its delays are read in dt.")
     return qasm2.loads(
         code,
         include_path=[],
         custom_instructions=custom,
         custom_classical=qasm2.LEGACY_CUSTOM_CLASSICAL,
     )
+
+
+def _delay_in_dt(length: float) -> Delay:
+    if length % 1:
+        raise ValueError(
+            f"delay({length:g}) is not a whole number of dt; OpenQASM 3 can store other units"
+        )
+    return Delay(int(length))
 
 
 def _syntax_error(error: BaseException) -> str:

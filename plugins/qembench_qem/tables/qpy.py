@@ -7,6 +7,7 @@ from pathlib import Path
 
 from qiskit import QuantumCircuit, qpy
 
+from qembench import note
 from qembench_qem.circuits import limits
 
 SIGNATURE = b"QISKIT"
@@ -29,11 +30,14 @@ def parse(data: bytes, path: Path) -> list[QuantumCircuit]:
     """
     try:
         check_size(data)
-        return qpy.load(io.BytesIO(data))
+        circuits = qpy.load(io.BytesIO(data))
     except limits.LimitError:
         raise
     except Exception as error:  # A damaged file can fail anywhere in the decoder.
         raise ValueError(f"cannot read {path} as QPY: {error}") from None
+    if any("delay" in circuit.count_ops() for circuit in circuits):
+        note("QPY does not store a delay's unit, so its delays are read in dt.")
+    return circuits
 
 
 def check_size(data: bytes) -> None:
