@@ -28,7 +28,8 @@ ImportedRow = tuple[Row, Mapping[str, NDArray[Any]]]
 
 _COUNT_COLUMNS = ("shots", "errors", "discards")
 _REQUIRED_COLUMNS = (*_COUNT_COLUMNS, "seconds", "decoder", "json_metadata")
-_MAX_FILE_BYTES = 2**29
+_MAX_FILE_BYTES = 2**30
+_MAX_DECOMPRESSED_BYTES = 2**28  # lower, since only decompressing shows that a file is past it
 _MAX_COUNT = 10**18  # totals are stored as int64
 _MAX_LINES_ABOVE_HEADER = 20
 _SHORT_ID_LENGTH = 8
@@ -188,7 +189,8 @@ def _digest(*parts: str) -> str:
 
 def _read_lines(path: Path) -> list[_Line] | None:
     """Parse a file, or return None if it lacks sinter's header."""
-    text = read_text(path, max_bytes=_MAX_FILE_BYTES)
+    size = path.stat().st_size if path.is_file() else 0
+    text = read_text(path, max_bytes=min(max(size, _MAX_DECOMPRESSED_BYTES), _MAX_FILE_BYTES))
     # A spreadsheet may have put a title or "sep=," above the header.
     top = text.split("\n", _MAX_LINES_ABOVE_HEADER)[:_MAX_LINES_ABOVE_HEADER]
     start = next((n for n, line in enumerate(top) if "json_metadata" in line.lower()), None)

@@ -133,7 +133,7 @@ class _CircuitWriter:
         last_round = self.checks[basis] - 3 * count
         self._detectors(basis, time, np.vstack([last_round, self.supports[basis] - count]))
 
-        other_basis = "Z" if basis == "X" else "X"
+        other_basis: Basis = "Z" if basis == "X" else "X"
         stabilizers = {b: [gf2.vector(check) for check in self.supports[b].T] for b in _BASES}
         logicals = gf2.logicals(stabilizers[other_basis], stabilizers[basis], count)
         for index, logical in enumerate(logicals):
@@ -141,7 +141,7 @@ class _CircuitWriter:
             self.lines.append(f"OBSERVABLE_INCLUDE({index}) {_record_targets(offsets)}")
 
     def _cnot_layer(self, layer: int) -> None:
-        idle = self.data
+        idle: NDArray[np.intp] = self.data
         for basis in _BASES:
             neighbour = _SCHEDULE[basis][layer]
             if neighbour is None:

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from qembench import read_bytes
 
-MAX_DECOMPRESSED_BYTES = 2**29
-"""Only decompressing shows a file's true size, and this much takes between one and two seconds."""
+MAX_DECOMPRESSED_BYTES = 2**28
+"""Only decompressing shows a file's true size, and this much takes about a second."""
 
 _GZIP_SIGNATURE = b"\x1f\x8b\x08"
 

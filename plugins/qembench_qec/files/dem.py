@@ -139,11 +139,11 @@ def _cleaned(text: str) -> str:
 def _check_text(path: Path, text: str, parser: object) -> None:
     """Refuse what stim would take long to parse, or would overflow its stack on."""
     if parser is stim.DetectorErrorModel:
-        lines, unit, limit = text.count("\nerror("), "errors", MAX_ERRORS
+        count, unit, limit = text.count("error(") + text.count("error["), "errors", MAX_ERRORS
     else:
-        lines, unit, limit = text.count("\nDETECTOR"), "detectors", MAX_DETECTORS
-    if lines > limit:
-        raise InputError(f"{path} has at least {lines:,} {unit}; the limit is {limit:,}")
+        count, unit, limit = text.count("DETECTOR"), "detectors", MAX_DETECTORS
+    if count > limit:
+        raise InputError(f"{path} has at least {count:,} {unit}; the limit is {limit:,}")
 
     if text.count("{") <= MAX_NESTING:
         return

@@ -85,9 +85,10 @@ class _SinterTask:
         return Dataset(model=self._dem, test=1)
 
 
-def _use_fitted_model(model: Any, dem: stim.DetectorErrorModel) -> _Predict:
-    require_alike(stim.DetectorErrorModel(model.about["error_model"]), dem, repr(model))
-    return model.predict
+def _use_fitted_model(method: Any, dem: stim.DetectorErrorModel) -> _Predict:
+    """Use a `qembench.Model` as it is, if it was fitted on these detectors."""
+    require_alike(stim.DetectorErrorModel(method.about["error_model"]), dem, repr(method))
+    return method.predict
 
 
 def _fit(method: Any, dem: stim.DetectorErrorModel) -> _Predict:
