@@ -24,7 +24,7 @@ from qembench._contract.errors import InputError
 from qembench._contract.files import write_whole
 from qembench._planning import fingerprint
 
-DRIVER = ("qembench._running.process", "qembench._running.worker")
+DRIVER = ("qembench._running.local_worker", "qembench._running.worker_process")
 # `import qembench` loads the ways in, and a worker calls none of them.
 _WAYS_IN = ("qembench._api", "qembench._results")
 _HOOKS = {"qembench_tasks", "qembench_methods", "qembench_kinds", "qembench_data"}

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 from qembench._contract.row import Row
 from qembench._planning.cells import Cell
-from qembench._running.division import Division
+from qembench._evaluation.chunk_planner import Division
 
 _log = logging.getLogger("qembench")
 _FIRST_LINE_SECONDS, _LINE_SECONDS = 2.0, 60.0  # lines come ever more rarely, down to one a minute

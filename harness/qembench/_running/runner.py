@@ -14,13 +14,13 @@ from qembench._contract.errors import InputError
 from qembench._contract.row import Row
 from qembench._planning.cells import Cell, by_data
 from qembench._results.store import Store
-from qembench._running.agenda import Agenda
+from qembench._running.scheduler import Agenda
 from qembench._running.consent import agree
 from qembench._running.limits import Limits
-from qembench._running.orders import Result
-from qembench._running.process import Worker
+from qembench._running.messages import Result
+from qembench._running.local_worker import Worker
 from qembench._running.progress import Bars
-from qembench._running.work import Work
+from qembench._running.cell_state import Work
 
 Compute = Callable[[Sequence[Cell], Store], dict[str, Row]]
 
@@ -54,7 +54,7 @@ def run_cells(
 
         with Bars(len(here) + len(away), visible=progress) as bars:
             if scheduler and away:
-                from qembench._running.cluster import serve_on_cluster
+                from qembench._running.dask_client import serve_on_cluster
 
                 serve_on_cluster(Agenda(_works(away, into, limits), keep, bars), away, scheduler)
             if here:

@@ -62,7 +62,7 @@ def stale_after(tmp_path_factory):
         ("qembench_qem/simulator/fusion.py", {"raw", "zne", "rescale"}),
         ("qembench/mitigation/_statistics.py", {"raw", "zne", "rescale"}),
         ("qembench/decoding/_score.py", {"mwpm"}),
-        ("qembench/_running/execute.py", ALL),
+        ("qembench/_evaluation/evaluator.py", ALL),
         ("qembench_qem/methods/gnn.py", set()),
         ("qembench_qec/published.py", set()),
         ("qembench/_report/page.py", set()),
@@ -99,8 +99,8 @@ def test_a_worker_imports_nothing_that_the_key_leaves_out():
     )
     script = """
 import pickle, sys
-from qembench._running.execute import Executor
-from qembench._running.orders import Begin
+from qembench._evaluation.evaluator import Executor
+from qembench._running.messages import Begin
 assert Executor(float).execute(pickle.load(sys.stdin.buffer), Begin())[0].status == "ok"
 print(*(name for name in sys.modules if name.startswith("qembench_")))
 """

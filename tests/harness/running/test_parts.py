@@ -17,7 +17,7 @@ from qembench import Extent, Outcome
 from qembench._planning.cells import plan
 from qembench._planning.registry import discover
 from qembench._running import progress
-from qembench._running.division import Division
+from qembench._evaluation.chunk_planner import Division
 
 pytestmark = pytest.mark.usefixtures("slow")
 

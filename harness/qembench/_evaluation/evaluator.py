@@ -13,11 +13,11 @@ from qembench._contract.seeding import seed_libraries
 from qembench._contract.specs import Outcome
 from qembench._planning.cells import Cell
 from qembench._planning.registry import require_libraries, target
-from qembench._running import rows
-from qembench._running.orders import Answer, Begin, Opened, Order, Part
-from qembench._running.privacy import without_paths
+from qembench._evaluation import rows
+from qembench._running.messages import Answer, Begin, Opened, Order, Part
+from qembench._evaluation.privacy import without_paths
 from qembench._running.processor import processor
-from qembench._running.shipping import received, ship
+from qembench._evaluation.serialized_fit import received, ship
 from qembench.abilities import LearnsNothing, has
 
 

@@ -9,10 +9,10 @@ from qembench._contract.specs import Outcome
 from qembench._planning.cells import Cell
 from qembench._planning.registry import target
 from qembench._results.parts import Parts, combined
-from qembench._running import rows
-from qembench._running.division import Division
+from qembench._evaluation import rows
+from qembench._evaluation.chunk_planner import Division
 from qembench._running.limits import Limits
-from qembench._running.orders import Answer, Begin, Opened, Order, Part, Result, Shipment, Warm
+from qembench._running.messages import Answer, Begin, Opened, Order, Part, Result, Shipment, Warm
 
 _JOINING_SECONDS = 2.0  # a worker needs about this long to get ready
 _MOST_DEATHS, _MOST_LOSSES = 3, 10

@@ -6,7 +6,7 @@ from typing import Any
 
 from qembench._contract.specs import Outcome
 from qembench._models.keeping import frozen, thaw
-from qembench._running.orders import Shipment
+from qembench._running.messages import Shipment
 from qembench.abilities import LearnsNothing, has
 
 

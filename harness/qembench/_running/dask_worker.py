@@ -10,10 +10,10 @@ from typing import Any
 
 from qembench._planning import fingerprint
 from qembench._planning.code import Reader
-from qembench._running import parcel
+from qembench._running import file_staging as parcel
 from qembench._running.limits import Limits
-from qembench._running.orders import Order
-from qembench._running.process import Worker
+from qembench._running.messages import Order
+from qembench._running.local_worker import Worker
 
 FORGOTTEN = "forgotten"
 _IDLE_SECONDS = 60  # after which a run that was killed leaves nothing behind

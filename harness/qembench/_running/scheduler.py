@@ -6,9 +6,9 @@ from typing import Protocol
 
 from qembench._planning.cells import Cell
 from qembench._running.limits import Limits
-from qembench._running.orders import Answer, Begin, Order, Result
+from qembench._running.messages import Answer, Begin, Order, Result
 from qembench._running.progress import Bars
-from qembench._running.work import Work
+from qembench._running.cell_state import Work
 
 _POLL_SECONDS = 0.25
 

@@ -12,11 +12,11 @@ from typing import Any
 
 from qembench._contract.errors import InputError, describe
 from qembench._planning.cells import Cell
-from qembench._running import parcel, remote
-from qembench._running.agenda import Agenda, Lost
+from qembench._running import dask_worker as remote, file_staging as parcel
+from qembench._running.scheduler import Agenda, Lost
 from qembench._running.limits import Limits
-from qembench._running.orders import Answer, Order
-from qembench._running.process import lighter, pickled
+from qembench._running.messages import Answer, Order
+from qembench._running.local_worker import lighter, pickled
 
 try:
     import dask
@@ -97,7 +97,7 @@ def _refusals(
 
     def vet(needs: bytes) -> Any:  # it travels by value, so that it runs without qembench
         try:
-            from qembench._running.remote import differences
+            from qembench._running.dask_worker import differences
 
             return differences(needs)
         except Exception as error:

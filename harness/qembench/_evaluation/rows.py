@@ -9,8 +9,8 @@ from qembench._contract.journal import Caution, Journal
 from qembench._contract.row import Status
 from qembench._contract.specs import Outcome
 from qembench._planning.cells import Cell
-from qembench._running.orders import Result
-from qembench._running.privacy import without_paths
+from qembench._running.messages import Result
+from qembench._evaluation.privacy import without_paths
 
 
 def noted(journal: Journal, name: str = "notes") -> dict[str, list[str]]:

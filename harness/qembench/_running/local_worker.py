@@ -17,7 +17,7 @@ from pathlib import Path
 from qembench._contract.errors import InputError, describe
 from qembench._planning.cells import Cell
 from qembench._running.limits import Limits, Watch, kill
-from qembench._running.orders import Answer, Order, Part, Result, Shipment
+from qembench._running.messages import Answer, Order, Part, Result, Shipment
 
 # Sums come out differently on different numbers of threads, so every cell gets exactly one.
 ONE_THREAD = {
@@ -107,7 +107,7 @@ def _start(folder: Path | None) -> subprocess.Popen[bytes]:
         "PYTHONPATH": os.pathsep.join(str(Path(place).absolute()) for place in sys.path),
     }
     return subprocess.Popen(
-        [sys.executable, "-P", "-m", "qembench._running.worker"],
+        [sys.executable, "-P", "-m", "qembench._running.worker_process"],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         env=environment,

@@ -36,7 +36,7 @@ def main() -> None:
         replies.flush()
 
     from qembench._contract.errors import InputError
-    from qembench._running.execute import Executor
+    from qembench._evaluation.evaluator import Executor
 
     gc.set_threshold(50_000)  # the libraries alone hold a million objects to walk through
     executor = Executor(reply)
