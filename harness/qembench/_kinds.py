@@ -2,6 +2,11 @@
 
 from qembench import Spec, hookimpl
 
+# These modules of a kind lay out boards, draw plots, check plugins, or read and write other files
+# than rows. They cannot change a row's numbers, so editing them makes no stored row stale.
+_MITIGATION_IGNORED = ("_board", "_checks", "_export", "_fitted", "_views")
+_DECODING_IGNORED = ("_board", "_checks", "_export", "_fitted", "_plots", "_scaling", "_sinter_csv")
+
 
 @hookimpl
 def qembench_kinds() -> list[Spec]:
@@ -10,16 +15,12 @@ def qembench_kinds() -> list[Spec]:
             name="mitigation",
             target="qembench.mitigation:Mitigation",
             summary="Recover ideal expectation values from noisy ones, on a shot budget.",
-            inert=_inert("mitigation", "board", "checks", "export", "views"),
+            ignored_modules=[f"qembench.mitigation.{name}" for name in _MITIGATION_IGNORED],
         ),
         Spec(
             name="decoding",
             target="qembench.decoding:Decoding",
             summary="Predict logical observable flips from detection events.",
-            inert=_inert("decoding", "board", "checks", "export", "plots", "scaling", "sinter_csv"),
+            ignored_modules=[f"qembench.decoding.{name}" for name in _DECODING_IGNORED],
         ),
     ]
-
-
-def _inert(kind: str, *modules: str) -> list[str]:
-    return [f"qembench.{kind}._{module}" for module in modules]

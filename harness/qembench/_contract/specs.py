@@ -1,4 +1,4 @@
-"""What plugins give the harness: descriptions, kinds and outcomes."""
+"""The types that plugins give the harness, to say what they offer and what they measured."""
 
 from __future__ import annotations
 
@@ -19,9 +19,9 @@ class Published:
 
     Attributes:
         source: The paper's title.
-        column: The heading of the board's column that they compare with.
-        values: By method.
-        where: The task's parameters for which they hold, written as in its label.
+        column: The heading of the board's column that the figures compare with.
+        values: The figure for each method, by the method's name.
+        where: The task's parameters for which they hold, written as in the task's label.
     """
 
     source: str
@@ -32,27 +32,30 @@ class Published:
 
 @dataclass(frozen=True, kw_only=True)
 class Spec:
-    """A light description of a task, a method or a kind. Its class is imported on first use.
+    """Describes a task, a method or a kind, without importing its class until that is used.
 
-    A task is a dataclass that follows `Task`, and a method one that follows its kind's contract.
-    `qembench.abilities` has what else they and a `Kind` may do.
+    A task is a dataclass that follows `Task`, and a method is one that follows its kind's contract.
+    `qembench.abilities` has what else those two may do. A kind inherits from `BaseKind`.
 
     Attributes:
         name: What users select it by.
         target: The class, or where it lives, as "module:Class".
         kind: For a task or a method, the name of its kind.
-        version: Boards never rank across versions of a task.
-        libraries: Distributions that it needs. Their versions are part of the cache key, and a
+        version: Raise a task's version when its data changes. Boards never rank across versions.
+        summary: One line, for `qembench list` and for reports.
+        citation: The title of the paper that it comes from.
+        libraries: The distributions that it needs. Their versions are part of the cache key, and a
             missing one gives a skipped row.
         install: The command that such a row suggests, if not `pip install` of what is missing.
-        control: A method that joins every printed board of its kind.
-        claims: For a task that reads files: given `--task PATH`, the parameters of each task
-            found there, or an empty list for a path in another format.
+        control: Whether a method is a baseline that joins every printed board of its kind.
+        claims: For a task that reads files. Given the path in `--task PATH`, it returns the
+            parameters of each task found there, or an empty list for a path in another format.
         published: For a task, what papers found on their own versions of it.
-        inert: Modules that its imports lead to, but that none of its results depends on, such as
-            those that draw plots. Cache keys leave them out.
-        adopts: Given a Python object that was passed as a task and is none, such as a frame: the
-            task object that stands for it, or None.
+        ignored_modules: Modules that its imports lead to but that cannot change its numbers, such
+            as those that draw plots. The cache key leaves them out.
+        inert: The earlier name of `ignored_modules`.
+        adopts: Given a Python object that was passed as a task but is none, such as a pandas frame,
+            it returns the task object that stands for it, or None.
     """
 
     name: str
@@ -80,10 +83,15 @@ class Recorded:
 
 @dataclass(frozen=True, kw_only=True)
 class Outcome:
-    """What a kind measured in one cell.
+    """What a kind measured in one cell, which is one method on one task with one seed.
 
-    `samples` holds the per-sample outcomes, as plain arrays, for paired tests and plots.
-    `provenance` holds JSON values to keep in the row's, for the kind's own use.
+    Attributes:
+        metrics: The scores, each with its interval.
+        counts: Whole numbers, such as the samples or the logical errors.
+        cost: What was spent on the device, such as shots.
+        seconds: The time that each stage took, such as "fit" and "predict".
+        samples: The per-sample outcomes, as plain arrays, for paired tests and plots.
+        provenance: JSON values to keep in the row's provenance, for the kind's own use.
     """
 
     metrics: Mapping[str, Metric]
@@ -94,15 +102,23 @@ class Outcome:
     provenance: Mapping[str, Any] = field(default_factory=dict)
 
 
+# Checkpoints lie this many units apart at first. Later the gap is a power of two between a
+# sixteenth and an eighth of the position, so a test overshoots its limit by at most an eighth.
+_FIRST_CHECKPOINT_GAP = 256
+_CHECKPOINT_GAP_BITS = 4
+
+
 @dataclass(frozen=True, kw_only=True)
 class StoppingRule:
-    """The length of a test that can be run in parts.
+    """Says when a test that runs in chunks ends: after `size` units, or earlier at a `limit`.
 
     Attributes:
-        unit: What `size` counts, for progress lines.
-        tally: The name of the parts' count that those lines show, and that `limit` applies to.
-        limit: The test ends at the first checkpoint where the tally has reached this.
-        facts: JSON values that the kind needs to combine parts, since it then has no data.
+        size: The most units to test.
+        unit: What they are, such as "shots", for progress lines.
+        tally: The name of a count in each chunk's outcome, such as "errors". Progress lines show
+            its total.
+        limit: The test ends at the first checkpoint where that total has reached this.
+        facts: JSON values that the kind needs to add up chunks, since it then has no data.
     """
 
     size: int
@@ -112,9 +128,14 @@ class StoppingRule:
     facts: Mapping[str, Any] = field(default_factory=dict)
 
     def checkpoint(self, position: int) -> int:
-        """The first after `position`. They lie 256 units apart at first, and then an eighth."""
-        step = max(256, 1 << max(position.bit_length() - 4, 0))
-        return min((position // step + 1) * step, self.size) if self.limit else self.size
+        """Return the first place after `position` at which the test may end.
+
+        These places are fixed, so the end does not depend on how the test was split into chunks.
+        """
+        if not self.limit:
+            return self.size
+        gap = max(_FIRST_CHECKPOINT_GAP, 1 << max(position.bit_length() - _CHECKPOINT_GAP_BITS, 0))
+        return min((position // gap + 1) * gap, self.size)
 
 
 Extent = StoppingRule
@@ -122,9 +143,10 @@ Extent = StoppingRule
 
 
 class Quote(str):
-    """What `consent` says that a run will spend, with the `task` to run in its place once agreed.
+    """The text that says what a run will spend, with the `task` object to run once it is agreed.
 
-    That task can then keep to the amount. With no text, nothing is asked.
+    A task's `consent` returns it. The new task can then keep to the agreed amount. With empty text,
+    the user is not asked.
     """
 
     task: object
@@ -137,7 +159,7 @@ class Quote(str):
 
 @dataclass(frozen=True)
 class Column:
-    """A column of a board. One that is None in every row is left out.
+    """A column of a leaderboard. A column that is None in every row is left out.
 
     Attributes:
         value: Reads the column from an `ok` row.
@@ -154,24 +176,21 @@ class Column:
 
 
 class Task(Protocol):
-    """A source of problems. One that is passed to `run` as an object also names its `kind`."""
+    """A source of problems. A task object that is passed to `run` also has a `kind` attribute."""
 
     def load(self, seed: int) -> Any:
-        """The data that its kind expects, which depends on `seed` and its parameters alone."""
+        """Return the data that its kind expects, made from `seed` and the parameters alone."""
 
 
 class Kind(Protocol):
-    """A kind of problem: how to drive a method, score it and tell two methods apart.
-
-    `qembench.abilities` has what else it may do: plots, checks, remarks and exports.
-    """
+    """The least that a kind of problem must have. `BaseKind` documents all that it may have."""
 
     @property
     def columns(self) -> Sequence[Column]:
-        """The board's columns. The first one ranks it, lowest first."""
+        """The leaderboard's columns. The first one ranks the methods, lowest first."""
 
     def evaluate(self, data: Any, method: Any, seed: int) -> Outcome:
-        """Fit and score `method`. `data` is used again for other cells: leave it as it was."""
+        """Fit and score `method`. Do not change `data`, which other methods will use too."""
 
     def p_value(self, a: Mapping[str, NDArray[Any]], b: Mapping[str, NDArray[Any]]) -> float:
-        """A two-sided paired test of two outcomes' `samples` on the same data."""
+        """Return the p-value of a two-sided paired test of two outcomes' `samples`."""

@@ -1,11 +1,11 @@
-"""Rows get shared, so the messages in them lose their absolute paths."""
+"""Removes absolute paths from the messages in a row, since rows get shared."""
 
 import re
 
-_QUOTED = re.compile(r"""(["'])(?:[A-Za-z]:\\|/)[^"'\n]*[/\\]([^"'\n/\\]*)\1""")
-_BARE = re.compile(r"""(?<![\w.:/)\]])(?:[A-Za-z]:\\|/)(?:[^\s"'/\\]+[/\\])+""")
+_QUOTED_PATH = re.compile(r"""(["'])(?:[A-Za-z]:\\|/)[^"'\n]*[/\\]([^"'\n/\\]*)\1""")
+_BARE_FOLDERS = re.compile(r"""(?<![\w.:/)\]])(?:[A-Za-z]:\\|/)(?:[^\s"'/\\]+[/\\])+""")
 
 
 def without_paths(text: str) -> str:
-    """Cuts each absolute path down to its last part."""
-    return _BARE.sub("", _QUOTED.sub(r"\1\2\1", text))
+    """Cut each absolute path in the text down to its last part."""
+    return _BARE_FOLDERS.sub("", _QUOTED_PATH.sub(r"\1\2\1", text))

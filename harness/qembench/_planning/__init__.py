@@ -1,1 +1,1 @@
-"""From what the user asked for to cells, each with its cache key."""
+"""Turns what the user asked for into cells: one method on one task with one seed, with its key."""

@@ -2,11 +2,11 @@
 
 import functools
 import platform
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from toolz import groupby
 
@@ -15,31 +15,53 @@ from qembench._contract.parameters import PROFILES, extents, neutral
 from qembench._contract.row import SCHEMA, Row, Status
 from qembench._contract.specs import Recorded, Spec
 from qembench._planning import fingerprint
-from qembench._planning.code import DRIVER, Code, Reader
+from qembench._planning.choice import Choice
 from qembench._planning.commit import commit
-from qembench._planning.registry import ROLES, Registry, module_of, target
+from qembench._planning.keys import (  # noqa: F401, until their users import them from there
+    CodeIdentifier,
+    CodeIdentity,
+    code_of,
+    libraries_of,
+    signature,
+    task_code_digest,
+)
+from qembench._planning.registry import Registry, target
+from qembench._planning.seeds import seed_for
 from qembench._planning.selection import (
-    Choice,
-    distinguished,
-    recorded,
+    recorded_methods,
     select_methods,
     select_tasks,
+    with_distinct_labels,
 )
+from qembench._planning.selector import MAX_COMBINATIONS, count_combinations
 from qembench.abilities import Divides, WritesFiles, has
+
+
+class DataId(NamedTuple):
+    """Cells with equal ids get the same data from their task."""
+
+    data_key: str
+    seed: int
 
 
 @dataclass(frozen=True, kw_only=True)
 class Cell:
-    """One method on one task with one seed.
+    """One method on one task with one seed. Running it gives one row.
 
     Attributes:
-        board: Covers what the data is. Rows are ranked together only if they share it.
-        key: Covers all that the result depends on.
-        stream: As `key`, without the parameters that only say how far the test goes.
-        share: For a shard: which of how many equal shares of the test it runs, counted from 0.
-        sources: The digest of `code`, by package.
-        signature: Covers the code alone, so a row can be found stale without its task's data.
-        requested: False for a control that only completes a printed board.
+        data_key: A digest of the task's label, parameters, version and input files. Rows are ranked
+            together only if they share it, so a row stores it as "board".
+        key: A digest of all that the row's numbers depend on.
+        chunk_key: The same without the parameters that only say how far the test goes, such as the
+            number of shots. Cells that share it share their fit and their chunks.
+        identity: The code and the libraries that it runs.
+        task_code_digest: The digest under which its task's `cached_bytes` are stored.
+        commit: The commit that this copy of qembench was made from, if that is known.
+        requested: False for a control method that was added only to complete a printed board.
+        workspace: The folder that `qembench.workspace()` returns.
+        forced_run: In a run with --force, an id of that run.
+        is_paid: Whether its task pays for its data, as on a quantum computer.
+        share: For a shard, which of how many equal shares of the test it runs, counted from 0.
     """
 
     kind: Spec
@@ -47,52 +69,85 @@ class Cell:
     method: Choice
     seed: int
     profile: str
-    board: str
+    data_key: str
     key: str
-    stream: str
-    versions: Mapping[str, str | None]
-    code: Code
-    sources: Mapping[str, str]
-    signature: str
+    chunk_key: str
+    identity: CodeIdentity
+    task_code_digest: str | None
     commit: str | None
     requested: bool
     workspace: Path | None = None
+    forced_run: str | None = None
+    is_paid: bool = False
     share: tuple[int, int] = (0, 1)
 
     @property
+    def data_id(self) -> DataId:
+        return DataId(self.data_key, self.seed)
+
+    @property
+    def board(self) -> str:  # until its users have moved to data_key
+        return self.data_key
+
+    @property
+    def stream(self) -> str:  # until its users have moved to chunk_key
+        return self.chunk_key
+
+    @property
+    def code(self) -> Any:  # until its users have moved to identity.code
+        return self.identity.code
+
+    @property
+    def code_digest(self) -> str | None:
+        """The digest under which its method's `cached_bytes` are stored, if they may be."""
+        return self.identity.digest if self.task.registered and self.method.registered else None
+
+    @property
     def cacheable(self) -> bool:
-        """An object from a script may have changed unseen, and a stored row writes no file."""
+        """Whether a stored row can stand for it.
+
+        It cannot for an object from a script, whose code may have changed unseen, nor for a method
+        that has files to write.
+        """
         return self.task.registered and self.method.registered and not self.writes_files
 
     @functools.cached_property
     def divisible(self) -> bool:
-        """A kind that inherits its parts, but has an `evaluate` of its own, is run by that."""
+        """Whether its test runs in chunks, which needs a kind that defines `part`."""
+        if isinstance(self.method.instance, Recorded):
+            return False
         try:
             kind = target(self.kind)
-        except (Exception, SystemExit):  # its worker will say why
+        except (Exception, SystemExit):  # its worker will report why
             return False
-        first = next((c for c in kind.__mro__ if {"part", "evaluate"} & vars(c).keys()), object)
-        own = has(kind, Divides) and "part" in vars(first)
-        return own and not isinstance(self.method.instance, Recorded)
+        # A subclass that overrides `evaluate` but inherits `part` expects `evaluate` to be called.
+        for cls in kind.__mro__:
+            if "part" in vars(cls):
+                return has(kind, Divides)
+            if "evaluate" in vars(cls):
+                break
+        return False
 
     @property
     def writes_files(self) -> bool:
         return has(self.method.instance, WritesFiles) and bool(self.method.instance.outputs())
 
     def seed_for(self, purpose: str) -> int:
+        """Return its seed for "data" or for "method"."""
         return seed_for(purpose, self.task, self.seed)
 
     def row(self, status: Status, *, about: Mapping[str, Any] = {}, **fields: Any) -> Row:
+        """Make its row. `about` is added to the provenance, and `fields` are those of `Row`."""
         provenance = {
             "kind": self.kind.name,
             "key": self.key,
-            "board": self.board,
+            "board": self.data_key,
             "task_name": self.task.spec.name,
             "task_version": self.task.spec.version,
             "task_parameters": dict(self.task.values),
             "method_version": self.method.spec.version,
-            "versions": {"python": platform.python_version(), **self.versions},
-            "code": self.signature,
+            "versions": {"python": platform.python_version(), **self.identity.versions},
+            "code": self.identity.signature,
             "commit": self.commit,
             "created": datetime.now(UTC).isoformat(timespec="milliseconds"),
             **about,
@@ -108,11 +163,6 @@ class Cell:
         )
 
 
-def seed_for(purpose: str, task: Choice, seed: int) -> int:
-    """Depends on the task's name but not its parameters, so a sweep varies one thing at a time."""
-    return fingerprint.derive_seed(purpose, task.spec.name, seed)
-
-
 def plan(
     registry: Registry,
     *,
@@ -122,114 +172,123 @@ def plan(
     profile: str,
     controls: bool = False,
 ) -> list[Cell]:
+    """Return a cell for each task, each method of that task's kind and each seed.
+
+    Args:
+        tasks: Selectors, paths or objects.
+        methods: Selectors, "all" or objects.
+        controls: Whether to add each kind's control methods, which every printed board shows.
+    """
     if profile not in PROFILES:
         raise unknown("profile", profile, PROFILES)
     if not (tasks and methods and seeds):
         raise InputError("a run needs at least one task, one method and one seed")
-    chosen_tasks = distinguished(
-        [t for each in tasks for t in select_tasks(registry, each, profile)]
+    # This is checked from the text first, since building each task and method takes time.
+    _check_size(_count_selected(tasks), _count_selected(methods), len(seeds))
+    chosen_tasks = with_distinct_labels(
+        [task for wanted in tasks for task in select_tasks(registry, wanted, profile)]
     )
-    chosen_methods = _methods(registry, methods, {t.spec.kind for t in chosen_tasks}, profile)
-    extras = [Choice(s, s.name) for s in registry.specs("method") if s.control and controls]
-    reader, version, made_from = Reader(), functools.cache(fingerprint.version), commit()
+    kinds = {task.spec.kind for task in chosen_tasks}
+    chosen_methods = _select_methods(registry, methods, kinds, profile)
+    _check_size(len(chosen_tasks), len(chosen_methods), len(seeds))
 
+    control_specs = [spec for spec in registry.specs("method") if controls and spec.control]
+    maker = _CellMaker(registry, seeds, profile)
     cells: dict[str, Cell] = {}
     for task in chosen_tasks:
-        kind = registry.find("kind", task.spec.kind)
-        idle = neutral(task.instance)
-        values = {name: value for name, value in task.values.items() if name not in idle}
-        inputs, lengths = _inputs(task), extents(task.instance)
-        board = fingerprint.digest(task.label, task.spec.version, values, inputs)
-        endless = {name: value for name, value in values.items() if name not in lengths}
-        requested = [m for m in chosen_methods if m.spec.kind in ("", kind.name)] + recorded(task)
-        entrants = [(method, True) for method in requested]
-        entrants += [(method, False) for method in extras if method.spec.kind == kind.name]
-        for method, wanted in entrants:
-            specs = (kind, task.spec, method.spec)
-            versions = {library: version(library) for library in libraries_of(specs)}
-            named = [kind, *(choice.spec for choice in (task, method) if choice.registered)]
-            code = code_of(registry, named)
-            sources = reader.digests(code)
-            identity = method.label, method.spec.version, _inputs(method), [*map(_address, named)]
-            for seed in seeds:
-                rest = identity, seed, profile, sources, versions
-                key = fingerprint.digest(SCHEMA, board, *rest)
-                stream = fingerprint.digest(
-                    task.spec.name, task.spec.version, endless, inputs, rest
-                )
-                cell = Cell(
-                    kind=kind,
-                    task=task,
-                    method=method,
-                    seed=seed,
-                    profile=profile,
-                    board=board[:16],
-                    key=key[:32],
-                    stream=stream[:32],
-                    versions=versions,
-                    code=code,
-                    sources=sources,
-                    signature=signature(named, sources),
-                    commit=made_from,
-                    requested=wanted,
-                )
-                cells.setdefault(key, cell)
+        requested = [m for m in chosen_methods if m.spec.kind in ("", task.spec.kind)]
+        requested += recorded_methods(task)
+        added = [Choice(spec, spec.name) for spec in control_specs if spec.kind == task.spec.kind]
+        for cell in maker.cells_of(task, requested, added):
+            cells.setdefault(cell.key, cell)
     return list(cells.values())
 
 
 def by_data(cells: Iterable[Cell]) -> list[list[Cell]]:
-    """The cells in groups that share their data."""
-    return [*groupby(lambda cell: (cell.board, cell.seed), cells).values()]
+    """Group the cells that share their data."""
+    return list(groupby(lambda cell: cell.data_id, cells).values())
 
 
-def libraries_of(specs: Iterable[Spec]) -> list[str]:
-    return sorted({"qembench", "numpy"}.union(*(spec.libraries for spec in specs)))
+class _CellMaker:
+    """Computes the keys of a run's cells."""
+
+    def __init__(self, registry: Registry, seeds: Sequence[int], profile: str) -> None:
+        self._registry = registry
+        self._seeds = seeds
+        self._profile = profile
+        self._identifier = CodeIdentifier(registry)
+        self._commit = commit()
+
+    def cells_of(
+        self, task: Choice, requested: Sequence[Choice], controls: Sequence[Choice]
+    ) -> Iterator[Cell]:
+        """Yield one task's cells: those of the requested methods, and then the controls'."""
+        kind = self._registry.find("kind", task.spec.kind)
+        task_digest = self._identifier.task_digest(task)
+        data_digest, open_ended_digest = _data_digests(task)
+        for position, method in enumerate([*requested, *controls]):
+            identity = self._identifier.identify(task, method)
+            method_inputs = fingerprint.content(method.inputs())
+            for seed in self._seeds:
+                rest = method.label, method_inputs, identity.digest, seed, self._profile
+                yield Cell(
+                    kind=kind,
+                    task=task,
+                    method=method,
+                    seed=seed,
+                    profile=self._profile,
+                    data_key=data_digest[:16],
+                    key=fingerprint.digest(SCHEMA, data_digest, rest)[:32],
+                    chunk_key=fingerprint.digest(open_ended_digest, rest)[:32],
+                    identity=identity,
+                    task_code_digest=task_digest,
+                    commit=self._commit,
+                    requested=position < len(requested),
+                )
 
 
-def task_code_digest(registry: Registry, task: Choice) -> str | None:
-    """Return a digest of the code and libraries that make a task's data, for `cached_bytes`.
+def _data_digests(task: Choice) -> tuple[str, str]:
+    """Return a digest of a task's data, and one that leaves out how far its test goes.
 
-    A task object from a script has none, since its code may have changed unseen.
+    Stored rows hold the first, so it must stay the same from release to release.
     """
-    if not task.registered:
-        return None
-    specs = [registry.find("kind", task.spec.kind), task.spec]
-    versions = {library: fingerprint.version(library) for library in libraries_of(specs)}
-    sources = Reader().digests(code_of(registry, specs))
-    return fingerprint.digest(signature(specs, sources), versions)
-
-
-def signature(specs: Iterable[Spec], sources: Mapping[str, str]) -> str:
-    return fingerprint.digest([(_address(spec), spec.version) for spec in specs], sources)[:16]
-
-
-def code_of(registry: Registry, specs: Sequence[Spec]) -> Code:
-    everything = (spec for role in ROLES for spec in registry.specs(role))
-    return Code(
-        roots=(*DRIVER, *map(module_of, specs)),
-        plugins=frozenset(module_of(spec).partition(".")[0] for spec in everything),
-        inert=tuple(name for spec in specs for name in (*spec.ignored_modules, *spec.inert)),
-        hooks=any("<locals>" in _address(spec) for spec in specs),
+    at_neutral_default = neutral(task.instance)
+    values = {name: text for name, text in task.values.items() if name not in at_neutral_default}
+    lengths = extents(task.instance)
+    open_ended = {name: text for name, text in values.items() if name not in lengths}
+    inputs = fingerprint.content(task.inputs())
+    return (
+        fingerprint.digest(task.label, task.spec.version, values, inputs),
+        fingerprint.digest(task.spec.name, task.spec.version, open_ended, inputs),
     )
 
 
-def _address(spec: Spec) -> str:
-    if isinstance(spec.target, str):
-        return spec.target
-    return f"{spec.target.__module__}:{spec.target.__qualname__}"
+def _count_selected(wanted: Iterable[object]) -> int:
+    """Return the least number of tasks or methods that these selectors and objects stand for."""
+    return sum(count_combinations(item) if isinstance(item, str) else 1 for item in wanted)
 
 
-def _methods(
+def _check_size(tasks: int, methods: int, seeds: int) -> None:
+    combinations = tasks * methods * seeds
+    if combinations > MAX_COMBINATIONS:
+        raise InputError(
+            f"tasks × methods × seeds is {tasks:,} × {methods:,} × {seeds:,}, which gives "
+            f"{combinations:,} combinations; the sweep limit is {MAX_COMBINATIONS:,}"
+        )
+
+
+def _select_methods(
     registry: Registry, wanted: Iterable[object], kinds: set[str], profile: str
 ) -> list[Choice]:
+    """Select the methods, and refuse one that suits no task or cannot be told from another."""
     chosen: list[Choice] = []
-    for each in wanted:
-        for method in select_methods(registry, each, profile):
-            if each != "all" and method.spec.kind not in {"", *kinds}:
-                fitting = [s.name for s in registry.specs("method") if s.kind in kinds]
+    for selector in wanted:
+        for method in select_methods(registry, selector, profile):
+            if selector != "all" and method.spec.kind not in {"", *kinds}:
+                suitable = [spec.name for spec in registry.specs("method") if spec.kind in kinds]
                 raise InputError(
                     f"{method.label} is a {method.spec.kind} method, and no task given is of "
-                    f"that kind. These fit: {', '.join(fitting)}."
+                    f"that kind. These fit: {', '.join(suitable)}."
                 )
             if not method.registered and any(method.label == other.label for other in chosen):
                 raise InputError(
@@ -238,7 +297,3 @@ def _methods(
                 )
             chosen.append(method)
     return chosen
-
-
-def _inputs(choice: Choice) -> str:
-    return fingerprint.content(choice.inputs())

@@ -1,190 +1,161 @@
-"""Digests of the code that a cell can run: the modules that its imports lead to.
+"""Finds and digests the code that a cell can run: the modules that its imports lead to.
 
-Nothing is imported to find them. Every import statement counts, inside functions too, and where
-the source does not show what it imports, its whole package counts.
+Nothing is imported to find them. Every import statement counts, those inside functions too. Where
+a module's source does not show what it imports, its whole package counts.
 """
 
-import ast
 import functools
-import hashlib
 import importlib.util
-import json
 import site
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from importlib.machinery import PathFinder
 from pathlib import Path
 from typing import NamedTuple
 
-import platformdirs
-
-from qembench._contract.errors import InputError
-from qembench._contract.files import write_whole
 from qembench._planning import fingerprint
-
-DRIVER = ("qembench._running.local_worker", "qembench._running.worker_process")
-# `import qembench` loads the ways in, and a worker calls none of them.
-_WAYS_IN = ("qembench._api", "qembench._results")
-_HOOKS = {"qembench_tasks", "qembench_methods", "qembench_kinds", "qembench_data"}
-_NEVER = {"TYPE_CHECKING", "typing.TYPE_CHECKING"}
-_DYNAMIC = {"import_module", "__import__", "spec_from_file_location", "load_stub", "exec"}
+from qembench._planning.source_summary import SourceSummary, summarise
 
 
 @dataclass(frozen=True)
 class Code:
-    """The code of one cell.
+    """Describes the code of one cell.
 
     Attributes:
-        roots: The modules that it starts from.
+        roots: The modules that the search starts from.
         plugins: Top-level packages to follow imports into, wherever they are installed. Any other
-            installed package is a library, which counts by its version.
-        inert: Modules to leave out, with all that is below them.
-        hooks: Whether plugin hooks count. They run only in planning, unless they make a class.
+            installed package is a library, which counts only by its version.
+        ignored: Modules to leave out, with their submodules and all that only they import.
+        counts_hooks: Whether plugin hooks count. They run only during planning, so they count only
+            if one of them defines a class that the cell uses.
     """
 
     roots: tuple[str, ...]
     plugins: frozenset[str] = frozenset()
-    inert: tuple[str, ...] = ()
-    hooks: bool = False
+    ignored: tuple[str, ...] = ()
+    counts_hooks: bool = False
 
 
-class _Module(NamedTuple):
-    digest: str
-    imports: Sequence[str] = ()
+class _Location(NamedTuple):
+    """A module's file, and its folders if it is a package. A namespace package has no file."""
+
+    file: Path | None
+    folders: list[Path]
 
 
 class Reader:
-    """Looks at each file once, so make a new one to see later edits."""
+    """Reads and digests source code. It looks at each file once, so a new one sees later edits."""
 
     def __init__(self) -> None:
         self.digests = functools.cache(self._digests)
-        self._places = functools.cache(self._find)
-        self._module = functools.cache(self._read)
-        self._data = functools.cache(self._data_files)
-
-    def _digests(self, code: Code) -> dict[str, str]:
-        """By top-level package."""
-        parts: dict[str, list[object]] = {}
-        for name, digest in sorted(self.closure(code).items()):
-            parts.setdefault(name.partition(".")[0], []).append((name, digest))
-        return {top: fingerprint.digest(own, self._data(top)) for top, own in parts.items()}
+        self._locate = functools.cache(self._locate_uncached)
+        self._summary = functools.cache(self._summary_uncached)
+        self._data_files = functools.cache(self._data_files_uncached)
+        self._installed_in = functools.cache(_installed_in)
 
     def closure(self, code: Code) -> dict[str, str]:
-        """The digest of each module."""
-        ours = code.plugins | {root.partition(".")[0] for root in code.roots}
-        inert = tuple(f"{name}." for name in (*code.inert, *_WAYS_IN))
-        found: dict[str, str] = {}
-        waiting, seen = list(code.roots), {""}
-        while waiting:
-            if (name := waiting.pop()) in seen or f"{name}.".startswith(inert):
+        """Return the digest of each module that the code can run, by the module's name."""
+        followed = code.plugins | {root.partition(".")[0] for root in code.roots}
+        ignored_prefixes = tuple(f"{name}." for name in code.ignored)
+        digests: dict[str, str] = {}
+        unvisited, seen = list(code.roots), {""}
+        while unvisited:
+            name = unvisited.pop()
+            if name in seen or f"{name}.".startswith(ignored_prefixes):
                 continue
             seen.add(name)
-            top = name.partition(".")[0]
-            if (top in ours or self._is_local(top)) and (module := self._module(name, code.hooks)):
-                found[name] = module.digest
-                waiting += [name.rpartition(".")[0], *module.imports]
-        return found
+            top_level = name.partition(".")[0]
+            if top_level not in followed and not self._is_loose_code(top_level):
+                continue
+            if summary := self._summary(name, code.counts_hooks):
+                digests[name] = summary.digest
+                parent = name.rpartition(".")[0]
+                unvisited += [parent, *summary.imports]
+        return digests
 
-    def _find(self, name: str) -> tuple[Path | None, list[Path]]:
-        """A module's file and, if it is a package, its folders."""
+    def _digests(self, code: Code) -> dict[str, str]:
+        """Return a digest of the code's modules and data files, by top-level package."""
+        modules_by_package: dict[str, list[tuple[str, str]]] = {}
+        for name, digest in sorted(self.closure(code).items()):
+            modules_by_package.setdefault(name.partition(".")[0], []).append((name, digest))
+        return {
+            package: fingerprint.digest(modules, self._data_files(package))
+            for package, modules in modules_by_package.items()
+        }
+
+    def _locate_uncached(self, name: str) -> _Location:
         parent, _, last = name.rpartition(".")
         try:
             if parent:
-                spec = PathFinder.find_spec(last, [*map(str, self._places(parent)[1])])
+                spec = PathFinder.find_spec(last, [*map(str, self._locate(parent).folders)])
             else:
                 spec = importlib.util.find_spec(name)
         except (ImportError, ValueError):
             spec = None
         if spec is None:
-            return None, []
+            return _Location(None, [])
         file = Path(spec.origin) if spec.has_location and spec.origin else None
-        return file, [*map(Path, spec.submodule_search_locations or ())]
+        return _Location(file, [*map(Path, spec.submodule_search_locations or ())])
 
-    def _is_local(self, top: str) -> bool:
-        """Such as a helper beside a plugin, which has no version to go by."""
-        if top in sys.stdlib_module_names:
+    def _is_loose_code(self, top_level: str) -> bool:
+        """Return whether a module has no version to go by, as a helper beside a plugin has none."""
+        if top_level in sys.stdlib_module_names:
             return False
-        file, folders = self._places(top)
-        libraries = {Path(folder).name for folder in site.getsitepackages()} | {"site-packages"}
-        return any(libraries.isdisjoint(place.parts) for place in ([file] if file else folders))
+        file, folders = self._locate(top_level)
+        paths = folders or ([file] if file else [])
+        return not all(map(self._is_installed, paths))
 
-    def _read(self, name: str, hooks: bool) -> _Module | None:
-        file, folders = self._places(name)
+    def _is_installed(self, path: Path) -> bool:
+        """Return whether an installer put a top-level module's file or folder where it is."""
+        site_folders = {Path(folder).name for folder in site.getsitepackages()} | {"site-packages"}
+        if not site_folders.isdisjoint(path.parts):
+            return True
+        return path.name in self._installed_in(path.parent)  # as by `pip install --target`
+
+    def _summary_uncached(self, name: str, counts_hooks: bool) -> SourceSummary | None:
+        """Summarise a module, or return None if the name is not a module's."""
+        file, folders = self._locate(name)
         if file is None:
-            return _Module("") if folders else None
+            return SourceSummary("") if folders else None
         try:
             package = name if folders else name.rpartition(".")[0]
-            digest, imports, dynamic = _remembered(file.read_bytes(), package, hooks)
-        except (OSError, SyntaxError, ValueError, ImportError):  # compiled, or broken
-            digest, imports, dynamic = fingerprint.content([file]), (), True
-        if dynamic and (top := name.partition(".")[0]) != "qembench":  # which loads only the roots
-            imports = (*imports, *self._modules_of(top))
-        return _Module(digest, imports)
+            summary = summarise(file.read_bytes(), package, counts_hooks)
+        except (OSError, SyntaxError, ValueError, ImportError):  # it is compiled, or broken
+            summary = SourceSummary(fingerprint.content([file]), has_dynamic_imports=True)
+        top_level = name.partition(".")[0]
+        # All that the harness imports by a computed name is among the roots already.
+        if summary.has_dynamic_imports and top_level != "qembench":
+            return summary._replace(imports=(*summary.imports, *self._all_modules(top_level)))
+        return summary
 
-    def _modules_of(self, top: str) -> Iterator[str]:
-        for folder in self._places(top)[1]:
+    def _all_modules(self, top_level: str) -> Iterator[str]:
+        for folder in self._locate(top_level).folders:
             for file in folder.rglob("*.py"):
                 parts = file.relative_to(folder).with_suffix("").parts
-                yield ".".join([top, *parts]).removesuffix(".__init__")
+                yield ".".join([top_level, *parts]).removesuffix(".__init__")
 
-    def _data_files(self, top: str) -> list[tuple[str, str]]:
-        """Any module may read them. Those of the harness are templates."""
+    def _data_files_uncached(self, top_level: str) -> list[tuple[str, str]]:
+        """Return the name and digest of a package's other files, which any module may read."""
+        if top_level == "qembench":  # its own are the templates of reports
+            return []
         return [
             (file.relative_to(folder).as_posix(), fingerprint.content([file]))
-            for folder in (self._places(top)[1] if top != "qembench" else ())
+            for folder in self._locate(top_level).folders
             for file in fingerprint.files(folder)
             if file.suffix != ".py"
         ]
 
 
-@functools.lru_cache(maxsize=1024)
-def _remembered(source: bytes, package: str, hooks: bool) -> tuple[str, Sequence[str], bool]:
-    """Parsing would be half of a run's start-up, so it is kept, by all that it depends on."""
-    name = fingerprint.digest(hashlib.sha256(source).hexdigest(), package, hooks, _parser())
-    path = platformdirs.user_cache_path("qembench-parsed") / f"{name}.json"
-    with suppress(OSError, ValueError, TypeError):
-        digest, imports, dynamic = json.loads(path.read_bytes())
-        return digest, imports, dynamic
-    found = _parse(source, package, hooks)
-    with suppress(InputError):
-        write_whole(path, json.dumps(found).encode())
-    return found
+def _installed_in(folder: Path) -> set[str]:
+    """Return the names of the files and folders that distributions have installed in a folder.
 
-
-@functools.cache
-def _parser() -> tuple[str, str]:
-    return sys.version, fingerprint.content([Path(__file__)])
-
-
-def _parse(source: bytes, package: str, hooks: bool) -> tuple[str, Sequence[str], bool]:
-    """The digest, the modules that it may import, and whether it may import others too."""
-    tree = ast.parse(source)
-    imports, dynamic = [], False
-    waiting: list[ast.AST] = [tree]
-    while waiting:
-        node = waiting.pop()
-        if isinstance(body := getattr(node, "body", None), list):
-            body[:] = [s for s in body if _runs(s, node, b"__doc__" in source, hooks)]
-        waiting += ast.iter_child_nodes(node)
-        match node:
-            case ast.Import(names):
-                imports += [alias.name for alias in names]
-            case ast.ImportFrom(module, names, level):
-                base = importlib.util.resolve_name("." * level + (module or ""), package)
-                imports += [base, *(f"{base}.{alias.name}" for alias in names)]
-                dynamic |= names[0].name == "*" or any(a.name in _DYNAMIC for a in names)
-            case ast.Name(name) | ast.Attribute(attr=name):
-                dynamic |= name in _DYNAMIC
-    dump = ast.dump(tree).replace(", type_params=[]", "")  # as Python 3.11 writes it
-    return fingerprint.digest(dump), tuple(imports), dynamic
-
-
-def _runs(statement: ast.stmt, parent: ast.AST, docstrings: bool, hooks: bool) -> bool:
-    match statement:
-        case ast.Expr(ast.Constant(str())):
-            return docstrings
-        case ast.FunctionDef(name=name) if name in _HOOKS:
-            return hooks
-    return not (isinstance(parent, ast.If) and ast.unparse(parent.test) in _NEVER)
+    An installer lists a distribution's files in its RECORD, one relative path to a line.
+    """
+    names = set()
+    for record in folder.glob("*.dist-info/RECORD"):
+        with suppress(OSError):
+            for line in record.read_text(encoding="utf-8", errors="replace").splitlines():
+                names.add(line.partition(",")[0].partition("/")[0])
+    return names

@@ -1,10 +1,11 @@
-"""Finds plugins, and through them tasks, methods, kinds and data sets."""
+"""Finds the installed plugins, and through them the tasks, methods, kinds and data sets."""
 
 import importlib
 import logging
 from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib import metadata
+from itertools import chain
 
 import pluggy
 
@@ -17,12 +18,13 @@ from qembench._planning import fingerprint
 
 _log = logging.getLogger("qembench")
 ROLES = ("task", "method", "kind")
-_DATA = "data set"
+"""What a `Spec` can describe."""
+_DATA_SET = "data set"
 
 
 @dataclass(frozen=True)
 class Entry:
-    """A description, and the plugin that gave it."""
+    """A spec, and the name of the plugin that offered it."""
 
     spec: Spec
     plugin: str
@@ -30,14 +32,24 @@ class Entry:
 
 @dataclass(frozen=True)
 class Registry:
+    """All that the installed plugins offer.
+
+    Attributes:
+        entries: By role, and then by name.
+        clashes: The error message for each role and name that two plugins claim.
+        sources: The data sets that can be downloaded, by name.
+    """
+
     entries: Mapping[str, Mapping[str, Entry]]
     clashes: Mapping[tuple[str, str], str]
     sources: Mapping[str, DataSource]
 
     def specs(self, role: str) -> list[Spec]:
+        """Return the specs of all tasks, methods or kinds, in the order that plugins list them."""
         return [entry.spec for entry in self.entries[role].values()]
 
     def find(self, role: str, name: str) -> Spec:
+        """Return a spec by its name. Raise `InputError` if no plugin, or more than one, has it."""
         if (role, name) in self.clashes:
             raise InputError(self.clashes[role, name])
         if name not in self.entries[role]:
@@ -49,15 +61,16 @@ class Registry:
         return load_kind(self.find("kind", name))
 
     def source(self, name: str) -> DataSource:
-        if (_DATA, name) in self.clashes:
-            raise InputError(self.clashes[_DATA, name])
+        """Return a data set by its name, with the same errors as `find`."""
+        if (_DATA_SET, name) in self.clashes:
+            raise InputError(self.clashes[_DATA_SET, name])
         if name not in self.sources:
-            raise unknown(_DATA, name, self.sources)
+            raise unknown(_DATA_SET, name, self.sources)
         return self.sources[name]
 
 
 def discover() -> Registry:
-    """Load every entry point on its own, so that a broken plugin costs only itself."""
+    """Load every plugin. Each is loaded on its own, so a broken one does not affect the rest."""
     entries: dict[str, dict[str, Entry]] = {role: {} for role in ROLES}
     sources: dict[str, DataSource] = {}
     owners: dict[tuple[str, str], str] = {}
@@ -65,14 +78,14 @@ def discover() -> Registry:
     for point in sorted(metadata.entry_points(group="qembench"), key=lambda point: point.name):
         plugin = f"{point.dist.name}:{point.name}" if point.dist else point.name
         try:
-            offered = _ask(point.load())
+            offers = _call_hooks(point.load())
         except (Exception, SystemExit) as error:
             _log.warning("plugin %s is broken and was left out: %s", plugin, describe(error))
             continue
-        for role, spec in offered:
-            if other := owners.get((role, spec.name)):
+        for role, spec in offers:
+            if owner := owners.get((role, spec.name)):
                 clashes[role, spec.name] = (
-                    f"plugins {other} and {plugin} both claim the {role} name "
+                    f"plugins {owner} and {plugin} both claim the {role} name "
                     f"{spec.name!r}; uninstall one or rename its {role}"
                 )
                 continue
@@ -84,34 +97,39 @@ def discover() -> Registry:
     return Registry(entries, clashes, sources)
 
 
-def _ask(plugin: object) -> list[tuple[str, Spec | DataSource]]:
+def _call_hooks(plugin: object) -> list[tuple[str, Spec | DataSource]]:
+    """Return all that one plugin offers, each with its role, and check the types."""
     manager = pluggy.PluginManager("qembench")
     manager.add_hookspecs(hooks)
     manager.register(plugin)
-    manager.check_pending()
-    offered = [
-        (role, spec)
-        for role in ROLES
-        for specs in getattr(manager.hook, f"qembench_{role}s")()
-        for spec in specs
-    ]
-    for role, spec in offered:
-        if not isinstance(spec, Spec):
-            raise TypeError(f"qembench_{role}s must return qembench.Spec objects, not {spec!r}")
-        if role != "kind" and not spec.kind:
-            raise TypeError(f"the Spec of the {role} {spec.name!r} names no kind")
-    sources = [source for own in manager.hook.qembench_data() for source in own]
-    for source in sources:
+    manager.check_pending()  # refuses a hook whose name is misspelt
+
+    offers: list[tuple[str, Spec | DataSource]] = []
+    for role in ROLES:
+        for spec in chain.from_iterable(getattr(manager.hook, f"qembench_{role}s")()):
+            if not isinstance(spec, Spec):
+                raise TypeError(f"qembench_{role}s must return qembench.Spec objects, not {spec!r}")
+            if role != "kind" and not spec.kind:
+                raise TypeError(f"the Spec of the {role} {spec.name!r} names no kind")
+            offers.append((role, spec))
+    for source in chain.from_iterable(manager.hook.qembench_data()):
         if not isinstance(source, DataSource):
             raise TypeError(f"qembench_data must return qembench.DataSource objects: {source!r}")
-    return [*offered, *((_DATA, source) for source in sources)]
+        offers.append((_DATA_SET, source))
+    return offers
 
 
 def target(spec: Spec) -> type:
+    """Import and return the class that a spec describes."""
     if not isinstance(spec.target, str):
         return spec.target
     module, _, name = spec.target.partition(":")
     return getattr(importlib.import_module(module), name)
+
+
+def module_of(spec: Spec) -> str:
+    """Return the name of the module that holds a spec's class, without importing it."""
+    return spec.target.partition(":")[0] if isinstance(spec.target, str) else spec.target.__module__
 
 
 def load_kind(spec: Spec) -> BaseKind:
@@ -120,11 +138,8 @@ def load_kind(spec: Spec) -> BaseKind:
 
 
 def require_libraries(*specs: Spec) -> None:
+    """Raise `Skip`, with the command that installs them, if any spec's libraries are missing."""
     for spec in specs:
         if missing := [name for name in spec.libraries if fingerprint.version(name) is None]:
             command = spec.install or f"pip install {' '.join(missing)}"
             raise Skip(f"needs {', '.join(missing)}: {command}")
-
-
-def module_of(spec: Spec) -> str:
-    return spec.target.partition(":")[0] if isinstance(spec.target, str) else spec.target.__module__

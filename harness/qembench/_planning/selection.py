@@ -1,13 +1,12 @@
-"""Turns what the user asked for into tasks and methods with canonical labels."""
+"""Turns selectors, paths and Python objects into tasks and methods with canonical labels."""
 
-import copy
+import itertools
 import os
 import re
 import typing
 from collections.abc import Container, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
-from itertools import count
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,118 +16,122 @@ from qembench._contract.errors import InputError, describe
 from qembench._contract.parameters import as_path, build, labelled, parameters, show
 from qembench._contract.specs import Recorded, Spec, Task
 from qembench._data.places import located
+from qembench._planning.choice import Choice
 from qembench._planning.registry import Registry, target
 from qembench._planning.selector import parse, render
-from qembench.abilities import HasRecorded, ReadsFiles, has
+from qembench.abilities import HasRecorded, has
 
 RECORDED = Spec(name="recorded", target=Recorded)
+"""The spec of the stand-in method for answers that come with a task's data."""
 
-
-@dataclass(frozen=True)
-class Choice:
-    """A task or a method with its parameters settled.
-
-    A method named without parameters has no `instance`: its class, and the libraries behind it,
-    are imported only by the worker that runs it.
-    """
-
-    spec: Spec
-    label: str
-    instance: Any = None
-    values: Mapping[str, str] = field(default_factory=dict)
-    registered: bool = True
-
-    def build(self, profile: str) -> Any:
-        if self.instance is None:
-            return build(target(self.spec), {}, profile)
-        return copy.deepcopy(self.instance)
-
-    def paths(self) -> dict[str, Path]:
-        """The parameters that are paths."""
-        values = {name: getattr(self.instance, name) for name in self.values}
-        return {name: value for name, value in values.items() if isinstance(value, Path)}
-
-    def inputs(self) -> list[Path]:
-        """The files and folders that it reads."""
-        own = self.instance
-        return list(own.inputs() if has(own, ReadsFiles) else self.paths().values())
+_Values = Mapping[str, object]
 
 
 def select_tasks(registry: Registry, wanted: object, profile: str) -> list[Choice]:
+    """Return the tasks that a selector, a path, a data set's name or an object stands for."""
     if isinstance(wanted, os.PathLike):
-        return _claimed(registry, Path(wanted), profile)
+        return _tasks_at(registry, Path(wanted), profile, {})
     if not isinstance(wanted, str):
-        return [_from_object("task", _adopted(registry, wanted), profile)]
+        return [_from_object("task", _as_task(registry, wanted), profile)]
+
+    data_sets = registry.sources
     name = wanted.partition("[")[0].strip()
-    is_data = name in registry.sources or _looks_like_path(wanted, name)
-    if name not in registry.entries["task"] and is_data:
-        path, sweeps = _path_and_values(wanted, registry.sources)
-        return [task for values in sweeps for task in _claimed(registry, path, profile, values)]
-    spec = registry.find("task", parse(wanted)[0].name)
+    if name not in registry.entries["task"] and (name in data_sets or _is_path(wanted, name)):
+        path, sweep = _split_path_and_values(wanted, data_sets)
+        return [task for values in sweep for task in _tasks_at(registry, path, profile, values)]
+
+    selectors = parse(wanted)
+    spec = registry.find("task", selectors[0].name)
     return [
-        _settle(spec, "task", values, profile, registry.sources)
-        for each in parse(wanted)
-        for values in _each_in_folder(spec, each.values, registry.sources)
+        _from_values(spec, "task", values, profile, data_sets)
+        for selector in selectors
+        for values in _expand_folder(spec, selector.values, data_sets)
     ]
-
-
-def distinguished(tasks: Sequence[Choice]) -> list[Choice]:
-    """Files in several folders that would give one label get as much of their paths as tells."""
-    found = list(tasks)
-    for places in groupby(lambda index: tasks[index].label, range(len(tasks))).values():
-        paths = [{name: path.absolute() for name, path in tasks[i].paths().items()} for i in places]
-        for name in paths[0] if tasks[places[0]].registered else ():
-            if len(distinct := {own.get(name, Path()) for own in paths}) < 2:
-                continue
-            depth = next(
-                n for n in count(2) if len({p.parts[-n:] for p in distinct}) == len(distinct)
-            )
-            for index, own in zip(places, paths, strict=True):
-                (selector,) = parse(found[index].label)
-                longer = {name: "/".join(own[name].parts[-depth:])}
-                shown = {key: str(value) for key, value in selector.values.items()} | longer
-                found[index] = replace(found[index], label=render(selector.name, shown))
-    return found
 
 
 def select_methods(registry: Registry, wanted: object, profile: str) -> list[Choice]:
+    """Return the methods that a selector, "all" or an object stands for."""
     if not isinstance(wanted, str):
         return [_from_object("method", wanted, profile)]
     if wanted.strip() == "all":
-        return [Choice(registry.find("method", s.name), s.name) for s in registry.specs("method")]
+        # `find` refuses a name that two plugins claim.
+        names = registry.entries["method"]
+        return [Choice(registry.find("method", name), name) for name in names]
     choices = []
     for selector in parse(wanted):
         spec = registry.find("method", selector.name)
-        settled = selector.values and _settle(spec, "method", selector.values, profile)
-        choices.append(settled or Choice(spec, spec.name))
+        if selector.values:
+            choices.append(_from_values(spec, "method", selector.values, profile))
+        else:
+            choices.append(Choice(spec, spec.name))
     return choices
 
 
-def recorded(task: Choice) -> list[Choice]:
+def recorded_methods(task: Choice) -> list[Choice]:
+    """Return a stand-in method for each set of answers that comes with a task's data."""
+    if not has(task.instance, HasRecorded):
+        return []
     spec = replace(RECORDED, kind=task.spec.kind)
     return [
         Choice(spec, render(spec.name, {"name": name}), Recorded(name))
-        for name in (task.instance.recorded() if has(task.instance, HasRecorded) else ())
+        for name in task.instance.recorded()
     ]
 
 
-def _settle(
-    spec: Spec, role: str, values: Mapping[str, object], profile: str, data: Container[str] = ()
+def with_distinct_labels(tasks: Sequence[Choice]) -> list[Choice]:
+    """Relabel tasks whose files have one name but lie in different folders.
+
+    A label normally shows only a file's name. These get as much of the path as tells them apart.
+    """
+    relabelled = list(tasks)
+    for indices in groupby(lambda index: tasks[index].label, range(len(tasks))).values():
+        if not tasks[indices[0]].registered:
+            continue
+        for parameter in tasks[indices[0]].paths():
+            paths = [tasks[index].paths().get(parameter, Path()).absolute() for index in indices]
+            if len(set(paths)) == 1:
+                continue
+            depth = _distinguishing_depth(set(paths))
+            for index, path in zip(indices, paths, strict=True):
+                shown = "/".join(path.parts[-depth:])
+                relabelled[index] = _with_shown_value(relabelled[index], parameter, shown)
+    return relabelled
+
+
+def _distinguishing_depth(paths: set[Path]) -> int:
+    """Return how many of their last parts tell these paths apart."""
+    depths = itertools.count(2)
+    return next(n for n in depths if len({path.parts[-n:] for path in paths}) == len(paths))
+
+
+def _with_shown_value(task: Choice, parameter: str, text: str) -> Choice:
+    (selector,) = parse(task.label)
+    shown = {key: str(value) for key, value in selector.values.items()} | {parameter: text}
+    return replace(task, label=render(selector.name, shown))
+
+
+def _from_values(
+    spec: Spec, role: str, values: _Values, profile: str, data_sets: Container[str] = ()
 ) -> Choice:
-    """A path among the values may start with the name of a set in `data`."""
+    """Build an installed task or method. A path among the values may start with a data set."""
     try:
         cls = target(spec)
-        read = {p.name: p.read(values[p.name]) for p in parameters(cls) if p.name in values}
-        paths = {name: located(x, data) for name, x in read.items() if isinstance(x, Path)}
+        paths = {}
+        for parameter in parameters(cls):
+            if parameter.name in values:
+                value = parameter.read(values[parameter.name])
+                if isinstance(value, Path):
+                    paths[parameter.name] = located(value, data_sets)
         instance = build(cls, {**values, **paths}, profile)
     except ValueError as error:
         raise InputError(f"{role} {spec.name}: {error}") from None
     except (Exception, SystemExit) as error:
         raise InputError(f"{role} {spec.name} cannot be loaded: {describe(error)}") from None
-    return _labelled(spec, role, instance, profile, registered=True)
+    return _choice(spec, role, instance, profile, registered=True)
 
 
-def _adopted(registry: Registry, wanted: object) -> object:
+def _as_task(registry: Registry, wanted: object) -> object:
+    """Let a plugin turn an object that is no task, such as a pandas frame, into one."""
     if has(type(wanted), Task) or isinstance(wanted, type):
         return wanted
     offers = (spec.adopts(wanted) for spec in registry.specs("task") if spec.adopts)
@@ -136,6 +139,7 @@ def _adopted(registry: Registry, wanted: object) -> object:
 
 
 def _from_object(role: str, instance: object, profile: str) -> Choice:
+    """Wrap a script's own task or method, or its class."""
     if isinstance(instance, type):
         instance = build(instance, {}, profile)
     cls = type(instance)
@@ -143,70 +147,77 @@ def _from_object(role: str, instance: object, profile: str) -> Choice:
     if role == "task" and not (kind and has(instance, Task)):
         raise InputError(f"the task object {cls.__name__} needs a `kind` and a `load` method")
     for parameter in parameters(cls):
-        parameter.read(getattr(instance, parameter.name))
+        parameter.read(getattr(instance, parameter.name))  # refuses a value that is out of range
     spec = Spec(name=cls.__name__, target=cls, kind=kind)
-    return _labelled(spec, role, instance, profile, registered=False)
+    return _choice(spec, role, instance, profile, registered=False)
 
 
-def _labelled(spec: Spec, role: str, instance: Any, profile: str, *, registered: bool) -> Choice:
-    shown = labelled(instance, profile, always=role == "task")
+def _choice(spec: Spec, role: str, instance: Any, profile: str, *, registered: bool) -> Choice:
+    label = render(spec.name, labelled(instance, profile, always=role == "task"))
     values = {
         parameter.name: show(getattr(instance, parameter.name))
         for parameter in parameters(type(instance))
     }
-    return Choice(spec, render(spec.name, shown), instance, values, registered)
+    return Choice(spec, label, instance, values, registered)
 
 
-def _looks_like_path(text: str, name: str) -> bool:
+def _is_path(text: str, name: str) -> bool:
+    """Guess whether text that names no task is a path. `name` is its part before any bracket."""
     return any(mark in name for mark in "/\\.") or os.path.lexists(text) or Path(name).is_dir()
 
 
-def _path_and_values(text: str, data: Container[str]) -> tuple[Path, list[Mapping[str, object]]]:
-    """PATH, or PATH[key=value,...]. A name may hold brackets of its own."""
-    if text.endswith("]") and not _exists(text, data):
-        for end in (found.start() for found in re.finditer(r"\[", text)):
-            if text[:end] in data or _exists(text[:end], data):
-                return as_path(text[:end]), [each.values for each in parse(f"path{text[end:]}")]
+def _split_path_and_values(text: str, data_sets: Container[str]) -> tuple[Path, list[_Values]]:
+    """Read PATH or PATH[key=value,...], where the path may hold brackets of its own."""
+    if text.endswith("]") and not _exists(text, data_sets):
+        for bracket in re.finditer(r"\[", text):
+            path, pairs = text[: bracket.start()], text[bracket.start() :]
+            if path in data_sets or _exists(path, data_sets):
+                return as_path(path), [selector.values for selector in parse(f"path{pairs}")]
     return as_path(text), [{}]
 
 
-def _exists(text: str, data: Container[str]) -> bool:
+def _exists(text: str, data_sets: Container[str]) -> bool:
     try:
-        return os.path.exists(located(as_path(text), data))  # noqa: PTH110, as below
+        path = located(as_path(text), data_sets)
     except InputError:
         return False
+    return os.path.exists(path)  # noqa: PTH110, since Path.exists raises on an overlong name
 
 
-def _each_in_folder(
-    spec: Spec, values: Mapping[str, object], data: Container[str]
-) -> list[Mapping[str, object]]:
-    """A parameter that names a folder stands for each of the task's files that it holds."""
-    for name, value in values.items() if spec.claims else ():
-        if spec.claims and isinstance(value, str) and value and _exists(value, data):
-            if not (folder := located(as_path(value), data)).is_dir():
-                continue
-            with suppress(Exception, SystemExit):  # `_settle` says what is wrong with the task
-                hints = {each.name: each.hint for each in parameters(target(spec))}
-                if Path in (hints[name], *typing.get_args(hints[name])):  # noqa: SIM102
-                    if found := [own for own in spec.claims(folder) if name in own]:
-                        return [{**own, **values, name: own[name]} for own in found]
+def _expand_folder(spec: Spec, values: _Values, data_sets: Container[str]) -> list[_Values]:
+    """If a path parameter names a folder, return the values for each of the task's files in it."""
+    if not spec.claims:
+        return [values]
+    for name, value in values.items():
+        if not (isinstance(value, str) and value and _exists(value, data_sets)):
+            continue
+        folder = located(as_path(value), data_sets)
+        with suppress(Exception, SystemExit):  # `_from_values` will say what is wrong with the task
+            if folder.is_dir() and _takes_path(spec, name):
+                claims = [claim for claim in spec.claims(folder) if name in claim]
+                if claims:
+                    return [{**claim, **values, name: claim[name]} for claim in claims]
     return [values]
 
 
-def _claimed(
-    registry: Registry, path: Path, profile: str, given: Mapping[str, object] = {}
-) -> list[Choice]:
+def _takes_path(spec: Spec, name: str) -> bool:
+    hint = {parameter.name: parameter.hint for parameter in parameters(target(spec))}[name]
+    return Path in (hint, *typing.get_args(hint))
+
+
+def _tasks_at(registry: Registry, path: Path, profile: str, given: _Values) -> list[Choice]:
+    """Return every task that a plugin recognises in a file or folder, with the given values."""
     path = located(path, registry.sources)
     if not os.path.exists(path):  # noqa: PTH110, since Path.exists raises on an overlong name
         raise InputError(f"there is no file or folder {path}")
-    readers = [spec for spec in registry.specs("task") if spec.claims]
     choices = [
-        _settle(spec, "task", {**values, **given}, profile, registry.sources)
-        for spec in readers
+        _from_values(spec, "task", {**claim, **given}, profile, registry.sources)
+        for spec in registry.specs("task")
         if spec.claims
-        for values in spec.claims(path)
+        for claim in spec.claims(path)
     ]
     if not choices:
+        readers = [spec for spec in registry.specs("task") if spec.claims]
         formats = "".join(f"\n  {spec.name}: {spec.summary}" for spec in readers)
         raise InputError(f"no task recognises {path}. These read files:{formats}")
     return choices

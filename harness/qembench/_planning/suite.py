@@ -1,4 +1,4 @@
-"""A suite file: several runs that make up a set of boards."""
+"""Reads a suite file: a TOML file of `[[run]]` tables, each with tasks, methods and seeds."""
 
 import logging
 import re
@@ -14,22 +14,22 @@ from qembench._data import places
 
 _log = logging.getLogger("qembench")
 
-_DATA_PATH = re.compile(rf"""(["']?)\${places.OWN}(/.*?)?\1(?=\s*(?:[,|\]]|$))""")
-_KEYS: Mapping[str, tuple[type, list[Any]]] = {
-    "task": (str, []),
-    "method": (str, ["all"]),
-    "seed": (int, [0]),
-}
+# "$QEMBENCH_DATA/some/path" in a selector. The groups are any quote around it, and "/some/path".
+_DATA_PATH = re.compile(rf"""(["']?)\${places.DATA_VARIABLE}(/.*?)?\1(?=\s*(?:[,|\]]|$))""")
+_RUN_KEYS = ("task", "method", "seed")
 
 
 @dataclass(frozen=True)
 class Run:
+    """Every method on every task of its kind, with every seed."""
+
     tasks: list[str]
     methods: list[str]
     seeds: list[int]
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    """Read a TOML file in any Unicode encoding."""
     try:
         return tomllib.loads(read_text(path))
     except tomllib.TOMLDecodeError as error:
@@ -37,46 +37,63 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def read_suite(path: Path, fetchable: Container[str]) -> list[Run]:
-    """Tasks whose data is absent are left out, with a warning."""
-    fields = read_toml(path)
-    for key in fields.keys() - {"run"}:
-        raise InputError(f"{path}: {unknown('key', key, ['run'])}")
-    tables = fields.get("run")
+    """Return a suite's runs. Tasks whose data is absent are left out, with a warning.
+
+    Args:
+        fetchable: The names of the data sets that `qembench data get` can download.
+    """
+    document = read_toml(path)
+    for key in document:
+        if key != "run":
+            raise InputError(f"{path}: {unknown('key', key, ['run'])}")
+    tables = document.get("run")
     if not (tables and isinstance(tables, list) and all(isinstance(t, dict) for t in tables)):
         raise InputError(f"{path} needs at least one [[run]] table")
+
     runs = []
     for number, table in enumerate(tables, 1):
         try:
-            for key in table.keys() - _KEYS.keys():
-                raise unknown("key", key, _KEYS)
-            tasks, methods, seeds = (_listed(table, key) for key in _KEYS)
+            run = _read_run(table)
         except InputError as error:
             raise InputError(f"{path}, run {number}: {error}") from None
-        filled = (_with_data(task, fetchable) for task in tasks)
-        if present := [task for task in filled if task is not None]:
-            runs.append(Run(present, methods, seeds))
+        resolved = [_resolve_data_paths(task, fetchable) for task in run.tasks]
+        available = [task for task in resolved if task is not None]
+        if available:
+            runs.append(Run(available, run.methods, run.seeds))
     return runs
 
 
-def _listed(table: Mapping[str, Any], key: str) -> list[Any]:
-    kind, default = _KEYS[key]
-    given = table.get(key, default)
+def _read_run(table: Mapping[str, Any]) -> Run:
+    for key in table:
+        if key not in _RUN_KEYS:
+            raise unknown("key", key, _RUN_KEYS)
+    return Run(
+        tasks=_as_list("task", table.get("task", []), str),
+        methods=_as_list("method", table.get("method", "all"), str),
+        seeds=_as_list("seed", table.get("seed", 0), int),
+    )
+
+
+def _as_list(key: str, given: object, expected_type: type) -> list[Any]:
+    """Accept one value of the expected type, or a list of at least one."""
     values = given if isinstance(given, list) else [given]
-    if not values or any(type(value) is not kind for value in values):
-        what = "text" if kind is str else "a whole number"
-        raise InputError(f"{key} must be {what} or a list of such, not {given!r}")
+    if not values or any(type(value) is not expected_type for value in values):
+        expected = "text" if expected_type is str else "a whole number"
+        raise InputError(f"{key} must be {expected} or a list of such, not {given!r}")
     return values
 
 
-def _with_data(task: str, fetchable: Container[str]) -> str | None:
-    """Fills in where the data lies, quoted where it stands in a selector."""
-    found = {}
-    for _, rest in _DATA_PATH.findall(task):
-        path = Path(rest.lstrip("/"))
-        if not (place := places.find(path)):
-            why = places.why_absent(path, fetchable)
-            _log.warning("leaving out %s, since %s; its stored rows are kept", task, why)
+def _resolve_data_paths(task: str, fetchable: Container[str]) -> str | None:
+    """Replace each $QEMBENCH_DATA path by where the data is, or return None if any is absent."""
+    locations = {}
+    for _, suffix in _DATA_PATH.findall(task):
+        relative = Path(suffix.lstrip("/"))
+        location = places.find(relative)
+        if not location:
+            reason = places.why_absent(relative, fetchable)
+            _log.warning("leaving out %s, since %s; its stored rows are kept", task, reason)
             return None
-        found[rest] = place
+        locations[suffix] = location
+    # A path inside a selector's brackets is quoted, since it may hold a comma.
     quote = "" if task.startswith("$") else '"'
-    return _DATA_PATH.sub(lambda match: f"{quote}{found[match[2] or '']}{quote}", task)
+    return _DATA_PATH.sub(lambda match: f"{quote}{locations[match[2] or '']}{quote}", task)

@@ -1,148 +1,214 @@
-"""One cell on its way to a row: the orders that it needs, and what becomes of their answers."""
+"""One cell on its way to a row: the requests that it needs, and what their replies mean."""
 
-from dataclasses import asdict, replace
+from dataclasses import replace
+from enum import Enum, auto
 from typing import Any
 
-from qembench._contract.errors import describe
-from qembench._contract.row import Status
 from qembench._contract.specs import Outcome
+from qembench._evaluation.chunk_planner import ChunkPlanner
+from qembench._evaluation.chunked_result import completed_result, timed_out_result
+from qembench._evaluation.evaluator import Fitted
+from qembench._evaluation.rows import Result, failure
+from qembench._evaluation.serialized_fit import STORABLE_FORMATS, FitFormat, SerializedFit
 from qembench._planning.cells import Cell
-from qembench._planning.registry import target
-from qembench._results.parts import Parts, combined
-from qembench._evaluation import rows
-from qembench._evaluation.chunk_planner import Division
+from qembench._results.chunk_store import ChunkStore
 from qembench._running.limits import Limits
-from qembench._running.messages import Answer, Begin, Opened, Order, Part, Result, Shipment, Warm
+from qembench._running.messages import Begin, ChunkDone, Reply, Request, RunChunk, WarmUp
+from qembench._running.worker import Worker
 
-_JOINING_SECONDS = 2.0  # a worker needs about this long to get ready
-_MOST_DEATHS, _MOST_LOSSES = 3, 10
+# A worker needs about this long to get ready for a cell's chunks, so it joins only if each worker
+# that is already there has more work than that left.
+_SECONDS_TO_JOIN = 2.0
+# A cell fails after this many workers were lost while running it, or while it was assigned to them.
+_MAX_DEATHS = 3
+_MAX_LOSSES = 10
 
 
-class Work:
-    """`result` is set once it has ended. `crew` has the workers that are on it."""
+class Phase(Enum):
+    """How far a cell has got.
 
-    def __init__(self, cell: Cell, parts: Parts | None, limits: Limits) -> None:
-        """`parts` is None where nothing is to be stored."""
-        self.cell, self._parts, self._limits = cell, parts, limits
+    QUEUED ──► RUNNING ──────────────► FINISHED
+       └─────► FITTING ──► TESTING ──► FINISHED
+
+    A cell goes back to QUEUED if the worker that is running or fitting it is lost. A failure takes
+    it from any phase to FINISHED.
+    """
+
+    QUEUED = auto()
+    """No worker has begun it."""
+    RUNNING = auto()
+    """One worker is running all of it."""
+    FITTING = auto()
+    """One worker is fitting its method, and its test will run in chunks."""
+    TESTING = auto()
+    """Any number of workers are running its chunks."""
+    FINISHED = auto()
+    """It has its result."""
+
+
+class CellState:
+    """The state of one cell in a run.
+
+    Args:
+        store: Where its fit and chunks are stored, or None if they are not to be.
+
+    Attributes:
+        workers: The workers that are working on it.
+        planner: Its chunks, from the phase TESTING on.
+        result: Its result, in the phase FINISHED.
+    """
+
+    def __init__(self, cell: Cell, store: ChunkStore | None, limits: Limits) -> None:
+        self.cell = cell
+        self.phase = Phase.QUEUED
+        self.workers: set[Worker] = set()
+        self.planner: ChunkPlanner | None = None
         self.result: Result | None = None
-        self.division: Division | None = None
-        self.crew: set[object] = set()
-        self.begun = self._warmed = False
+        self._store = store
+        self._limits = limits
         self._fit: Outcome | None = None
-        self._shipment, self._about = Shipment("none"), dict[str, Any]()
-        self._lock: Any = None
-        self._seconds, self._deaths, self._losses = 0.0, 0, 0
+        self._serialized_fit = SerializedFit(FitFormat.NONE)
+        self._provenance: dict[str, Any] = {}
+        self._fit_lock: Any = None
+        self._has_sent_warm_up = False
+        self._seconds = 0.0
+        self._deaths = 0
+        self._losses = 0
 
     @property
     def limits(self) -> Limits:
-        """The timeout is for all its orders together."""
+        """The limits for its next request. The timeout is for all its requests together."""
         return replace(self._limits, spent=self._seconds)
 
-    def begin(self, worker: object) -> Begin | None:
-        """None while another run is fitting the same method, whose fit it will then take."""
-        if self._parts and not self._hold_the_fit():
-            return None
-        self.begun, self.crew = True, {worker}
-        return Begin(fitted=self._fit is not None)
+    def next_request(self, worker: Worker) -> Request | None:
+        """Return what this worker should do for the cell now, if anything."""
+        request: Request | None = None
+        match self.phase:
+            case Phase.QUEUED:
+                request = self._begin()
+            case Phase.FITTING if not self._has_sent_warm_up:
+                self._has_sent_warm_up = True
+                request = WarmUp()
+            case Phase.TESTING:
+                request = self._next_chunk(worker)
+        if request:
+            self.workers.add(worker)
+        return request
 
-    def further(self, worker: object) -> Order | None:
-        """A part; or, for one idle worker while the fit goes on, the order to get ready."""
-        if self.result or not self.begun:
-            return None
-        if not (division := self.division):
-            if self._warmed or not self.cell.divisible:
-                return None
-            self._warmed = True
-            self.crew.add(worker)
-            return Warm()
-        alone = self._shipment.how == "none"
-        if worker not in self.crew and self.crew:  # noqa: SIM102
-            if alone or division.seconds_left < _JOINING_SECONDS * len(self.crew):
-                return None
-        if span := division.take(len(self.crew | {worker})):
-            self.crew.add(worker)
-            return Part(span, self._shipment)
-        return None
-
-    def take(self, worker: object, order: Order, answer: Answer, seconds: float) -> None:
-        if self.result or isinstance(order, Warm):
+    def on_reply(self, worker: Worker, request: Request, reply: Reply, seconds: float) -> None:
+        """Advance the cell by a worker's reply."""
+        # If warming up failed, the same failure will come up in a request that matters.
+        if self.phase is Phase.FINISHED or isinstance(request, WarmUp):
             return
         self._seconds += seconds
-        if isinstance(answer, Opened):
-            self._open(answer, worker)
-        elif isinstance(answer, Outcome) and isinstance(order, Part) and self.division:
-            if self._parts:
-                self._parts.add(order.span, answer)
-            self.division.add(order.span, answer, seconds)
-        elif isinstance(answer, tuple) and not (answer[0].status == "timeout" and self.division):
-            self.end(answer)
+        was_stopped_by_timeout = False
+        match reply:
+            case Fitted():
+                self._start_testing(reply, worker)
+            case ChunkDone(span, outcome):
+                assert self.planner
+                if self._store:
+                    self._store.save_chunk(span, outcome)
+                self.planner.add(span, outcome, seconds)
+            case Result(row) if row.status == "timeout" and self.phase is Phase.TESTING:
+                was_stopped_by_timeout = True
+            case Result():
+                self.finish(reply)
+                return
+        self._finish_test_if_over(was_stopped_by_timeout)
+
+    def on_worker_lost(self, request: Request, *, had_started: bool) -> None:
+        """Make a lost worker's request available again, unless too many have been lost."""
+        if self.phase is Phase.FINISHED:
             return
-        if self.division and self.division.done == self.division.size:
-            self.end(self._row("ok"))
-        elif isinstance(answer, tuple) or self.limits.seconds_left <= 0:
-            self.end(self._row("timeout", self._limits.overrun))
+        match request:
+            case Begin():
+                self.phase = Phase.QUEUED
+                self.workers.clear()
+            case RunChunk(span):
+                assert self.planner
+                self.planner.release(span)
+        self._losses += 1
+        if had_started:
+            self._deaths += 1
+        if self._deaths >= _MAX_DEATHS or self._losses >= _MAX_LOSSES:
+            self.finish(failure(self.cell, "every worker that took it died"))
 
-    def lose(self, order: Order, *, started: bool) -> None:
-        """Its worker is gone. Only one that had started on it can have died of it."""
-        if isinstance(order, Part) and self.division:
-            self.division.in_hand.discard(order.span)
-        elif isinstance(order, Begin):
-            self.begun = False
-        self._deaths, self._losses = self._deaths + started, self._losses + 1
-        if self._deaths >= _MOST_DEATHS or self._losses >= _MOST_LOSSES:
-            self.end((self.cell.row("failed", reason="every worker that took it died"), {}))
-
-    def end(self, result: Result) -> None:
+    def finish(self, result: Result) -> None:
+        """End the cell with this result."""
+        self.phase = Phase.FINISHED
         self.result = result
-        self.release()
+        self.release_fit_lock()
 
-    def release(self) -> None:
-        if self._lock:
-            self._lock.release(force=True)
+    def release_fit_lock(self) -> None:
+        """Let other runs that share the results folder go on with this cell."""
+        if self._fit_lock:
+            self._fit_lock.release(force=True)
 
-    def _hold_the_fit(self) -> bool:
+    def _begin(self) -> Begin | None:
+        """Start the cell, unless another run is fitting the same method; its fit will be used."""
+        if self._store:
+            if not self._acquire_fit_lock(self._store):
+                return None
+            self._load_stored_fit(self._store)
+        self.phase = Phase.FITTING if self.cell.divisible else Phase.RUNNING
+        return Begin(has_stored_fit=self._fit is not None)
+
+    def _acquire_fit_lock(self, store: ChunkStore) -> bool:
         from filelock import FileLock, Timeout
 
-        assert self._parts
-        self._lock = self._lock or FileLock(self._parts.folder / "lock", thread_local=False)
+        if self._fit_lock is None:
+            self._fit_lock = FileLock(store.folder / "lock", thread_local=False)
         try:
-            self._lock.acquire(timeout=0)
+            self._fit_lock.acquire(timeout=0)
         except Timeout:
             return False
-        except OSError:  # a folder without locks: at worst, both runs fit
-            self._lock = None
-        if stored := self._parts.fit():
-            self._fit, self._shipment = stored[0], Shipment(*stored[1:])  # type: ignore[arg-type]
+        except OSError:  # the folder allows no locks, so at worst both runs fit
+            self._fit_lock = None
         return True
 
-    def _open(self, opened: Opened, worker: object) -> None:
-        if opened.fit and opened.shipment:
-            self._fit, self._shipment = opened.fit, opened.shipment
-            if self._parts and opened.shipment.how in ("state", "refit"):
-                self._parts.keep_fit(opened.fit, opened.shipment.how, opened.shipment.data)
-        self.release()
-        self.crew = {worker} if self._shipment.how == "none" else self.crew
-        self._about = dict(opened.about)
-        stored = self._parts.all() if self._parts else {}
-        self.division = Division(opened.extent, stored, self.cell.share)
+    def _load_stored_fit(self, store: ChunkStore) -> None:
+        stored = store.load_fit()
+        if stored is None:
+            return
+        fit, format_name, data = stored
+        # A results folder may come from anyone, so a fit that claims to be a pickle is ignored.
+        if format_name in STORABLE_FORMATS:
+            self._fit, self._serialized_fit = fit, SerializedFit(FitFormat(format_name), data)
 
-    def _row(self, status: Status, reason: str | None = None) -> Result:
-        division = self.division
-        assert division
-        assert self._fit
-        extent, about = division.extent, dict(self._about)
-        if status == "ok" and self._parts and not division.is_whole:
-            division.adopt(self._parts.all())
-        if status == "ok" and not division.is_whole:
-            fit = {name: getattr(self._fit, name) for name in ("counts", "cost", "seconds")}
-            about["share"] = {"stream": self.cell.stream, "extent": asdict(extent), "fit": fit}
-        if not division.parts or (status == "ok" and not division.size):
-            status = "skipped" if status == "ok" else status
-            return self.cell.row(status, reason=reason or "is another shard's", about=about), {}
-        if reason:
-            reason += f", after {division.done:,} of {division.size:,} {extent.unit}"
-        try:
-            outcome = combined(target(self.cell.kind)(), extent, self._fit, division.parts)
-            return rows.result(self.cell, outcome, about, status, reason)
-        except Exception as error:
-            return self.cell.row("failed", reason=describe(error)), {}
+    def _start_testing(self, fitted: Fitted, worker: Worker) -> None:
+        if fitted.fit and fitted.serialized:
+            self._fit, self._serialized_fit = fitted.fit, fitted.serialized
+            if self._store and fitted.serialized.format in STORABLE_FORMATS:
+                self._store.save_fit(
+                    fitted.fit, fitted.serialized.format.value, fitted.serialized.data
+                )
+        self.release_fit_lock()
+        if self._serialized_fit.format is FitFormat.NONE:
+            self.workers = {worker}
+        self._provenance = dict(fitted.provenance)
+        stored_chunks = self._store.load_chunks() if self._store else {}
+        self.planner = ChunkPlanner(fitted.rule, stored_chunks, self.cell.share)
+        self.phase = Phase.TESTING
+
+    def _next_chunk(self, worker: Worker) -> RunChunk | None:
+        assert self.planner
+        if self.workers and worker not in self.workers:
+            if self._serialized_fit.format is FitFormat.NONE:
+                return None
+            if self.planner.seconds_left < _SECONDS_TO_JOIN * len(self.workers):
+                return None
+        span = self.planner.next_chunk(len(self.workers | {worker}))
+        return RunChunk(span, self._serialized_fit) if span else None
+
+    def _finish_test_if_over(self, was_stopped_by_timeout: bool) -> None:
+        planner, fit = self.planner, self._fit
+        assert planner
+        assert fit
+        if planner.done == planner.size:
+            if self._store and not planner.covers_whole_test:
+                planner.fill_gaps(self._store.load_chunks())  # other shards may have finished
+            self.finish(completed_result(self.cell, planner, fit, self._provenance))
+        elif was_stopped_by_timeout or self.limits.seconds_left <= 0:
+            reason = self._limits.timeout_reason
+            self.finish(timed_out_result(self.cell, planner, fit, self._provenance, reason))

@@ -1,97 +1,160 @@
-"""What runs on a Dask worker. Each order goes to a process of its own there, as it would here."""
+"""The code that runs on a Dask worker.
+
+Each thread of a Dask worker passes its requests to a `LocalWorker`, so that timeouts, memory limits
+and crashes work as they do on the user's machine. A session is what one such thread keeps between
+requests: that process, and a folder with the files that it was sent.
+"""
 
 import functools
 import pickle
 import tempfile
 import threading
-from dataclasses import dataclass, field
+import time
+from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from qembench._planning import fingerprint
+from qembench._planning.cells import Cell
 from qembench._planning.code import Reader
-from qembench._running import file_staging as parcel
+from qembench._planning.keys import CodeIdentity
+from qembench._running import file_staging
 from qembench._running.limits import Limits
-from qembench._running.messages import Order
-from qembench._running.local_worker import Worker
+from qembench._running.local_worker import LocalWorker
+from qembench._running.messages import Request
+from qembench._running.worker import TimedReply
 
-FORGOTTEN = "forgotten"
-_IDLE_SECONDS = 60  # after which a run that was killed leaves nothing behind
+_IDLE_SECONDS = 60  # an idle session then closes, so a run that was killed leaves nothing behind
+_CANCELLATION_POLL_SECONDS = 1.0
 
 
 @dataclass(frozen=True)
-class Request:
-    """With `goes_on`, it counts on the files and the fit that its `name` was sent before."""
+class RemoteRequest:
+    """A request, with all that a Dask worker needs to carry it out.
 
-    name: str
-    cell: bytes
-    order: Order
+    Attributes:
+        session_id: Names the session, which is opened if it is new.
+        files: The input files that the session does not have yet.
+        continues_session: Whether it relies on files or a fit that the session was sent before.
+    """
+
+    session_id: str
+    pickled_cell: bytes
+    request: Request
     limits: Limits
-    files: parcel.Files
-    goes_on: bool
+    files: file_staging.StagedFiles
+    continues_session: bool
 
 
-@dataclass
-class _Bench:
-    folder: tempfile.TemporaryDirectory[str]
-    worker: Worker
-    cell: Any = None
-    timer: threading.Timer = field(default_factory=lambda: threading.Timer(0, int))
+@dataclass(frozen=True)
+class SessionExpired:
+    """The reply to a request whose session has closed. The run then sends everything again."""
 
 
-_benches: dict[str, _Bench] = {}
+class _Session:
+    def __init__(self, parent_folder: str) -> None:
+        self._folder = tempfile.TemporaryDirectory(dir=parent_folder)
+        self._worker = LocalWorker(Path(self._folder.name))
+        self._cell: Cell | None = None
+        self.idle_timer: threading.Timer | None = None
+
+    def run(self, remote: RemoteRequest, task: "_DaskTask") -> TimedReply:
+        file_staging.write_inputs(remote.files, Path(self._folder.name))
+        cell = pickle.loads(remote.pickled_cell)
+        # The worker keeps its fit for as long as it is given the same cell object.
+        if self._cell is None or self._cell.key != cell.key:
+            self._cell = cell
+        return self._worker.run(
+            self._cell, remote.request, remote.limits, task.is_wanted, lambda fraction: None
+        )
+
+    def close(self) -> None:
+        self._worker.close()
+        self._folder.cleanup()
 
 
-def carry_out(request: Request) -> Any:
+class _DaskTask:
+    """The Dask task that the calling thread is running."""
+
+    def __init__(self) -> None:
+        from distributed import get_client, get_worker
+
+        self._client = get_client()
+        self._address = get_worker().address
+        self._key = get_worker().get_current_task()
+        self._last_asked = time.monotonic()
+
+    def is_wanted(self) -> bool:
+        """Return False once the run has cancelled the task, or has died.
+
+        Dask cannot interrupt a running task. But its scheduler then stops listing the task.
+        """
+        if time.monotonic() - self._last_asked < _CANCELLATION_POLL_SECONDS:
+            return True
+        self._last_asked = time.monotonic()
+        with suppress(Exception):  # a Dask worker that has lost its scheduler shuts itself down
+            return self._key in self._client.processing(workers=[self._address])[self._address]
+        return True
+
+
+_idle_sessions: dict[str, _Session] = {}
+_busy_session_ids: set[str] = set()
+
+
+def carry_out(remote: RemoteRequest) -> TimedReply | SessionExpired:
+    """Carry out one request. This is the function that the run submits to Dask."""
     from distributed import get_worker
 
-    host = get_worker()
-    if bench := _benches.pop(request.name, None):
-        bench.timer.cancel()
-    elif request.goes_on:
-        return FORGOTTEN
-    else:
-        folder = tempfile.TemporaryDirectory(dir=host.local_directory)
-        bench = _Bench(folder, Worker(Path(folder.name)))
-    task = host.state.tasks[host.get_current_task()]
+    session = _take_idle_session(remote.session_id)
+    if session is None:
+        if remote.continues_session:
+            return SessionExpired()
+        session = _Session(get_worker().local_directory)
+    _busy_session_ids.add(remote.session_id)
     try:
-        parcel.unpack(request.files, Path(bench.folder.name))
-        cell = pickle.loads(request.cell)
-        bench.cell = cell = bench.cell if bench.cell and bench.cell.key == cell.key else cell
-        return bench.worker.run(
-            cell,
-            request.order,
-            request.limits,
-            lambda: task.state != "cancelled",
-            lambda fraction: None,
-        )
+        return session.run(remote, _DaskTask())
     finally:
-        bench.timer = threading.Timer(_IDLE_SECONDS, close, [request.name])
-        bench.timer.daemon, _benches[request.name] = True, bench
-        bench.timer.start()
+        _busy_session_ids.discard(remote.session_id)
+        session.idle_timer = threading.Timer(_IDLE_SECONDS, close_session, [remote.session_id])
+        session.idle_timer.daemon = True
+        _idle_sessions[remote.session_id] = session
+        session.idle_timer.start()
 
 
-def close(name: str) -> None:
-    if bench := _benches.pop(name, None):
-        bench.timer.cancel()
-        bench.worker.close()
-        bench.folder.cleanup()
+def is_busy(session_id: str) -> bool:
+    """Return whether a session has started on a request, which may otherwise still be queued."""
+    return session_id in _busy_session_ids
 
 
-def differences(needs: bytes) -> dict[str, str]:
-    """For each cell: what this machine has otherwise than the one that planned it."""
-    reader, version = Reader(), functools.cache(fingerprint.version)
-    found = {}
-    for key, (versions, code, sources) in pickle.loads(needs).items():
+def close_session(session_id: str) -> None:
+    """End an idle session's process, and delete its files."""
+    if session := _take_idle_session(session_id):
+        session.close()
+
+
+def differences(pickled_identities: bytes) -> dict[str, str]:
+    """Describe how this machine differs from each `CodeIdentity` in a dict, under the same keys."""
+    reader = Reader()
+    installed_version = functools.cache(fingerprint.version)
+
+    def describe(required: CodeIdentity) -> str:
         libraries = [
-            f"it has {library} {version(library) or 'missing'}, not {wanted}"
-            for library, wanted in versions.items()
-            if wanted and version(library) != wanted
+            f"it has {library} {installed_version(library) or 'missing'}, not {version}"
+            for library, version in required.versions.items()
+            if version and installed_version(library) != version
         ]
         packages = [
             f"its {package} is missing or another version"
-            for package, digest in sources.items()
-            if reader.digests(code).get(package) != digest
+            for package, digest in required.sources.items()
+            if reader.digests(required.code).get(package) != digest
         ]
-        found[key] = "; ".join(libraries + packages)
-    return found
+        return "; ".join(libraries + packages)
+
+    return {key: describe(value) for key, value in pickle.loads(pickled_identities).items()}
+
+
+def _take_idle_session(session_id: str) -> _Session | None:
+    session = _idle_sessions.pop(session_id, None)
+    if session and session.idle_timer:
+        session.idle_timer.cancel()
+    return session

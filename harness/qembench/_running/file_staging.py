@@ -1,4 +1,4 @@
-"""A cell with the files that it reads, for a machine that shares no disk with this one."""
+"""Copies a cell's input files to a machine that shares no disk with this one."""
 
 import copy
 import os
@@ -9,38 +9,47 @@ from pathlib import Path
 from qembench._contract.errors import InputError
 from qembench._planning import fingerprint
 from qembench._planning.cells import Cell
-from qembench._planning.selection import Choice
+from qembench._planning.choice import Choice
 
-Files = Mapping[str, bytes]
+StagedFiles = Mapping[str, bytes]
+"""The contents of files, by their paths relative to the worker's folder."""
 
 
-def portable(cell: Cell) -> Cell:
-    """The cell, with paths that hold in a folder where its `files` have been unpacked."""
-    task, method = _rerooted(cell.task), _rerooted(cell.method)
+def with_staged_paths(cell: Cell) -> Cell:
+    """Return the cell with paths that are valid in a folder that holds its staged files."""
+    task, method = _with_staged_paths(cell.task), _with_staged_paths(cell.method)
     return replace(cell, task=task, method=method, workspace=Path("workspace"))
 
 
-def files(choice: Choice) -> Files:
-    """They keep their places relative to each other, since a table names its circuits so."""
-    found = [f for p in choice.inputs() for f in (fingerprint.files(p) if p.is_dir() else [p])]
+def read_inputs(choice: Choice) -> StagedFiles:
+    """Read a task's or a method's input files.
+
+    They keep their places relative to each other, since a table names its circuit files that way.
+    """
+    files = []
+    for path in choice.inputs():
+        files += fingerprint.files(path) if path.is_dir() else [path]
     try:
-        return {_inside(file).as_posix(): file.read_bytes() for file in found}
+        return {_staged_path(file).as_posix(): file.read_bytes() for file in files}
     except OSError as error:
         raise InputError(f"cannot read {error.filename}: {error.strerror}") from None
 
 
-def unpack(contents: Files, folder: Path) -> None:
-    for name, data in contents.items():
-        (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        (folder / name).write_bytes(data)
+def write_inputs(files: StagedFiles, folder: Path) -> None:
+    """Write staged files into a worker's folder."""
+    for name, data in files.items():
+        path = folder / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(data)
 
 
-def _rerooted(choice: Choice) -> Choice:
+def _with_staged_paths(choice: Choice) -> Choice:
     instance = copy.copy(choice.instance)
     for name, path in choice.paths().items():
-        object.__setattr__(instance, name, _inside(path))
+        object.__setattr__(instance, name, _staged_path(path))  # the dataclass may be frozen
     return replace(choice, instance=instance)
 
 
-def _inside(path: Path) -> Path:
+def _staged_path(path: Path) -> Path:
+    """Turn /home/me/table.csv into inputs/home/me/table.csv."""
     return Path("inputs", *Path(os.path.normpath(path.absolute())).parts[1:])

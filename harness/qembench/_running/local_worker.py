@@ -1,125 +1,142 @@
-"""The parent's handle on a worker process.
+"""The run's handle on a worker process on this machine."""
 
-Workers are fresh interpreters, not forks or `multiprocessing` children, so scripts need no main
-guard and a crash takes no sibling with it.
-"""
-
-import os
-import pickle
-import signal
-import subprocess
-import sys
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 from qembench._contract.errors import InputError, describe
+from qembench._evaluation.evaluator import Fitted
+from qembench._evaluation.rows import Result, failure
+from qembench._evaluation.serialized_fit import FitFormat, SerializedFit
 from qembench._planning.cells import Cell
-from qembench._running.limits import Limits, Watch, kill
-from qembench._running.messages import Answer, Order, Part, Result, Shipment
-
-# Sums come out differently on different numbers of threads, so every cell gets exactly one.
-ONE_THREAD = {
-    **{f"{library}_NUM_THREADS": "1" for library in ("OMP", "MKL", "OPENBLAS", "NUMBA", "RAYON")},
-    "VECLIB_MAXIMUM_THREADS": "1",
-    "QISKIT_PARALLEL": "FALSE",
-}
-
-
-def pickled(cell: Cell) -> bytes | Result:
-    """The cell as a worker takes it, or the row that says why none can."""
-    import cloudpickle
-
-    try:
-        return cloudpickle.dumps(cell)
-    except Exception as error:
-        return cell.row("failed", reason=f"cannot be sent to a worker: {describe(error)}"), {}
-
-
-def lighter(order: Order) -> Order:
-    """For a process that has the fit already."""
-    return replace(order, shipment=Shipment("refit")) if isinstance(order, Part) else order
+from qembench._running.connection import Connection, describe_exit, start_process
+from qembench._running.fork_group import ForkGroup
+from qembench._running.limits import Limits, Verdict, Watchdog
+from qembench._running.messages import (
+    BadInput,
+    ChunkDone,
+    Exited,
+    Message,
+    Progress,
+    Reply,
+    Request,
+    RunChunk,
+    SetCell,
+    Waiting,
+    WarmedUp,
+    receive,
+    send,
+)
+from qembench._running.worker import TimedReply
 
 
-class Worker:
-    """Starts its process on demand, in `folder`, and replaces it after any order that failed."""
+class LocalWorker:
+    """A `Worker` that starts its process on demand, and replaces it after a request that failed.
 
-    def __init__(self, folder: Path | None = None) -> None:
+    Args:
+        folder: The process's working directory, if not this one's.
+        group: Where its first process comes from, if that is to share a task's data with others.
+    """
+
+    def __init__(self, folder: Path | None = None, group: ForkGroup | None = None) -> None:
         self._folder = folder
-        self._process: subprocess.Popen[bytes] | None = None
-        self._cell: Cell | None = None  # the one that the process has
-        self._fitted = False
+        self._group = group
+        self._connection: Connection | None = None
+        self._cell: Cell | None = None  # the cell that the process has been sent
+        self._has_fit = False  # whether the process has that cell's fitted method
 
-    def refusal(self, cell: Cell) -> str:
+    def why_unable(self, cell: Cell) -> str:
+        """Return "": this machine planned the cell, so it has the right code."""
         return ""
 
     def run(
         self,
         cell: Cell,
-        order: Order,
+        request: Request,
         limits: Limits,
-        wanted: Callable[[], bool],
+        is_wanted: Callable[[], bool],
         on_progress: Callable[[float], None],
-    ) -> tuple[Answer, float]:
-        """The answer, and the seconds that count against the timeout."""
-        if isinstance(request := None if cell is self._cell else pickled(cell), tuple):
-            return request, 0.0
-        sent = lighter(order) if self._fitted and request is None else order
-        process = self._process = self._process or _start(self._folder)
-        assert process.stdin
-        assert process.stdout
-        with Watch(process.pid, limits, wanted) as watch:
-            try:
-                process.stdin.write(pickle.dumps(pickle.dumps((request, sent))))
-                process.stdin.flush()
-                while isinstance(reply := pickle.load(process.stdout), float | bool):
-                    if isinstance(reply, bool):
-                        watch.wait(reply)
-                    else:
-                        watch.start_clock()
-                        on_progress(reply)
-            except (EOFError, OSError, pickle.UnpicklingError):
-                status, reason = watch.verdict or ("failed", _death(process))
-                reply = cell.row(status, reason=reason), {}
-            seconds = max(watch.seconds, 0.0)
-        if isinstance(reply, InputError):
-            raise reply
-        self._cell, self._fitted = cell, isinstance(order, Part)
-        if watch.verdict or (isinstance(reply, tuple) and reply[0].status not in ("ok", "skipped")):
+    ) -> TimedReply:
+        """Carry out a request, as `Worker.run` describes."""
+        messages: list[Message]
+        if cell is self._cell:
+            messages = [without_fit(request) if self._has_fit else request]
+        else:
+            pickled_cell = pickle_cell(cell)
+            if isinstance(pickled_cell, Result):
+                return TimedReply(pickled_cell)
+            messages = [SetCell(pickled_cell), request]
+
+        connection = self._connection or self._connect(limits, is_wanted)
+        if isinstance(connection, Verdict):
+            return TimedReply(_killed(cell, connection))
+        self._connection = connection
+
+        with Watchdog(connection.process, limits, is_wanted) as watchdog:
+            with suppress(OSError):  # if the process has died, reading finds out why
+                for message in messages:
+                    send(connection.requests, message)
+            reply = _read_reply(cell, connection, watchdog, on_progress)
+            seconds = max(watchdog.seconds, 0.0)
+
+        self._cell, self._has_fit = cell, isinstance(reply, ChunkDone)
+        has_failed = isinstance(reply, Result) and reply.row.status not in ("ok", "skipped")
+        if has_failed or watchdog.verdict:
             self.close()
-        return reply, seconds
+        return TimedReply(reply, seconds)
 
     def close(self) -> None:
-        if process := self._process:
-            if process.poll() is None:
-                kill(process.pid)
-            with suppress(OSError), process:
-                pass
-        self._process = self._cell = None
+        """End the process. A later request starts a new one."""
+        if self._connection:
+            self._connection.close()
+        self._connection = self._cell = None
+
+    def _connect(self, limits: Limits, is_wanted: Callable[[], bool]) -> Connection | Verdict:
+        group, self._group = self._group, None
+        forked = group.connect(limits, is_wanted) if group else None
+        return forked or start_process("qembench._running.worker_process", folder=self._folder)
 
 
-def _start(folder: Path | None) -> subprocess.Popen[bytes]:
-    environment = {
-        **os.environ,
-        **ONE_THREAD,
-        "PYTHONHASHSEED": "0",
-        "PYTHONPATH": os.pathsep.join(str(Path(place).absolute()) for place in sys.path),
-    }
-    return subprocess.Popen(
-        [sys.executable, "-P", "-m", "qembench._running.worker_process"],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        env=environment,
-        cwd=folder,
-    )
+def pickle_cell(cell: Cell) -> bytes | Result:
+    """Pickle a cell for a worker, or return the failure that says why that is impossible."""
+    import cloudpickle
+
+    try:
+        return cloudpickle.dumps(cell)
+    except Exception as error:
+        return failure(cell, f"cannot be sent to a worker: {describe(error)}")
 
 
-def _death(process: subprocess.Popen[bytes]) -> str:
-    with suppress(subprocess.TimeoutExpired):
-        process.wait(timeout=5)
-    code = process.returncode
-    if code is not None and code < 0:
-        hint = " (out of memory?)" if code == -9 else ""
-        return f"the worker process died of {signal.Signals(-code).name}{hint}"
-    return f"the worker process exited with status {code}"
+def without_fit(request: Request) -> Request:
+    """Leave the fitted method, which may be large, out of a request to a process that has it."""
+    if isinstance(request, RunChunk):
+        return replace(request, fit=SerializedFit(FitFormat.REFIT))
+    return request
+
+
+def _read_reply(
+    cell: Cell, connection: Connection, watchdog: Watchdog, on_progress: Callable[[float], None]
+) -> Reply:
+    """Read a worker's messages until it replies or dies."""
+    while True:
+        match receive(connection.replies):
+            case Progress(fraction):
+                watchdog.start_clock()
+                on_progress(fraction)
+            case Waiting(is_waiting):
+                watchdog.set_waiting(is_waiting)
+            case Result() | Fitted() | WarmedUp() | ChunkDone() as reply:
+                return reply
+            case BadInput(message):
+                raise InputError(message)
+            case _ if watchdog.verdict:
+                return _killed(cell, watchdog.verdict)
+            case Exited(code):
+                return failure(cell, describe_exit(code))
+            case _:
+                return failure(cell, describe_exit(connection.exit_code()))
+
+
+def _killed(cell: Cell, verdict: Verdict) -> Result:
+    return Result(cell.row(verdict.status, reason=verdict.reason))

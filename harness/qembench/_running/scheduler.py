@@ -1,136 +1,137 @@
-"""Hands orders to workers as they come free."""
+"""Decides which request each worker gets next.
 
-import threading
-from collections.abc import Callable, Sequence
-from typing import Protocol
+The scheduler starts no process or thread and reads no clock. `Dispatcher` calls it, under a lock,
+whenever a worker is free or has replied.
+"""
 
-from qembench._planning.cells import Cell
-from qembench._running.limits import Limits
-from qembench._running.messages import Answer, Begin, Order, Result
-from qembench._running.progress import Bars
-from qembench._running.cell_state import Work
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from enum import IntEnum, auto
 
-_POLL_SECONDS = 0.25
-
-
-class Lost(Exception):
-    """The worker is gone, and takes no more orders."""
-
-    def __init__(self, *, started: bool) -> None:
-        self.started = started
+from qembench._evaluation.rows import Result, failure
+from qembench._planning.cells import DataId
+from qembench._running.cell_state import CellState, Phase
+from qembench._running.messages import Reply, Request
+from qembench._running.worker import Worker
 
 
-class Hand(Protocol):
-    """A worker process, here or on a cluster."""
+@dataclass(frozen=True)
+class Assignment:
+    """A request for one cell, given to one worker."""
 
-    def refusal(self, cell: Cell) -> str:
-        """Why it cannot run the cell; empty if it can."""
+    worker: Worker
+    state: CellState
+    request: Request
 
-    def run(
+
+class _Preference(IntEnum):
+    """What a free worker does, best first. The order keeps data from being made twice."""
+
+    CONTINUE_ITS_CELL = auto()
+    BEGIN_ON_ITS_DATA = auto()
+    BEGIN_ON_NEW_DATA = auto()
+    BEGIN_ON_ANOTHER_WORKERS_DATA = auto()
+    HELP_WITH_CHUNKS = auto()
+
+
+class Scheduler:
+    """Assigns the cells of a run to workers.
+
+    Args:
+        states: The cells. Among equally good ones, a worker takes the first.
+        on_result: Takes the result of each cell, once, when it finishes.
+        preloaded: For workers that start with a task's data, which data that is.
+    """
+
+    def __init__(
         self,
-        cell: Cell,
-        order: Order,
-        limits: Limits,
-        wanted: Callable[[], bool],
-        on_progress: Callable[[float], None],
-    ) -> tuple[Answer, float]:
-        """With the seconds that count against the timeout. It gives up once not `wanted`."""
-
-    def close(self) -> None: ...
-
-
-class Agenda:
-    """A worker stays with its cell, then begins the next, and last helps with the longest."""
-
-    def __init__(self, works: Sequence[Work], keep: Callable[[Result], None], bars: Bars) -> None:
-        self._open, self._keep, self._bars = list(works), keep, bars
-        self._changed, self._stopped = threading.Condition(), False
+        states: Sequence[CellState],
+        on_result: Callable[[Result], None],
+        preloaded: Mapping[Worker, DataId] | None = None,
+    ) -> None:
+        self._unfinished = list(states)
+        self._on_result = on_result
+        self._data_of = dict(preloaded or {})
+        self._is_stopped = False
 
     @property
     def is_over(self) -> bool:
-        return self._stopped or not self._open
+        """Whether every cell has finished, or the run has been stopped."""
+        return self._is_stopped or not self._unfinished
 
-    def serve(self, hand: Hand) -> None:
-        """Returns when all is done, or the worker is lost."""
-        try:
-            while turn := self._claim(hand):
-                self._carry_out(hand, *turn)
-        except Lost:
-            pass
-        finally:
-            hand.close()
-            with self._changed:
-                self._leave(hand)
+    def assign(self, worker: Worker) -> Assignment | None:
+        """Return the next request for a free worker, or None if there is none for it now."""
+        if self.is_over:
+            return None
+        for state in self._by_preference(worker):
+            if worker.why_unable(state.cell):
+                continue
+            if request := state.next_request(worker):
+                self._leave_cells(worker, keep=state)
+                self._data_of[worker] = state.cell.data_id
+                return Assignment(worker, state, request)
+        return None
+
+    def on_reply(self, assignment: Assignment, reply: Reply, seconds: float) -> None:
+        """Take a worker's reply, and the seconds that count against the cell's timeout."""
+        if self._is_stopped and isinstance(reply, Result) and reply.row.status == "failed":
+            return  # stopping the run killed it, which is not the method's failure
+        assignment.state.on_reply(assignment.worker, assignment.request, reply, seconds)
+        self._collect(assignment.state)
+
+    def on_worker_lost(self, assignment: Assignment, *, had_started: bool) -> None:
+        """Take back the request of a worker that is gone."""
+        assignment.state.on_worker_lost(assignment.request, had_started=had_started)
+        self.remove(assignment.worker)
+        self._collect(assignment.state)
+
+    def remove(self, worker: Worker) -> None:
+        """Forget a worker that will ask for no more requests."""
+        self._leave_cells(worker)
+        self._data_of.pop(worker, None)
+
+    def fail_unrunnable(self, workers: Sequence[Worker]) -> None:
+        """Fail the cells that none of these workers can run. With no workers, keep waiting."""
+        if not workers:
+            return
+        for state in list(self._unfinished):
+            reasons = [worker.why_unable(state.cell) for worker in workers]
+            if all(reasons):
+                distinct = "; ".join(dict.fromkeys(reasons))
+                state.finish(failure(state.cell, f"no worker can run it: {distinct}"))
+                self._collect(state)
 
     def stop(self) -> None:
-        with self._changed:
-            self._stopped = True
-            for work in self._open:
-                work.release()
-            self._changed.notify_all()
+        """Assign nothing more, as after Ctrl-C or an error."""
+        self._is_stopped = True
+        for state in self._unfinished:
+            state.release_fit_lock()
 
-    def fail_refused(self, hands: Sequence[Hand]) -> None:
-        """Ends the cells that none of these workers can run."""
-        with self._changed:
-            for work in list(self._open):
-                if hands and all(reasons := [hand.refusal(work.cell) for hand in hands]):
-                    reason = f"no worker can run it: {'; '.join(dict.fromkeys(reasons))}"
-                    work.end((work.cell.row("failed", reason=reason), {}))
-                    self._book(work)
+    def _by_preference(self, worker: Worker) -> list[CellState]:
+        its_data = self._data_of.get(worker)
+        data_in_use = set(self._data_of.values())
 
-    def _claim(self, hand: Hand) -> tuple[Work, Order] | None:
-        with self._changed:
-            while not self.is_over:
-                if turn := self._next(hand):
-                    self._leave(hand, but=turn[0])
-                    return turn
-                self._changed.wait(_POLL_SECONDS)
-        return None
+        def preference(state: CellState) -> tuple[_Preference, float]:
+            if state.phase is not Phase.QUEUED:
+                if worker in state.workers:
+                    return _Preference.CONTINUE_ITS_CELL, 0
+                seconds_left = state.planner.seconds_left if state.planner else 0
+                return _Preference.HELP_WITH_CHUNKS, -seconds_left  # the longest first
+            if state.cell.data_id == its_data:
+                return _Preference.BEGIN_ON_ITS_DATA, 0
+            if state.cell.data_id not in data_in_use:
+                return _Preference.BEGIN_ON_NEW_DATA, 0
+            return _Preference.BEGIN_ON_ANOTHER_WORKERS_DATA, 0
 
-    def _next(self, hand: Hand) -> tuple[Work, Order] | None:
-        def urgency(work: Work) -> tuple[int, float]:
-            if hand in work.crew or not work.begun:
-                return int(not work.begun), 0
-            return 2, -work.division.seconds_left if work.division else 0
+        return sorted(self._unfinished, key=preference)
 
-        for work in sorted(self._open, key=urgency):
-            if not hand.refusal(work.cell):  # noqa: SIM102
-                if order := work.further(hand) if work.begun else work.begin(hand):
-                    return work, order
-        return None
+    def _leave_cells(self, worker: Worker, keep: CellState | None = None) -> None:
+        for state in self._unfinished:
+            if state is not keep:
+                state.workers.discard(worker)
 
-    def _leave(self, hand: Hand, but: Work | None = None) -> None:
-        for work in self._open:
-            if work is not but:
-                work.crew.discard(hand)
-
-    def _carry_out(self, hand: Hand, work: Work, order: Order) -> None:
-        def wanted() -> bool:
-            return not (self._stopped or (work.result and not self._open))
-
-        def advance(fraction: float) -> None:
-            if isinstance(order, Begin):
-                self._bars.show(work.cell, fraction)
-
-        if isinstance(order, Begin):
-            self._bars.show(work.cell, None)
-        try:
-            answer, seconds = hand.run(work.cell, order, work.limits, wanted, advance)
-        except Lost as loss:
-            with self._changed:
-                work.lose(order, started=loss.started)
-                self._book(work)
-            raise
-        with self._changed:
-            if not (self._stopped and isinstance(answer, tuple) and answer[0].status == "failed"):
-                work.take(hand, order, answer, seconds)
-                self._book(work)
-
-    def _book(self, work: Work) -> None:
-        if work.result and work in self._open:
-            self._keep(work.result)
-            self._open.remove(work)
-            self._bars.finished(work.cell, work.result[0])
-        elif work.division and not work.result:
-            self._bars.count(work.cell, work.division, len(work.crew))
-        self._changed.notify_all()
+    def _collect(self, state: CellState) -> None:
+        """Pass on a cell's result if it has just finished."""
+        if state.result and state in self._unfinished:
+            self._on_result(state.result)
+            self._unfinished.remove(state)

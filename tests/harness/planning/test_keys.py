@@ -3,6 +3,7 @@
 import json
 import os
 import pickle
+import re
 import shutil
 import subprocess
 import sys
@@ -14,8 +15,9 @@ import pytest
 import qembench
 from qembench._planning import fingerprint
 from qembench._planning.cells import plan
-from qembench._planning.code import Code, Reader, _remembered
+from qembench._planning.code import Code, Reader
 from qembench._planning.registry import discover
+from qembench._planning.source_summary import summarise
 
 ROOT = Path(__file__).parents[3]
 ALL = {"raw", "zne", "rescale", "mwpm"}
@@ -63,6 +65,12 @@ def stale_after(tmp_path_factory):
         ("qembench/mitigation/_statistics.py", {"raw", "zne", "rescale"}),
         ("qembench/decoding/_score.py", {"mwpm"}),
         ("qembench/_evaluation/evaluator.py", ALL),
+        ("qembench/_evaluation/chunk_planner.py", ALL),
+        ("qembench/_evaluation/totals.py", ALL),
+        ("qembench/_planning/seeds.py", ALL),
+        ("qembench/_running/limits.py", set()),
+        ("qembench/_planning/commit.py", set()),
+        ("qembench/_planning/selector.py", set()),
         ("qembench_qem/methods/gnn.py", set()),
         ("qembench_qec/published.py", set()),
         ("qembench/_report/page.py", set()),
@@ -76,11 +84,30 @@ def test_an_edit_reaches_the_cells_that_can_run_it(stale_after, file, stale):
     assert stale_after(file, lambda text: text + "\nEDITED = True\n") == stale
 
 
+def test_a_key_covers_all_of_evaluation_and_none_of_running():
+    def modules_of(package):
+        files = (ROOT / "harness/qembench" / package).glob("[!_]*.py")
+        return {f"qembench.{package}.{file.stem}" for file in files}
+
+    cells = plan(discover(), tasks=["trotter6", "planar"], methods=ALL, seeds=[0], profile="smoke")
+    for cell in cells:
+        covered = set(Reader().closure(cell.identity.code))
+        assert modules_of("_evaluation") - covered == {"qembench._evaluation.privacy"}
+        assert modules_of("_planning") & covered == {
+            "qembench._planning.choice",
+            "qembench._planning.seeds",
+        }
+        for package in ("_running", "_results", "_report", "_cli", "_data", "_authoring"):
+            assert modules_of(package) & covered == set()
+        assert {"qembench._contract.parameters", "qembench._contract.seeding"} < covered
+        assert "qembench._models.file" not in covered
+
+
 def test_docstrings_comments_and_layout_count_for_nothing(stale_after):
     def edit(text):
-        return "# A comment\n\n" + text.replace('    """', '    """Reworded. ').replace(
-            " = ", "  =  "
-        )
+        respaced = re.sub(r"(?m)^( *\w+) = ", r"\1  =  ", text)
+        assert respaced != text
+        return "# A comment\n\n" + respaced.replace('    """', '    """Reworded. ')
 
     assert stale_after("qembench_qem/methods/shared/folding.py", edit) == set()
 
@@ -93,19 +120,18 @@ def test_registering_another_method_costs_nothing(stale_after):
 
 
 def test_a_worker_imports_nothing_that_the_key_leaves_out():
-    """But for the ways in and the inert modules, and what they alone import."""
+    """But for the ways in and the ignored modules, and what they alone import."""
     (cell,) = plan(
         discover(), tasks=["trotter6[test=2]"], methods=["cdr"], seeds=[0], profile="smoke"
     )
     script = """
 import pickle, sys
-from qembench._evaluation.evaluator import Executor
-from qembench._running.messages import Begin
-assert Executor(float).execute(pickle.load(sys.stdin.buffer), Begin())[0].status == "ok"
+from qembench._evaluation.evaluator import Evaluator
+assert Evaluator(float, bool, {}).begin(pickle.load(sys.stdin.buffer)).row.status == "ok"
 print(*(name for name in sys.modules if name.startswith("qembench_")))
 """
     loaded = subprocess.check_output([sys.executable, "-c", script], input=pickle.dumps(cell))
-    covered = {*Reader().closure(cell.code), *cell.code.inert}
+    covered = {*Reader().closure(cell.identity.code), *cell.identity.code.ignored}
     assert {"qembench_qem.simulator.fusion"} < set(loaded.decode().split()) <= covered
 
 
@@ -130,6 +156,27 @@ def test_in_doubt_the_cache_misses(tmp_path, monkeypatch, source, other, counts)
     before = Reader().digests(Code(("kit.method",)))
     (tmp_path / other).write_text("2")
     assert (Reader().digests(Code(("kit.method",))) != before) is counts
+
+
+@pytest.mark.parametrize(
+    ("file", "record"),
+    [("library/__init__.py", "library/__init__.py,,"), ("library.py", "library.py,sha256=x,1")],
+)
+def test_a_library_from_pip_target_counts_as_one_in_a_venv(tmp_path, monkeypatch, file, record):
+    def digests_with_library_in(folder):
+        files = {file: "import more", "Other_Name-1.0.dist-info/RECORD": record, "helper.py": ""}
+        for name, text in {**files, "method.py": "import library"}.items():
+            qembench.write_whole(tmp_path / folder / name, text.encode())
+        with monkeypatch.context() as patch:
+            patch.syspath_prepend(tmp_path / folder)
+            return Reader().digests(Code(("method",)))
+
+    assert digests_with_library_in("target") == digests_with_library_in("site-packages")
+
+    # A module that no distribution installed there has no version, so it still counts.
+    (tmp_path / "target/method.py").write_text("import library, helper")
+    monkeypatch.syspath_prepend(tmp_path / "target")
+    assert set(Reader().closure(Code(("method",)))) == {"method", "helper"}
 
 
 def test_pointing_a_name_at_another_class_misses(toy):
@@ -158,7 +205,7 @@ def test_a_row_records_the_commit(toy):
 @pytest.mark.parametrize("damage", [b"", b"[1]", b"null"])
 def test_a_damaged_record_of_a_parse_is_made_again(tmp_path, monkeypatch, damage):
     monkeypatch.setattr("platformdirs.user_cache_path", lambda _: tmp_path)
-    remembered = _remembered.__wrapped__
+    remembered = summarise.__wrapped__
     first = remembered(b"import a", "", False)
     (file,) = tmp_path.iterdir()
     file.write_bytes(damage)

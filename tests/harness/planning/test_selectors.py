@@ -7,6 +7,8 @@ from hypothesis import strategies as st
 
 from qembench import InputError, param
 from qembench._contract.parameters import build, labelled
+from qembench._planning import cells
+from qembench._planning.registry import discover
 from qembench._planning.selector import parse, render
 
 
@@ -35,6 +37,31 @@ def test_a_label_reads_back_as_itself(values):
 def test_malformed_selectors_are_refused(text):
     with pytest.raises(InputError):
         parse(text)
+
+
+def sweep(keys):
+    return ",".join(f"{key}={'|'.join('0123456789')}" for key in keys)
+
+
+def test_a_selector_past_the_sweep_limit_is_refused_before_it_is_expanded():
+    with pytest.raises(InputError, match="100,000,000 combinations; the sweep limit is 100,000"):
+        parse(f"name[{sweep('abcdefgh')}]")
+
+
+@pytest.mark.parametrize(
+    ("task", "method", "seeds"),
+    [
+        (f"trotter6[{sweep('abcdefgh')}]", "raw", [0]),
+        (f"trotter6[{sweep('abcd')}]", f"zne[{sweep('abcd')}]", [0]),
+        ("trotter6", "raw", range(10**8)),
+    ],
+)
+def test_a_run_past_the_sweep_limit_is_refused_before_a_task_is_built(
+    monkeypatch, task, method, seeds
+):
+    monkeypatch.delattr(cells, "select_tasks")
+    with pytest.raises(InputError, match="100,000,000 combinations; the sweep limit is 100,000"):
+        cells.plan(discover(), tasks=[task], methods=[method], seeds=seeds, profile="smoke")
 
 
 def test_text_becomes_values_of_the_declared_types():

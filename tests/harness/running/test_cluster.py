@@ -14,6 +14,7 @@ import psutil
 import pytest
 
 import qembench
+from qembench._running import cell_state
 
 pytestmark = pytest.mark.usefixtures("probes")
 distributed = pytest.importorskip("distributed")
@@ -121,21 +122,25 @@ def test_a_worker_without_qembench_is_named_and_lives(cluster, cli, tmp_path_fac
     assert (done.returncode, bare.poll()) == (1, None)
 
 
-def test_cells_that_were_only_queued_outlast_many_lost_workers(cluster, tmp_path, eventually):
+def test_a_worker_that_dies_mid_cell_is_blamed_on_that_cell_alone(
+    cluster, tmp_path, eventually, monkeypatch
+):
+    """test_scheduler.py has the same with the real limit, and without processes."""
+    monkeypatch.setattr(cell_state, "_MAX_DEATHS", 1)
     job = {"task": "numbers", "method": ["offset", f'waiting[gate="{tmp_path}"]']}
+    (worker,) = cluster.add_workers(1)
     with ThreadPoolExecutor() as threads:
         running = threads.submit(qembench.run, **job, scheduler=cluster.address, progress=False)
         try:
-            for lost in range(1, 4):
-                (worker,) = cluster.add_workers(1)
-                assert eventually(lambda n=lost: len(list(tmp_path.glob("pid-*"))) == n)
-                time.sleep(0.5)
-                worker.kill()
-                assert eventually(lambda: not cluster.client.nthreads())
+            assert eventually(lambda: list(tmp_path.glob("pid-*")))
+            time.sleep(0.5)
+            worker.kill()
+            assert eventually(lambda: not cluster.client.nthreads())
             cluster.add_workers(1)
         finally:
             Path("open").touch()
-        assert running.result()[0].status == "ok"
+        queued, killed = running.result()
+    assert (queued.status, killed.reason) == ("ok", "every worker that took it died")
 
 
 @pytest.mark.usefixtures("slow")

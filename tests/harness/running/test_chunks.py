@@ -13,11 +13,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import qembench
-from qembench import Extent, Outcome
+from qembench import Outcome, StoppingRule
+from qembench._evaluation.chunk_planner import ChunkPlanner
 from qembench._planning.cells import plan
 from qembench._planning.registry import discover
 from qembench._running import progress
-from qembench._evaluation.chunk_planner import Division
 
 pytestmark = pytest.mark.usefixtures("slow")
 
@@ -64,7 +64,7 @@ def test_shards_share_one_cells_shots_and_add_up(cli):
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
-def test_a_stopped_run_keeps_its_finished_parts(eventually, stop):
+def test_a_stopped_run_keeps_its_finished_chunks(eventually, stop):
     arguments = ["run", "--task", task(2000), "--method", "slow", "--jobs", "1", "--json"]
     with subprocess.Popen(
         [sys.executable, "-m", "qembench", *arguments],
@@ -97,7 +97,7 @@ def test_max_errors_stops_at_the_same_shot_however_it_is_run_and_says_when_it_di
     assert "before max_errors=300; raise shots=" in " ".join(str(results).split())
 
 
-def test_a_damaged_part_is_named_and_done_again(caplog):
+def test_a_damaged_chunk_is_named_and_done_again(caplog):
     expected = run(3000)
     max(Path("results").rglob("[0-9]*-*.zip")).write_bytes(b"PK")
     for row in Path("results").glob("surface*/*"):
@@ -115,25 +115,29 @@ def test_a_row_of_format_1_ranks_beside_new_ones():
 
 
 def test_a_pipe_gets_shots_errors_and_time_left_and_a_warning_of_hours(monkeypatch, capsys, caplog):
-    monkeypatch.setattr(progress, "_FIRST_LINE_SECONDS", 0)
+    monkeypatch.setattr(progress, "_FIRST_PAUSE_SECONDS", 0)
     (cell,) = plan(discover(), tasks=[task(10**5)], methods=["slow"], seeds=[0], profile="standard")
-    division = Division(Extent(size=10**5, unit="shots", tally="errors"), {}, (0, 1))
-    with progress.Bars(1, visible=True) as bars, caplog.at_level(logging.WARNING):
+    planner = ChunkPlanner(StoppingRule(size=10**5, unit="shots", tally="errors"), {}, (0, 1))
+    with progress.ProgressDisplay(1, visible=True) as display, caplog.at_level(logging.WARNING):
         for _ in range(2):
-            span = division.take(1)
-            division.add(span, Outcome(metrics={}, counts={"errors": 1}), 0.9 * len(span))
-            bars.count(cell, division, 1)
+            span = planner.next_chunk(1)
+            planner.add(span, Outcome(metrics={}, counts={"errors": 1}), 0.9 * len(span))
+            display.show_chunks(cell, planner, 1)
     assert "2 of 100,000 shots, 2 errors, 1 day, 0:59:58 left" in capsys.readouterr().err
     assert "will take about 25.0 hours" in caplog.text
 
 
 @given(st.integers(1, 10**5), st.integers(1, 4), st.floats(1e-7, 0.01), st.randoms())
-def test_parts_cover_every_shot_once_in_any_order_of_arrival(size, workers, pace, random):
-    division, seen, in_hand = Division(Extent(size=size, unit="", tally=""), {}, (0, 1)), [], []
-    while division.done < size:
-        while len(in_hand) < workers and (span := division.take(workers)):
-            in_hand.append(span)
-        seen.append(span := in_hand.pop(random.randrange(len(in_hand))))
-        division.add(span, Outcome(metrics={}), pace * len(span))
+def test_chunks_cover_every_shot_once_in_any_order_of_arrival(size, workers, pace, random):
+    planner, seen, running = (
+        ChunkPlanner(StoppingRule(size=size, unit="", tally=""), {}, (0, 1)),
+        [],
+        [],
+    )
+    while planner.done < size:
+        while len(running) < workers and (span := planner.next_chunk(workers)):
+            running.append(span)
+        seen.append(span := running.pop(random.randrange(len(running))))
+        planner.add(span, Outcome(metrics={}), pace * len(span))
     assert np.array_equal(np.sort(np.concatenate(seen)), np.arange(size))
     assert max(map(len, seen)) * pace <= 30

@@ -1,0 +1,148 @@
+"""The code of a process that makes a task's data once, and forks workers that share it.
+
+A fork starts with exactly what a new worker would have after the same `load`: the data, the
+imported libraries and the compiled kernels. Nothing is pickled or written to disk, so this works
+for data of any type. The server itself runs no method, so no worker sees another's side effects.
+
+The server has a pair of pipes for each worker: standard input and output for the first, and
+descriptors on its command line for the rest. It sends `Ready` down each when that worker exists.
+If the load has made the process unsafe to fork, the server becomes the first worker itself and
+closes the other pipes, and the run starts ordinary workers in their place.
+"""
+
+import importlib
+import os
+import pickle
+import sys
+import traceback
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import NoReturn
+
+from qembench._evaluation.evaluator import TaskData, TaskInputError, load_data
+from qembench._running.messages import (
+    BadInput,
+    Exited,
+    Message,
+    Preload,
+    Ready,
+    Waiting,
+    receive,
+    send,
+)
+from qembench._running.worker_process import Pipes, die_with_parent, serve, set_up_process
+
+# Importing pyarrow starts this thread of the allocator jemalloc, which has its own fork handlers.
+_FORK_SAFE_THREAD = "jemalloc_bg_thd"
+
+
+def main(descriptors: Sequence[int]) -> None:
+    """Load the data and start the workers. `descriptors` are pairs: requests, then replies."""
+    all_pipes = [set_up_process()]
+    for requests, replies in zip(descriptors[::2], descriptors[1::2], strict=True):
+        os.set_inheritable(requests, False)
+        os.set_inheritable(replies, False)
+        all_pipes.append(Pipes(os.fdopen(requests, "rb"), os.fdopen(replies, "wb")))
+    preload = receive(all_pipes[0].requests)
+    if not isinstance(preload, Preload):
+        return
+
+    open_before = _open_descriptors()
+    try:
+        data = _preload(preload, all_pipes)
+    except TaskInputError as error:
+        _broadcast(all_pipes, BadInput(str(error)))
+        return
+
+    # Forks would share the read position of any file that the data holds open.
+    if has_other_threads(os.getpid()) or _open_descriptors() != open_before:
+        for pipes in all_pipes[1:]:
+            pipes.close()
+        send(all_pipes[0].replies, Ready(os.getpid()))
+        serve(all_pipes[0], data)
+    _report_exits(_fork_workers(all_pipes, data))
+
+
+def has_other_threads(pid: int) -> bool:
+    """Return whether a process has threads that would be missing from a fork, and could hang it."""
+    with suppress(OSError):
+        names = [file.read_text().strip() for file in Path(f"/proc/{pid}/task").glob("*/comm")]
+        return len(names) - names.count(_FORK_SAFE_THREAD) != 1
+    return True
+
+
+def _preload(preload: Preload, all_pipes: Sequence[Pipes]) -> TaskData | None:
+    """Import the modules and load the data. A worker meets any error again, and reports it."""
+    for module in preload.modules:
+        with suppress(Exception, SystemExit):
+            importlib.import_module(module)
+    try:
+        cell = pickle.loads(preload.pickled_cell)
+        return load_data(cell, lambda is_waiting: _broadcast(all_pipes, Waiting(is_waiting)))
+    except TaskInputError:
+        raise
+    except (Exception, SystemExit):
+        return None
+
+
+def _fork_workers(all_pipes: Sequence[Pipes], data: TaskData | None) -> dict[int, Pipes]:
+    """Fork a worker for each pair of pipes, and return the pipes by process id."""
+    sys.stderr.flush()  # or every fork would print what is buffered
+    pipes_by_pid = {}
+    for pipes in all_pipes:
+        try:
+            pid = os.fork()
+        except OSError:  # such as too little memory; the run will try an ordinary worker
+            pipes.close()
+            continue
+        if pid == 0:
+            _become_worker(pipes, all_pipes, data)
+        pipes.requests.close()
+        pipes_by_pid[pid] = pipes
+    return pipes_by_pid
+
+
+def _become_worker(pipes: Pipes, all_pipes: Sequence[Pipes], data: TaskData | None) -> NoReturn:
+    """Serve requests in a fork.
+
+    This frame keeps `data` alive after the worker has moved on to another task. So no finaliser
+    removes what the other forks still use, such as a temporary folder.
+    """
+    try:
+        die_with_parent()
+        for other in all_pipes:
+            if other is not pipes:
+                other.close()
+        send(pipes.replies, Ready(os.getpid()))
+        serve(pipes, data)
+    except BrokenPipeError:  # the run no longer needs this worker
+        pass
+    except BaseException:
+        traceback.print_exc()
+    finally:
+        os._exit(1)
+
+
+def _report_exits(pipes_by_pid: dict[int, Pipes]) -> None:
+    """Tell the run how each worker ends, since only a process's parent can find that out."""
+    while pipes_by_pid:
+        pid, status = os.wait()
+        if pipes := pipes_by_pid.pop(pid, None):
+            _broadcast([pipes], Exited(os.waitstatus_to_exitcode(status)))
+            pipes.close()
+
+
+def _broadcast(all_pipes: Sequence[Pipes], message: Message) -> None:
+    for pipes in all_pipes:
+        with suppress(OSError):  # the run has closed this pipe
+            send(pipes.replies, message)
+
+
+def _open_descriptors() -> set[Path]:
+    return set(Path("/proc/self/fd").iterdir())
+
+
+if __name__ == "__main__":
+    main([int(argument) for argument in sys.argv[1:]])
+    os._exit(0)  # freeing the data and the libraries one by one would take a while
