@@ -7,8 +7,7 @@ from enum import StrEnum
 from typing import Any
 
 from qembench._contract.specs import Outcome
-from qembench._models.keeping import frozen as serialise_fit
-from qembench._models.keeping import thaw as restore_fit
+from qembench._models.serialisation import restore_fit, serialise_fit
 from qembench.abilities import LearnsNothing, has
 
 

@@ -13,7 +13,7 @@ from qembench._contract.errors import InputError
 from qembench._planning.cells import Cell, by_data
 from qembench._planning.registry import module_of
 from qembench._running.connection import Connection, start_process
-from qembench._running.fork_server import has_other_threads
+from qembench._running.fork_safety import has_other_threads
 from qembench._running.limits import Limits, Verdict, Watchdog, kill_tree
 from qembench._running.messages import BadInput, Preload, Ready, Waiting, receive, send
 from qembench._running.streams import repair_standard_descriptors

@@ -17,10 +17,10 @@ import sys
 import traceback
 from collections.abc import Sequence
 from contextlib import suppress
-from pathlib import Path
 from typing import NoReturn
 
 from qembench._evaluation.evaluator import TaskData, TaskInputError, load_data
+from qembench._running.fork_safety import has_other_threads, open_descriptors
 from qembench._running.messages import (
     BadInput,
     Exited,
@@ -32,9 +32,6 @@ from qembench._running.messages import (
     send,
 )
 from qembench._running.worker_process import Pipes, die_with_parent, serve, set_up_process
-
-# Importing pyarrow starts this thread of the allocator jemalloc, which has its own fork handlers.
-_FORK_SAFE_THREAD = "jemalloc_bg_thd"
 
 
 def main(descriptors: Sequence[int]) -> None:
@@ -48,28 +45,19 @@ def main(descriptors: Sequence[int]) -> None:
     if not isinstance(preload, Preload):
         return
 
-    open_before = _open_descriptors()
+    open_before = open_descriptors()
     try:
         data = _preload(preload, all_pipes)
     except TaskInputError as error:
         _broadcast(all_pipes, BadInput(str(error)))
         return
 
-    # Forks would share the read position of any file that the data holds open.
-    if has_other_threads(os.getpid()) or _open_descriptors() != open_before:
+    if has_other_threads(os.getpid()) or open_descriptors() != open_before:
         for pipes in all_pipes[1:]:
             pipes.close()
         send(all_pipes[0].replies, Ready(os.getpid()))
         serve(all_pipes[0], data)
     _report_exits(_fork_workers(all_pipes, data))
-
-
-def has_other_threads(pid: int) -> bool:
-    """Return whether a process has threads that would be missing from a fork, and could hang it."""
-    with suppress(OSError):
-        names = [file.read_text().strip() for file in Path(f"/proc/{pid}/task").glob("*/comm")]
-        return len(names) - names.count(_FORK_SAFE_THREAD) != 1
-    return True
 
 
 def _preload(preload: Preload, all_pipes: Sequence[Pipes]) -> TaskData | None:
@@ -137,10 +125,6 @@ def _broadcast(all_pipes: Sequence[Pipes], message: Message) -> None:
     for pipes in all_pipes:
         with suppress(OSError):  # the run has closed this pipe
             send(pipes.replies, message)
-
-
-def _open_descriptors() -> set[Path]:
-    return set(Path("/proc/self/fd").iterdir())
 
 
 if __name__ == "__main__":

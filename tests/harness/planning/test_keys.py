@@ -107,7 +107,7 @@ def test_docstrings_comments_and_layout_count_for_nothing(stale_after):
     def edit(text):
         respaced = re.sub(r"(?m)^( *\w+) = ", r"\1  =  ", text)
         assert respaced != text
-        return "# A comment\n\n" + respaced.replace('    """', '    """Reworded. ')
+        return "# A comment\n\n" + re.sub('"""(?=[A-Z])', '"""Reworded. ', respaced)
 
     assert stale_after("qembench_qem/methods/shared/folding.py", edit) == set()
 

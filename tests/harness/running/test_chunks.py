@@ -94,7 +94,7 @@ def test_max_errors_stops_at_the_same_shot_however_it_is_run_and_says_when_it_di
     assert stopped[0]["shots"] < 5000
     assert stopped == run(50_000, "slow[pause=0.0005]", ",max_errors=300", jobs=2)
     results = qembench.run(task=task(100, ",max_errors=300"), method="mwpm", progress=False)
-    assert "before max_errors=300; raise shots=" in " ".join(str(results).split())
+    assert "before max_errors=300. Raise shots=" in " ".join(str(results).split())
 
 
 def test_a_damaged_chunk_is_named_and_done_again(caplog):

@@ -120,6 +120,7 @@ def test_a_run_killed_at_any_moment_still_finishes_with_the_same_results(cli, ev
             while not (workers := psutil.Process(run.pid).children()) or len(stored()) < 2 * rows:
                 if run.poll() is not None:
                     break
+                time.sleep(0.002)
         assert eventually(lambda pids=workers: not any(alive(each.pid) for each in pids))
     resumed = cli(*arguments)
     assert "warning" not in resumed.stderr

@@ -76,12 +76,13 @@ def loads():
 
 
 @pytest.mark.parametrize(("how", "expected_loads"), [("plain", 1), ("thread", 2), ("file", 2)])
-def test_two_workers_give_the_rows_of_one_whether_or_not_they_can_share(how, expected_loads):
+def test_two_workers_give_the_rows_of_one_whether_or_not_they_can_share(capfd, how, expected_loads):
     rows = run(f"logged[how={how}]")
     assert loads() == expected_loads
     alone = run(f"logged[how={how}]", jobs=1, out="alone")
     assert [row.metrics for row in rows] == [row.metrics for row in alone]
     assert [row.provenance["task_notes"] for row in rows] == [["made"], ["made"]]
+    assert capfd.readouterr().err == ""
 
 
 def test_a_fork_that_crashes_is_named_and_takes_no_other_with_it():
