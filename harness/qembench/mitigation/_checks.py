@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from qembench import Breach, Check, Skip, Trial
 from qembench.mitigation._data import Dataset, Split
 from qembench.mitigation._device import Device
-from qembench.mitigation._drive import drive, unmitigated
 from qembench.mitigation._meter import OverBudget
+from qembench.mitigation._phases import drive, unmitigated
 from qembench.mitigation._sample import Sample
 
 _SMALL_BUDGET = 1000

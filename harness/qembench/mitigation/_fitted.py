@@ -12,9 +12,9 @@ from qembench import Caution, note
 from qembench.abilities import has
 from qembench.mitigation._data import Dataset, Split
 from qembench.mitigation._device import Device
-from qembench.mitigation._drive import checked, drive, lend, teach
 from qembench.mitigation._meter import Meter
 from qembench.mitigation._method import Learns, Prepares, Problem
+from qembench.mitigation._phases import checked, drive, lend, teach
 from qembench.mitigation._sample import Sample
 
 _About = Mapping[str, Any]

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from qembench import Metric, Outcome, Recorded
 from qembench.mitigation import _board, _checks, _fitted, _statistics, _views
 from qembench.mitigation._data import Dataset, groups_of
-from qembench.mitigation._drive import Attempt, drive, unmitigated
 from qembench.mitigation._export import write_table
 from qembench.mitigation._method import Learns, Mitigator, Prepares
+from qembench.mitigation._phases import Attempt, drive, unmitigated
 from qembench.mitigation._sample import Sample
 
 

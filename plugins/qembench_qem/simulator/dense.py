@@ -11,7 +11,7 @@ from qembench.mitigation import Mixture
 from qembench_qem.circuits.indexed import Indexed
 from qembench_qem.noise.channels import Channels
 from qembench_qem.simulator.engine import Basis, Job
-from qembench_qem.simulator.program import Evolver
+from qembench_qem.simulator.evolver import Evolver
 
 _hadamard = functools.cache(lambda bits: hadamard(2**bits) / 2**bits)
 _NOTHING = Indexed.of([]), np.zeros(0)

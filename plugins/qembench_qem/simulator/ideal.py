@@ -11,8 +11,8 @@ from qembench_qem.circuits import observables
 from qembench_qem.circuits.gates import Gate, active, in_light_cone, is_delay, moved, without_delays
 from qembench_qem.circuits.indexed import Indexed
 from qembench_qem.circuits.transfer import transfer_matrix
+from qembench_qem.simulator.evolver import Evolver
 from qembench_qem.simulator.light_cone import Cone, remembered
-from qembench_qem.simulator.program import Evolver
 
 _SMALL_QUBITS, _MAX_QUBITS = 12, 22
 
