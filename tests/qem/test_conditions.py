@@ -1,4 +1,4 @@
-"""Labels, the purse, the calibration and drift."""
+"""Labels, the total shot budget, the calibration and drift."""
 
 import itertools
 import types
@@ -19,7 +19,7 @@ from qembench_qem.tasks.trotter import Trotter6
 REGISTRY = discover()
 METHODS = [name for name, e in REGISTRY.entries["method"].items() if e.plugin == "qembench:qem"]
 SMALL = {"train": 16, "validation": 4, "test": 10}
-PURSE = 10 * 10_000
+BUDGET = 10 * 10_000
 
 
 def load(selector):
@@ -44,9 +44,9 @@ def spending(data, *, prepare=0, fit=0, predict=lambda sample: sample.shots):
     return Mitigation().evaluate(data, method, 0).cost
 
 
-def test_what_is_spent_before_predict_comes_out_of_the_purse(lab):
-    assert sum(s.shots for s in [*lab.train.samples, *lab.validation.samples]) == PURSE / 5
-    assert spending(lab)["predict_shots"] == PURSE
+def test_what_is_spent_before_predict_counts_against_the_total_shot_budget(lab):
+    assert sum(s.shots for s in [*lab.train.samples, *lab.validation.samples]) == BUDGET / 5
+    assert spending(lab)["predict_shots"] == BUDGET
     cost = spending(lab, prepare=10_000, fit=20_000)
     assert (cost["fit_shots"], cost["predict_shots"]) == (30_000, 70_000)
 
@@ -54,23 +54,23 @@ def test_what_is_spent_before_predict_comes_out_of_the_purse(lab):
 @pytest.mark.parametrize(
     "spent",
     [
-        {"fit": PURSE + 1},
-        {"fit": PURSE},
+        {"fit": BUDGET + 1},
+        {"fit": BUDGET},
         {"prepare": 60_000, "fit": 60_000},
         {"fit": 10, "predict": lambda sample: 10_000},
     ],
     ids=["more", "all", "in two steps", "the first budget"],
 )
-def test_no_method_can_exceed_the_purse(lab, spent):
+def test_no_method_can_exceed_the_total_shot_budget(lab, spent):
     with pytest.raises(OverBudget):
         spending(lab, **spent)
 
 
-def test_every_built_in_method_keeps_to_it(lab):
+def test_every_built_in_method_keeps_to_the_total_shot_budget(lab):
     for name in [*METHODS, "pec[noise=learned]", "pea[noise=learned]"]:
         method = select_methods(REGISTRY, name, "smoke")[0].build("smoke")
         cost = Mitigation().evaluate(lab, method, 0).cost
-        assert cost["fit_shots"] + cost["predict_shots"] <= PURSE, name
+        assert cost["fit_shots"] + cost["predict_shots"] <= BUDGET, name
 
 
 @pytest.mark.parametrize("more", ["", ",drift=0.1"])

@@ -1,4 +1,4 @@
-"""The columns of a mitigation board, and the lines under it."""
+"""The columns of a mitigation leaderboard, and the remarks under it."""
 
 import functools
 from collections.abc import Mapping, Sequence
@@ -6,7 +6,7 @@ from typing import Any
 
 from qembench import Caution, Column, Metric, Row
 
-_COMMON = ("mae", "rmse", "cir", "slope", "coverage", "interval_width")
+_STANDARD_METRICS = ("mae", "rmse", "cir", "slope", "coverage", "interval_width")
 _NO_ASSUMPTIONS = "no exact labels, no exact calibration, and training shots are counted"
 
 
@@ -18,6 +18,7 @@ def _metric(name: str, row: Row) -> Metric | None:
     return row.metrics.get(name)
 
 
+# MAE is the mean absolute error. CIR is the share of estimates that beat the unmitigated value.
 COLUMNS = (
     Column("MAE", lambda row: row.metrics["mae"], "#.3g", interval=True),
     Column("CIR", lambda row: row.metrics["cir"], ".1%"),
@@ -33,18 +34,20 @@ COLUMNS = (
 
 
 def more_columns(rows: Sequence[Row]) -> list[Column]:
-    """The task's own metrics."""
-    own = [name for name in rows[0].metrics if name not in _COMMON]
-    return [Column(name, functools.partial(_metric, name), "#.3g") for name in own]
+    """Return a column for each metric that the task adds to the standard ones."""
+    names = [name for name in rows[0].metrics if name not in _STANDARD_METRICS]
+    return [Column(name, functools.partial(_metric, name), "#.3g") for name in names]
 
 
 def remarks(rows: Sequence[Row]) -> list[str]:
-    lines = _conditions(rows) + [
-        f"{row.method}: fell back to a simpler estimate in {fallbacks} of "
-        f"{row.counts['samples']} samples"
-        for row in rows
-        if (fallbacks := row.counts.get("fallbacks"))
-    ]
+    """Return the task's conditions, each method's fallbacks, and a warning if `blind` does well."""
+    lines = _conditions(rows)
+    for row in rows:
+        if row.counts.get("fallbacks"):
+            lines.append(
+                f"{row.method}: fell back to a simpler estimate in {row.counts['fallbacks']} of "
+                f"{row.counts['samples']} samples"
+            )
     mae = {row.method: row.metrics["mae"] for row in rows}
     if {"blind", "raw"} <= mae.keys() and mae["blind"].high < mae["raw"].value / 2:
         lines.append(
@@ -57,19 +60,22 @@ def remarks(rows: Sequence[Row]) -> list[str]:
     return lines
 
 
+def _conditions(rows: Sequence[Row]) -> list[str]:
+    """Return the task's assumptions and its shot noise, from the first row that records them."""
+    for row in rows:
+        assumptions = _assumptions(row.provenance)
+        if assumptions is None:
+            continue
+        lines = [f"Assumptions: {'; '.join(assumptions) or _NO_ASSUMPTIONS}."]
+        if "shot_noise" in row.provenance:
+            lines.append(
+                f"Shot noise alone, divided by the true damping, would leave an MAE of "
+                f"{row.provenance['shot_noise']:#.3g}."
+            )
+        return lines
+    return []
+
+
 def _assumptions(provenance: Mapping[str, Any]) -> Sequence[str] | None:
     """Return a row's assumptions, which earlier releases stored under the key "gifts"."""
     return provenance.get("assumptions", provenance.get("gifts"))
-
-
-def _conditions(rows: Sequence[Row]) -> list[str]:
-    about = next((row.provenance for row in rows if _assumptions(row.provenance) is not None), None)
-    if about is None:
-        return []
-    lines = [f"Assumptions: {'; '.join(_assumptions(about) or [_NO_ASSUMPTIONS])}."]
-    if "shot_noise" in about:
-        lines.append(
-            f"Shot noise alone, divided by the true damping, would leave an MAE of "
-            f"{about['shot_noise']:#.3g}."
-        )
-    return lines

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from qembench import InputError
 from qembench.mitigation._backend import Backend
 from qembench.mitigation._old_names import accepts_old_keyword
-from qembench.mitigation._sample import Sample
+from qembench.mitigation._sample import MAX_SHOTS, Sample
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,9 +89,16 @@ class Dataset:
             split = getattr(self, name)
             if not isinstance(split, Split):
                 raise InputError(f"{name} must be a Split, not {type(split).__name__}")
-        ids = [s.id for split in (self.train, self.validation, self.test) for s in split.samples]
-        if len(set(ids)) < len(ids):
+        samples = [*self.train.samples, *self.validation.samples, *self.test.samples]
+        if len({sample.id for sample in samples}) < len(samples):
             raise InputError("every sample of a data set needs an id of its own")
+        # Shots of another type are refused, with the reason, when a device is given them.
+        shots = sum(int(s.shots) for s in samples if isinstance(s.shots, int | np.integer))
+        if shots > MAX_SHOTS:
+            raise InputError(
+                f"the data set's {len(samples):,} samples have {shots:,} shots in all; "
+                f"the limit is {MAX_SHOTS:,}"
+            )
 
     @property
     def gifts(self) -> Sequence[str] | None:

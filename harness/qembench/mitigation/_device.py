@@ -1,4 +1,4 @@
-"""What stands between a method and a backend."""
+"""The device: what a method calls to get noisy values, and what counts their cost."""
 
 from __future__ import annotations
 
@@ -10,18 +10,27 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from qembench import InputError
 from qembench.mitigation._backend import Backend, BackendWrapper, Calibration, Mixture, Request
 from qembench.mitigation._meter import Meter
-from qembench.mitigation._sample import Sample
-from qembench.mitigation._settings import Setting, allocate, settings
+from qembench.mitigation._sample import MAX_SHOTS, Sample
+from qembench.mitigation._settings import Setting, allocate, measurement_settings
 
 
 class Device:
-    """The only source of noisy values. The one that a method gets counts shots and time.
+    """A method's only source of noisy values. It runs samples on a backend, and counts the cost.
 
-    Equal requests get equal samples in every method. Repeating a request gets fresh ones.
-    Where the backend cannot run a request, as with a new circuit on recorded data, it raises
-    `qembench.Skip` and charges nothing.
+    Every call spends the `shots` of the samples that it is given, and charges them to each
+    sample's `id`. A call that would exceed a budget raises `OverBudget`. If the backend cannot run
+    a request, such as a new circuit on recorded data, the call raises `qembench.Skip` and charges
+    nothing; a method may catch that and fall back on something simpler.
+
+    On a simulator, equal requests get equal shot noise in every method, so comparisons are paired.
+    Repeating a request gets fresh shots.
+
+    Args:
+        backend: The simulator, recording or quantum computer.
+        meter: The harness's account of shots and time. Without one, nothing is limited.
     """
 
     def __init__(self, backend: Backend, meter: Meter | None = None) -> None:
@@ -30,46 +39,44 @@ class Device:
 
     @property
     def calibration(self) -> Calibration | None:
-        """The device's published errors, or None for data that came without."""
+        """The errors that the device reports, or None if it reports none. They may be inaccurate."""
         return self._backend.wrapped.calibration
 
     @property
     def identity(self) -> dict[str, Any] | None:
-        """Its "name" and maybe its "qubits", if the backend gives them."""
+        """The device's "name" and maybe its physical "qubits", or None if it has no name."""
         identity = self._backend.identity
         return None if identity is None else dict(identity)
 
     @property
     def recorded(self) -> bool:
-        """Whether it only replays values that were measured before."""
+        """Whether the device only replays values that were measured before."""
         return self._backend.replay is not None
 
     def native(self, name: str, qubits: tuple[int, ...]) -> Sequence[tuple[str, tuple[int, ...]]]:
-        """The gates that run in a gate's place, which are those that a `Mixture` is asked about."""
-        return self._backend.native(name, qubits)
+        """Return the names and qubits of the native gates that run a standard Qiskit gate.
 
-    def amplified(self, samples: Sequence[Sample]) -> list[dict[float, float]]:
-        """For each sample, the values that were recorded at other noise factors than 1, if any.
-
-        Each adds the sample's shots to the cost. They have been spent, so no budget limits them.
+        These are the gates that a `Mixture` is asked about.
         """
-        if not self.recorded:
-            return [{} for _ in samples]
-        self._meter.authorise(dict.fromkeys((sample.id for sample in samples), 0))
-        found = [{f: x for f, x in own.items() if f != 1} for own in self._replay(samples)]
-        for sample, own in zip(samples, found, strict=True):
-            self._meter.granted += sample.shots * len(own)
-            self._meter.circuits += len(own) * len(settings(sample.observable))
-        return found
+        return self._backend.native(name, qubits)
 
     def expectations(
         self, samples: Sequence[Sample], *, mixture: Mixture | None = None
     ) -> NDArray[np.float64]:
-        """Spend each sample's `shots` on its observable. Returns shape (len(samples),).
+        """Measure each sample's observable after its circuit, with its `shots`.
 
-        With a `mixture`, each shot is a circuit of its own. After every native gate in the light
-        cone, it draws a Pauli with probability |weight| / γ, runs it as noisy x, y and z gates,
-        and multiplies the outcome by γ and the weight's sign.
+        A sum of Pauli strings is measured in groups that commute qubit by qubit. The groups share
+        the shots, so a sample needs at least one for each.
+
+        Args:
+            samples: What to run. Passing many at once is faster than passing them one by one.
+            mixture: If given, each shot is a circuit of its own. After every native gate in the
+                light cone it draws a Pauli with probability |weight| / γ, where γ is the sum of
+                that gate's |weights|. The Pauli runs as noisy x, y and z gates, and the outcome
+                is multiplied by γ and by the weight's sign.
+
+        Returns:
+            The noisy values: float64, shape (len(samples),).
         """
         if self.recorded and not mixture:
             return self._recorded_values(list(samples))
@@ -81,65 +88,94 @@ class Device:
     def terms(
         self, samples: Sequence[Sample], *, mixture: Mixture | None = None
     ) -> list[NDArray[np.float64]]:
-        """As `expectations`, but the value of each Pauli string of each observable.
+        """Measure as `expectations` does, but return the value of each Pauli string.
 
-        Strings that commute qubit by qubit share their shots.
+        Returns:
+            For each sample, the values without their coefficients: float64, shape
+            (len(sample.observable),).
         """
-        with self._meter.running():
+        with self._meter.timing():
             return self._measure(list(samples), mixture)
 
+    def amplified(self, samples: Sequence[Sample]) -> list[dict[float, float]]:
+        """Return, for each sample, the values that were recorded at noise factors other than 1.
+
+        The mappings are from factor to value, and are empty unless the device is `recorded`. Each
+        value adds the sample's shots to the cost. Those were spent long ago, so the sample's
+        budget does not limit them.
+        """
+        if not self.recorded:
+            return [{} for _ in samples]
+        self._meter.authorise(dict.fromkeys((sample.id for sample in samples), 0))
+        amplified = [
+            {factor: value for factor, value in by_factor.items() if factor != 1}
+            for by_factor in self._replay(samples)
+        ]
+        for sample, by_factor in zip(samples, amplified, strict=True):
+            self._meter.prepaid += sample.shots * len(by_factor)
+            self._meter.circuits += len(by_factor) * len(measurement_settings(sample.observable))
+        return amplified
+
     def _replay(self, samples: Sequence[Sample]) -> Sequence[Mapping[float, float]]:
+        """Return each sample's recorded values, by noise factor, without charging for them."""
         assert self._backend.replay is not None
-        with self._meter.running():
+        with self._meter.timing():
             for sample in samples:
-                _check(sample)
+                _require_valid(sample)
             return self._backend.replay(samples)
 
     def _recorded_values(self, samples: Sequence[Sample]) -> NDArray[np.float64]:
-        values = np.array([own[1] for own in self._replay(samples)], np.float64)
+        """Return each sample's recorded value, and charge what measuring it would have cost."""
+        values = np.array([by_factor[1] for by_factor in self._replay(samples)], np.float64)
         wanted: Counter[int] = Counter()
-        circuits = [len(settings(sample.observable)) for sample in samples]
-        for sample, count in zip(samples, circuits, strict=True):
-            wanted[sample.id] += sample.shots * bool(count)
+        circuits = 0
+        for sample in samples:
+            settings = measurement_settings(sample.observable)
+            wanted[sample.id] += sample.shots if settings else 0
+            circuits += len(settings)
         self._meter.authorise(wanted)
         self._meter.spent.update(wanted)
-        self._meter.circuits += sum(circuits)
+        self._meter.circuits += circuits
         return values
 
     def _measure(self, samples: list[Sample], mixture: Mixture | None) -> list[NDArray[np.float64]]:
+        """Send the backend one request for each measurement setting, and charge for them."""
+        # The identity is never measured, and keeps the value 1.
         values: list[NDArray[np.float64]] = [np.ones(len(sample.observable)) for sample in samples]
-        known: dict[int, list[Setting]] = {}
-        requests, places = [], []
+        settings_by_id: dict[int, list[Setting]] = {}  # samples often share an observable
+        requests = []
+        destinations = []  # for each request, the array and the indices that its values go to
         wanted: Counter[int] = Counter()
-        for sample, row in zip(samples, values, strict=True):
-            _check(sample)
-            if id(sample.observable) not in known:
-                known[id(sample.observable)] = settings(sample.observable)
-            groups = known[id(sample.observable)]
-            for group, shots in zip(groups, allocate(int(sample.shots), groups), strict=True):
+        for sample, sample_values in zip(samples, values, strict=True):
+            _require_valid(sample)
+            if id(sample.observable) not in settings_by_id:
+                settings_by_id[id(sample.observable)] = measurement_settings(sample.observable)
+            settings = settings_by_id[id(sample.observable)]
+            for setting, shots in zip(settings, allocate(int(sample.shots), settings), strict=True):
                 request = Request(
                     id=sample.id,
                     circuit=sample.circuit,
-                    paulis=group.paulis,
+                    paulis=setting.paulis,
                     shots=shots,
                     mixture=mixture,
                 )
                 requests.append(request)
-                places.append((row, group.terms))
+                destinations.append((sample_values, setting.terms))
                 wanted[sample.id] += shots
 
         self._meter.authorise(wanted)
-        spared = self._backend.spared_seconds
-        before, measured = spared(), self._backend.measure(requests)
-        self._meter.spared += spared() - before
+        spared_before = self._backend.spared_seconds()
+        measured = self._backend.measure(requests)
+        self._meter.spared_seconds += self._backend.spared_seconds() - spared_before
         self._meter.spent.update(wanted)
         self._meter.circuits += wanted.total() if mixture else len(requests)
-        for (row, terms), result in zip(places, measured, strict=True):
-            row[terms] = result
+        for (sample_values, terms), means in zip(destinations, measured, strict=True):
+            sample_values[terms] = means
         return values
 
 
-def _check(sample: Sample) -> None:
+def _require_valid(sample: Sample) -> None:
+    """Raise an error that tells a method's author what is wrong with a request, if anything is."""
     from qiskit import QuantumCircuit
     from qiskit.quantum_info import SparsePauliOp
 
@@ -148,11 +184,13 @@ def _check(sample: Sample) -> None:
             f"a device runs Sample objects, not {type(sample).__name__}; "
             "use dataclasses.replace(sample, circuit=...)"
         )
-    for part, wanted in ((sample.circuit, QuantumCircuit), (sample.observable, SparsePauliOp)):
-        if not isinstance(part, wanted):
-            raise TypeError(f"a sample needs a {wanted.__name__}, not {type(part).__name__}")
+    for part, expected in ((sample.circuit, QuantumCircuit), (sample.observable, SparsePauliOp)):
+        if not isinstance(part, expected):
+            raise TypeError(f"a sample needs a {expected.__name__}, not {type(part).__name__}")
     if operator.index(sample.shots) < 1:
         raise ValueError(f"a request needs at least one shot, not {sample.shots}")
+    if sample.shots > MAX_SHOTS:
+        raise InputError(f"a request has {sample.shots:,} shots; the limit is {MAX_SHOTS:,}")
     if sample.observable.num_qubits != sample.circuit.num_qubits:
         raise ValueError(
             f"the observable has {sample.observable.num_qubits} qubits "

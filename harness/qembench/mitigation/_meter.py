@@ -1,4 +1,4 @@
-"""Counts what a method spends, and holds it to its budget."""
+"""Counts the shots, circuits and time that a method spends, and holds it to its budget."""
 
 import time
 from collections import Counter
@@ -8,34 +8,42 @@ from dataclasses import dataclass, field
 
 
 class OverBudget(Exception):
-    """A method asked for more shots than it has. The cell fails even if this is caught."""
+    """A method asked for more shots than it has. Its run fails even if it catches this."""
 
 
 @dataclass
 class Meter:
-    """The account of one phase. With `budgets`, only those samples may spend, and only so much.
+    """The cost of one phase of a method: either `prepare` and `fit`, or `predict`.
 
     Attributes:
-        purse: The most that all samples together may spend.
-        granted: Shots that came with the data, and count against no budget.
-        spared: Seconds that the backend would have taken, had it remembered nothing.
+        budgets: The most shots for each sample id. No other id may spend any. None sets no limit.
+        total_limit: The most shots for all ids together. None sets no limit.
+        spent: The shots that have been charged to each sample id.
+        prepaid: The shots behind recorded values at other noise factors. They are part of the
+            cost, but `budgets` do not limit them.
+        circuits: How many circuits have been run. Each measurement setting is one.
+        seconds: The time that the device has taken.
+        spared_seconds: The further time that it would have taken without reusing simulations.
+        refusal: Why a request was refused, once one has been. All later ones are refused too.
     """
 
     budgets: Mapping[int, int] | None = None
-    purse: int | None = None
+    total_limit: int | None = None
     spent: Counter[int] = field(default_factory=Counter)
-    granted: int = 0
+    prepaid: int = 0
     circuits: int = 0
     seconds: float = 0.0
-    spared: float = 0.0
+    spared_seconds: float = 0.0
     refusal: str | None = None
 
     @property
     def shots(self) -> int:
-        return self.spent.total() + self.granted
+        """All the shots of this phase."""
+        return self.spent.total() + self.prepaid
 
     @contextmanager
-    def running(self) -> Iterator[None]:
+    def timing(self) -> Iterator[None]:
+        """Add the time inside the `with` block to `seconds`."""
         start = time.perf_counter()
         try:
             yield
@@ -43,18 +51,26 @@ class Meter:
             self.seconds += time.perf_counter() - start
 
     def authorise(self, wanted: Mapping[int, int]) -> None:
-        if self.purse is not None and (total := self.shots + sum(wanted.values())) > self.purse:
+        """Raise `OverBudget` unless each sample id can afford these further shots."""
+        total = self.shots + sum(wanted.values())
+        if self.total_limit is not None and total > self.total_limit:
             self.refusal = (
-                f"asked for {total:,} shots before predict; the purse allows {self.purse:,}"
+                f"asked for {total:,} shots before predict; "
+                f"the total shot budget allows {self.total_limit:,}"
             )
-        for account, shots in wanted.items() if self.budgets is not None else ():
-            total = self.spent[account] + shots
-            if not self.budgets or account not in self.budgets:
-                self.refusal = "predict may spend shots only on the test samples that it was given"
-            elif total > self.budgets[account]:
-                self.refusal = (
-                    f"asked for {total:,} shots on one estimate; "
-                    f"the budget is {self.budgets[account]:,}"
-                )
+        if self.budgets is not None:
+            self._check_each_sample(wanted, self.budgets)
         if self.refusal:
             raise OverBudget(self.refusal)
+
+    def _check_each_sample(self, wanted: Mapping[int, int], budgets: Mapping[int, int]) -> None:
+        """Record a refusal if a sample has no budget, or would exceed it."""
+        for sample_id, shots in wanted.items():
+            total = self.spent[sample_id] + shots
+            if sample_id not in budgets:
+                self.refusal = "predict may spend shots only on the test samples that it was given"
+            elif total > budgets[sample_id]:
+                self.refusal = (
+                    f"asked for {total:,} shots on one estimate; "
+                    f"the budget is {budgets[sample_id]:,}"
+                )

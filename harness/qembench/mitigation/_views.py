@@ -1,4 +1,4 @@
-"""A mitigation board's own plots, and the samples that they and its paired test need."""
+"""The plots of a mitigation leaderboard, and the per-sample data that an archive keeps for them."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -8,104 +8,139 @@ from numpy.typing import NDArray
 
 from qembench import Plot, Row, Series
 
-_Samples = Mapping[str, NDArray[Any]]
+_Samples = Mapping[str, NDArray[Any]]  # one row's arrays, each with an entry per test sample
 
-_LINES = 5  # the best methods, which a plot of lines shows beside raw
+_BEST_METHODS = 5  # how many a plot of lines shows beside raw
 _DEPTH_BINS = 10
-_SMALLEST_ERROR = 1e-6
+_BOX_PERCENTILES = (5, 25, 50, 75, 95)
+_SMALLEST_ERROR = 1e-6  # smaller ones are drawn here, since a logarithmic axis has no zero
+_FLOAT16_LIMIT = 6e4  # a little under the largest float16
 
 
 def errors(samples: _Samples) -> NDArray[np.float64]:
-    """Each estimate less its ideal value, from whole or archived samples."""
+    """Return each estimate minus its ideal value, from complete or from archived samples."""
     if "error" in samples:
         return samples["error"].astype(np.float64)
     return samples["estimate"] - samples["ideal"]
 
 
 def archived(row: Row, samples: _Samples) -> _Samples:
-    """Errors to three digits or so, and no value of the data set unless it is a curve to draw."""
+    """Reduce a row's samples to their groups, depths and errors, to about three digits.
+
+    That publishes no value of the data set. A task with a curve to draw keeps everything.
+    """
     if "curve" in row.provenance:
         return samples
     exact = errors(samples)
-    small = exact.astype(np.float16 if np.abs(exact).max() < 6e4 else np.float32)
-    return {"error": small, **{name: _narrow(samples[name]) for name in ("group", "depth")}}
+    dtype = np.float16 if np.abs(exact).max() < _FLOAT16_LIMIT else np.float32
+    return {
+        "error": exact.astype(dtype),
+        "group": _in_smallest_type(samples["group"]),
+        "depth": _in_smallest_type(samples["depth"]),
+    }
 
 
 def plots(rows: Sequence[Row], samples: Mapping[str, Sequence[_Samples]]) -> list[Plot]:
-    shown = [row.method for place, row in enumerate(rows) if place < _LINES or row.method == "raw"]
+    """Return the plots along the task's curve if it has one, and otherwise plots of the errors.
+
+    Args:
+        rows: The board's rows, best first.
+        samples: Each method's samples, with one entry for each seed.
+    """
+    shown = [r.method for rank, r in enumerate(rows) if rank < _BEST_METHODS or r.method == "raw"]
+    errors_by_seed = {row.method: [errors(seed) for seed in samples[row.method]] for row in rows}
     for row in rows:
-        if curve := row.provenance.get("curve"):
+        if row.provenance.get("curve"):
+            name, positions = row.provenance["curve"]
             ideal = samples[row.method][0]["ideal"]
-            means = {m: ideal + np.mean([*map(errors, samples[m])], axis=0) for m in shown}
-            return _curves(curve[0], curve[1], ideal, means)
-    sizes = {r.method: np.abs(np.concatenate([*map(errors, samples[r.method])])) for r in rows}
-    depths = np.concatenate([each["depth"] for each in samples[rows[0].method]])
-    by_depth = [_by_depth(depths, {method: sizes[method] for method in shown})]
-    return [_distributions(sizes), *(by_depth if np.ptp(depths) else ())]
+            means = {method: ideal + np.mean(errors_by_seed[method], axis=0) for method in shown}
+            return _curve_plots(name, positions, ideal, means)
+
+    absolute = {method: np.abs(np.concatenate(seeds)) for method, seeds in errors_by_seed.items()}
+    depths = np.concatenate([seed["depth"] for seed in samples[rows[0].method]])
+    figures = [_distribution_plot(absolute)]
+    if np.ptp(depths):
+        figures.append(_depth_plot(depths, {method: absolute[method] for method in shown}))
+    return figures
 
 
-def _distributions(sizes: Mapping[str, NDArray[np.float64]]) -> Plot:
+def _distribution_plot(absolute_errors: Mapping[str, NDArray[np.float64]]) -> Plot:
+    """Draw a box for each method's absolute errors."""
     return Plot(
         title="Distribution of errors",
         caption="The median, the middle half and the middle 90% of the test estimates' errors.",
         x_label="absolute error",
         y_label="",
         series=[
-            Series(
-                method, [], np.percentile(own, [5, 25, 50, 75, 95]).clip(_SMALLEST_ERROR).tolist()
-            )
-            for method, own in sizes.items()
+            Series(method, [], np.percentile(sizes, _BOX_PERCENTILES).clip(_SMALLEST_ERROR).tolist())
+            for method, sizes in absolute_errors.items()
         ],
         style="boxes",
         log_x=True,
     )
 
 
-def _by_depth(depths: NDArray[Any], sizes: Mapping[str, NDArray[np.float64]]) -> Plot:
+def _depth_plot(depths: NDArray[Any], absolute_errors: Mapping[str, NDArray[np.float64]]) -> Plot:
+    """Draw each method's mean absolute error in bins of circuit depth."""
     depths = depths.astype(np.int64)
-    bins = (depths - depths.min()) * _DEPTH_BINS // (np.ptp(depths) + 1)
-    groups = [bins == each for each in np.unique(bins)]
-    x = [round(float(depths[group].mean()), 1) for group in groups]
+    bin_numbers = (depths - depths.min()) * _DEPTH_BINS // (np.ptp(depths) + 1)
+    bins = [bin_numbers == number for number in np.unique(bin_numbers)]
+    mean_depths = [round(float(depths[members].mean()), 1) for members in bins]
     return Plot(
         title="Error against depth",
-        caption=f"The {_LINES} best methods and raw. Depth is in layers, where a task has them.",
+        caption=(
+            f"The {_BEST_METHODS} best methods and raw. Depth is in layers, where a task has them."
+        ),
         x_label="depth",
         y_label="MAE",
         series=[
-            Series(method, x, [own[group].mean() for group in groups], reference=method == "raw")
-            for method, own in sizes.items()
+            Series(
+                method,
+                mean_depths,
+                [sizes[members].mean() for members in bins],
+                reference=method == "raw",
+            )
+            for method, sizes in absolute_errors.items()
         ],
         log_y=True,
     )
 
 
-def _curves(
-    name: str, x: Sequence[float], ideal: NDArray[np.float64], means: Mapping[str, NDArray[Any]]
+def _curve_plots(
+    name: str,
+    positions: Sequence[float],
+    ideal: NDArray[np.float64],
+    estimates: Mapping[str, NDArray[Any]],
 ) -> list[Plot]:
-    order = np.argsort(x)
+    """Draw each method's estimates, and then their errors, against the quantity `name`."""
+    order = np.argsort(positions)
 
     def line(label: str, values: NDArray[np.float64], reference: bool = False) -> Series:
-        return Series(label, sorted(x), values[order].tolist(), reference)
+        return Series(label, sorted(positions), values[order].tolist(), reference)
 
-    mitigated = [line(method, values) for method, values in means.items() if method != "raw"]
+    mitigated = [line(method, values) for method, values in estimates.items() if method != "raw"]
     return [
         Plot(
             title="Dissociation curve" if name == "stretch" else f"Estimates against {name}",
-            caption=f"The {_LINES} best methods, beside the ideal values.",
+            caption=f"The {_BEST_METHODS} best methods, beside the ideal values.",
             x_label=name,
             y_label="estimate",
-            series=[*mitigated, line("ideal", ideal, True)],
+            series=[*mitigated, line("ideal", ideal, reference=True)],
         ),
         Plot(
             title="Error along the curve",
-            caption=f"The {_LINES} best methods and raw.",
+            caption=f"The {_BEST_METHODS} best methods and raw.",
             x_label=name,
             y_label="absolute error",
-            series=[line(m, np.abs(values - ideal), m == "raw") for m, values in means.items()],
+            series=[
+                line(method, np.abs(values - ideal), reference=method == "raw")
+                for method, values in estimates.items()
+            ],
             log_y=True,
         ),
     ]
 
 
-def _narrow(numbers: NDArray[Any]) -> NDArray[Any]:
+def _in_smallest_type(numbers: NDArray[Any]) -> NDArray[Any]:
+    """Convert whole numbers that are not negative to the smallest dtype that holds them."""
     return numbers.astype(np.min_scalar_type(numbers.max()))
