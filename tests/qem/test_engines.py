@@ -15,8 +15,8 @@ from qiskit_ibm_runtime.fake_provider import FakeHanoiV2
 
 from qembench_qem.circuits import gates
 from qembench_qem.circuits.gates import Gate
+from qembench_qem.circuits.topology import best_line
 from qembench_qem.noise.channels import Channels
-from qembench_qem.noise.chip import best_line
 from qembench_qem.noise.named import named_noise
 from qembench_qem.simulator.aer import AerEngine
 from qembench_qem.simulator.dense import PauliEngine

@@ -23,6 +23,7 @@ from qembench._contract.journal import Journal, recording
 from qembench_qem import simulated_backend
 from qembench_qem.circuits import topology
 from qembench_qem.circuits.gates import Gate
+from qembench_qem.circuits.unrolling import Replaced
 from qembench_qem.noise.chip import line_noise
 from qembench_qem.noise.from_aer import unapplied_errors
 from qembench_qem.noise.named import chip_of, named_noise
@@ -103,6 +104,9 @@ def test_qubits_decay_in_a_delay_under_a_model_made_from_a_backend(simulate):
     expected = by_aer(circuit, model, "ZI")
     assert expected > -0.7
     assert simulate(circuit, model, "ZI") == pytest.approx(expected, abs=1e-5)
+    assert unapplied_errors(model, []) == []
+    model._custom_noise_passes.append(aer.LocalNoisePass(lambda operation, qubits: FLIP))
+    assert ["LocalNoisePass" in text for text in unapplied_errors(model, [])] == [True]
 
 
 @pytest.mark.parametrize(
@@ -119,7 +123,7 @@ def test_qubits_decay_in_a_delay_under_a_model_made_from_a_backend(simulate):
 def test_an_error_that_is_not_applied_as_in_aer_is_named(noisy, name, label, warning):
     model = aer.NoiseModel()
     model.add_quantum_error(FLIP, noisy, [1])
-    here, elsewhere = (SimpleNamespace(name=name, label=label, qubits=(q,)) for q in (1, 0))
+    here, elsewhere = (Replaced(name, label, (q,)) for q in (1, 0))
     assert [warning in text for text in unapplied_errors(model, [here])] == [True] * bool(warning)
     assert unapplied_errors(model, [elsewhere]) == []
 

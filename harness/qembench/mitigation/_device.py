@@ -39,7 +39,7 @@ class Device:
 
     @property
     def calibration(self) -> Calibration | None:
-        """The errors that the device reports, or None if it reports none. They may be inaccurate."""
+        """The errors that the device reports, which may be inaccurate; or None."""
         return self._backend.wrapped.calibration
 
     @property

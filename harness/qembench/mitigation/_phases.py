@@ -50,7 +50,7 @@ class FitCost(NamedTuple):
 
 
 def run_method(data: Dataset, method: Any, seed: int) -> Run:
-    """Fit a method and have it predict the test samples, once or for each group as the data asks."""
+    """Fit a method and have it predict the test samples, all at once or group by group."""
     if not data.fit_per_group:
         return _run_once(data, method, seed)
     test_groups = groups_of(data.test)

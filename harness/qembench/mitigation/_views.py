@@ -72,7 +72,9 @@ def _distribution_plot(absolute_errors: Mapping[str, NDArray[np.float64]]) -> Pl
         x_label="absolute error",
         y_label="",
         series=[
-            Series(method, [], np.percentile(sizes, _BOX_PERCENTILES).clip(_SMALLEST_ERROR).tolist())
+            Series(
+                method, [], np.percentile(sizes, _BOX_PERCENTILES).clip(_SMALLEST_ERROR).tolist()
+            )
             for method, sizes in absolute_errors.items()
         ],
         style="boxes",

@@ -18,7 +18,7 @@ from qiskit_aer.noise.device import basic_device_gate_errors
 from qembench import Caution, InputError, Skip, note
 from qembench_qem.circuits import topology
 from qembench_qem.circuits.gates import STANDARD, Gate, duration, is_delay, read
-from qembench_qem.circuits.topology import best_line, best_patch, working_links  # noqa: F401
+from qembench_qem.circuits.topology import best_line, working_links  # noqa: F401
 from qembench_qem.noise.model import Noise
 
 _CACHED_GATES = 4096
@@ -47,15 +47,6 @@ def fake_backend(name: str, also: Sequence[str] = ()) -> BackendV2:
 
 def _short_name(name: str) -> str:
     return re.sub(r"^fake_?|v2$", "", name.lower())
-
-
-def is_native(gates: Sequence[Gate], backend: BackendV2) -> bool:
-    """Say whether the chip runs these gates as they are, and refuse them if one is broken."""
-    if not topology.is_native(gates, backend):
-        return False
-    if fault := topology.first_fault(gates, (), backend):
-        raise InputError(fault)
-    return True
 
 
 def line_noise(

@@ -9,7 +9,7 @@ import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,24 +30,12 @@ from qiskit_aer.noise import (
 from qembench import Caution, InputError, Skip, note, read_text
 from qembench_qem.circuits import gates
 from qembench_qem.circuits.gates import STANDARD, Gate
+from qembench_qem.circuits.unrolling import Replaced
 from qembench_qem.noise.model import Noise
 
 _Entry = Mapping[str, Any]  # one item of the list "errors" in `NoiseModel.to_dict`
 _AER_DEFAULT_GATES = frozenset({"id", "rz", "sx"})  # with cx, the basis of an empty `NoiseModel`
 _CACHED_GATES = 4096
-
-
-class ReplacedInstruction(Protocol):
-    """An instruction of a user's circuit that the device does not run under its name and label."""
-
-    @property
-    def name(self) -> str: ...
-
-    @property
-    def label(self) -> str | None: ...
-
-    @property
-    def qubits(self) -> tuple[int, ...]: ...
 
 
 class _Site(NamedTuple):
@@ -68,7 +56,7 @@ def aer_noise(model: NoiseModel | Path, line: Sequence[int]) -> Noise:
         errors, confusions = _errors_on(fields["errors"], set(line))
     noisy_names = {site.name for site in errors}
     basis = _basis(noisy_names | set(fields.get("basis_gates", ())))
-    relaxation = _delay_passes(model)
+    relaxation = [noise_pass for noise_pass in _noise_passes(model) if _is_delay_pass(noise_pass)]
 
     def look_up(table: Mapping[_Site, Any], name: str, qubits: tuple[int, ...]) -> Any:
         """As in Aer, an error for particular qubits overrides one for all qubits."""
@@ -114,7 +102,7 @@ own_noise = aer_noise
 
 
 def unapplied_errors(
-    model: NoiseModel | Path, replaced: Iterable[ReplacedInstruction] | None
+    model: NoiseModel | Path, replaced: Iterable[Replaced] | None
 ) -> list[Caution]:
     """Return a warning for each error that Aer would apply differently to the user's circuits.
 
@@ -123,9 +111,17 @@ def unapplied_errors(
         replaced: The circuits' instructions that do not reach the device as they are. If the
             circuits are not known, pass None: every error that may be lost is then named.
     """
+    warnings = [
+        Caution(
+            f"The errors that the noise model's {type(noise_pass).__name__} adds are left out of "
+            "qembench's simulator and of the calibration that methods see."
+        )
+        for noise_pass in _noise_passes(model)
+        if not _is_delay_pass(noise_pass)
+    ]
     steps = None if replaced is None else list(replaced)
     if steps == []:
-        return []
+        return warnings  # without converting the model, which is slow for a large chip
     with _reading(model):
         entries = [entry for entry in _fields(model)["errors"] if entry["type"] != "roerror"]
         sites = {site for entry in entries for site in _sites(entry)}
@@ -133,8 +129,7 @@ def unapplied_errors(
     if steps is None:
         # `NoiseModel.from_backend` lists errors for reset, which no sample's circuit may hold.
         names = {site.name for site in sites} - {"reset"}
-        return [_not_applied(name) for name in sorted(names) if not _is_simulated(name)]
-    warnings = []
+        return warnings + [_not_applied(name) for name in sorted(names) if not _is_simulated(name)]
     for step in steps:
         # Aer looks up a labelled instruction by its label alone.
         if sites & _sites_matching(step.label or step.name, step.qubits):
@@ -284,20 +279,17 @@ def _complex_matrix(given: Any) -> NDArray[np.complex128]:
     return matrix @ [1, 1j] if matrix.ndim == 3 else matrix
 
 
-def _delay_passes(model: NoiseModel | Path) -> list[RelaxationNoisePass]:
-    """Return the model's transpiler passes that make qubits decay in a delay, and warn of others.
+def _noise_passes(model: NoiseModel | Path) -> Sequence[Any]:
+    """Return the transpiler passes by which a model adds further errors to a circuit.
 
-    `NoiseModel.from_backend` adds such a pass. Aer offers no public access to a model's passes,
-    and `to_dict` leaves them out, so a JSON file has none.
+    Aer offers no public access to them, and `to_dict` leaves them out, so a JSON file has none.
     """
-    passes = []
-    for noise_pass in getattr(model, "_custom_noise_passes", ()):
-        if isinstance(noise_pass, RelaxationNoisePass) and noise_pass._ops == (Delay,):
-            passes.append(noise_pass)
-        else:
-            name = type(noise_pass).__name__
-            note(Caution(f"The errors that the noise model's {name} adds are not simulated."))
-    return passes
+    return getattr(model, "_custom_noise_passes", ())
+
+
+def _is_delay_pass(noise_pass: object) -> bool:
+    """Say whether a pass makes qubits decay in delays, like that of `from_backend`."""
+    return isinstance(noise_pass, RelaxationNoisePass) and noise_pass._ops == (Delay,)
 
 
 def _decay_during(delay: Gate, passes: Sequence[RelaxationNoisePass]) -> QuantumError | None:

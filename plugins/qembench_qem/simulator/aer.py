@@ -16,52 +16,65 @@ from qembench_qem.circuits.gates import Gate
 from qembench_qem.noise.channels import Channels
 from qembench_qem.simulator.engine import Job
 
+# The unitaries that turn a measurement of X (letter 1) or Y (letter 2) into one of Z.
 _TO_Z = {1: np.array([[1, 1], [1, -1]]) / 2**0.5, 2: np.array([[1, -1j], [1, 1j]]) / 2**0.5}
 
 
 class AerEngine:
+    """An `Engine` that builds an Aer noise model as it meets each gate, and lets Aer simulate."""
+
     def __init__(self, channels: Channels, mixture: Mixture | None = None) -> None:
-        self._channels, self._mixture = channels, mixture
+        self._channels = channels
+        self._mixture = mixture
         self._simulator = AerSimulator(method="density_matrix")
         self._supported = set(self._simulator.configuration().basis_gates)
         self._model = NoiseModel()
-        self._after: dict[tuple[str, tuple[int, ...]], Instruction | None] = {}
+        # For each gate name and qubits met so far, the mixture that follows it, if there is one.
+        self._mixture_after: dict[tuple[str, tuple[int, ...]], Instruction | None] = {}
 
     def distributions(self, jobs: Sequence[Job]) -> list[list[NDArray[np.float64]]]:
+        """Return the exact outcome probabilities for each job and each of its bases."""
         circuits = [self._circuit(job) for job in jobs]
         result = self._simulator.run(circuits, noise_model=self._model, shots=1).result()
         return [
-            [np.asarray(result.data(i)[str(b)]) for b in range(len(job.bases))]
-            for i, job in enumerate(jobs)
+            [np.asarray(result.data(index)[str(label)]) for label in range(len(job.bases))]
+            for index, job in enumerate(jobs)
         ]
 
     def _circuit(self, job: Job) -> QuantumCircuit:
+        """Build the native circuit, which ends by saving the probabilities in each basis."""
         circuit = QuantumCircuit(job.width)
-        for gate in (part for whole in job.gates for part in self._channels.noise.native(whole)):
-            if gate.name in self._supported:
-                operation = gate.operation()
-            else:  # a copy, since Aer 0.18 misreads the read-only matrix of DCX
-                operation = UnitaryGate(gate.matrix().copy(), label=gate.name)
-            circuit.append(operation, gate.qubits, copy=False)
-            if after := self._register(gate):
-                circuit.append(after, gate.qubits, copy=False)
+        for gate in job.gates:
+            for native in self._channels.noise.native(gate):
+                circuit.append(self._operation(native), native.qubits, copy=False)
+                mixture = self._register(native)
+                if mixture is not None:
+                    circuit.append(mixture, native.qubits, copy=False)
         for label, basis in enumerate(job.bases):
-            turns = [(_TO_Z[letter], qubit) for qubit, letter in basis if letter in _TO_Z]
-            for matrix, qubit in turns:
+            rotations = [(_TO_Z[letter], qubit) for qubit, letter in basis if letter in _TO_Z]
+            for matrix, qubit in rotations:
                 circuit.unitary(matrix, qubit)
             circuit.save_probabilities([qubit for qubit, _ in basis], label=str(label))
-            for matrix, qubit in turns:
+            for matrix, qubit in rotations:  # undone, for the next basis
                 circuit.unitary(matrix.conj().T, qubit)
         return circuit
 
+    def _operation(self, gate: Gate) -> Instruction:
+        """Return a gate in a form that Aer runs, and under which it finds the gate's error."""
+        if gate.name in self._supported:
+            return gate.operation()
+        # The matrix is copied, since Aer 0.18 misreads the read-only matrix of DCX.
+        return UnitaryGate(gate.matrix().copy(), label=gate.name)
+
     def _register(self, gate: Gate) -> Instruction | None:
-        """Adds the gate's error to the noise model, and gives the mixture that follows it."""
-        key = gate.name, gate.qubits
-        if key not in self._after:
-            if (error := self._channels.noise.error(*key)) is not None:
-                self._model.add_quantum_error(error, *key, warnings=False)
-            self._after[key] = None
+        """Add a native gate's error to the noise model, and return the mixture that follows it."""
+        site = gate.name, gate.qubits
+        if site not in self._mixture_after:
+            error = self._channels.noise.error(*site)
+            if error is not None:
+                self._model.add_quantum_error(error, *site, warnings=False)
+            self._mixture_after[site] = None
             if self._mixture:  # not a physical channel, so Qiskit's own wrappers refuse it
                 matrix = SuperOp(PTM(self._channels.mixed_paulis(gate, self._mixture))).data
-                self._after[key] = Instruction("superop", len(gate.qubits), 0, [matrix])
-        return self._after[key]
+                self._mixture_after[site] = Instruction("superop", len(gate.qubits), 0, [matrix])
+        return self._mixture_after[site]

@@ -1,7 +1,12 @@
-"""The fast exact engine: a density matrix as the 4ⁿ real expectation values of the Paulis."""
+"""The fast exact engine, which holds a density matrix as the values of all 4ⁿ Pauli strings.
+
+The state is float64, of shape (4ⁿ,). Digit q of an index, in base 4, stands for I, X, Y or Z on
+qubit q. In this form a gate and its noise are one small, real and sparse transfer matrix.
+"""
 
 import functools
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,51 +18,72 @@ from qembench_qem.noise.channels import Channels
 from qembench_qem.simulator.engine import Basis, Job
 from qembench_qem.simulator.evolver import Evolver
 
-_hadamard = functools.cache(lambda bits: hadamard(2**bits) / 2**bits)
-_NOTHING = Indexed.of([]), np.zeros(0)
+_Z = 3
+_MOST_BITS_AT_ONCE = 6  # past this, a Hadamard transform is quicker in two halves
+
+
+class _Checkpoint(NamedTuple):
+    """A circuit, and the state that it ends in."""
+
+    gates: Indexed
+    state: NDArray[np.float64]
 
 
 class PauliEngine:
+    """An `Engine` that evolves the Pauli values of the state under fused transfer matrices."""
+
     def __init__(self, channels: Channels, mixture: Mixture | None = None) -> None:
-        self._evolver = Evolver(
-            lambda gate: channels.noisy(gate, mixture), site=4, frequency=1.0, dtype=np.float64
-        )
-        self._last = _NOTHING
+        self._evolver = Evolver.of_pauli_values(lambda gate: channels.noisy(gate, mixture))
+        self._last: _Checkpoint | None = None
 
     def distributions(self, jobs: Sequence[Job]) -> list[list[NDArray[np.float64]]]:
+        """Return the exact outcome probabilities for each job and each of its bases."""
         return [self._run(job) for job in jobs]
 
     def _run(self, job: Job) -> list[NDArray[np.float64]]:
-        """A circuit that extends the last one, as those of a sequence do, starts from its state."""
-        width, gates = max(job.width, self._evolver.least_width), Indexed.of(job.gates)
-        (before, state), self._last = self._last, _NOTHING
-        extends = len(state) == 4**width and gates.extends(before)
-        if not extends:
-            state = np.zeros(4**width)
-            state[_start(width)] = 1.0
-        self._evolver.evolve(state, width, gates[len(before) :] if extends else gates)
-        self._last = gates, state
-        return [_outcomes(state[_diagonal(basis)], len(basis)) for basis in job.bases]
+        """Simulate one job.
+
+        A circuit that extends the last one, as those of a sequence do, starts from its state.
+        """
+        width = max(job.width, self._evolver.least_width)
+        gates = Indexed.of(job.gates)
+        last = self._last
+        self._last = None  # its state is changed in place, so it must not outlive an error
+        if last is not None and len(last.state) == 4**width and gates.extends(last.gates):
+            state, remaining = last.state, gates[len(last.gates) :]
+        else:
+            state, remaining = np.zeros(4**width), gates
+            state[_paulis_of_zero_state(width)] = 1.0
+        self._evolver.evolve(state, width, remaining)
+        self._last = _Checkpoint(gates, state)
+        return [_probabilities(state[_paulis_of(basis)], len(basis)) for basis in job.bases]
 
 
-def _outcomes(values: NDArray[np.float64], bits: int) -> NDArray[np.float64]:
-    """From a basis's Pauli values to the chances of its outcomes, half the bits at a time."""
-    if bits <= 6:
+def _probabilities(values: NDArray[np.float64], bits: int) -> NDArray[np.float64]:
+    """Convert the 2ᵏ Pauli values of a basis to the probabilities of its 2ᵏ outcomes."""
+    if bits <= _MOST_BITS_AT_ONCE:
         return _hadamard(bits) @ values
-    lower = bits // 2
-    return (_hadamard(bits - lower) @ values.reshape(-1, 2**lower) @ _hadamard(lower)).ravel()
+    low_bits = bits // 2
+    as_matrix = values.reshape(-1, 2**low_bits)
+    return (_hadamard(bits - low_bits) @ as_matrix @ _hadamard(low_bits)).ravel()
 
 
 @functools.cache
-def _start(width: int) -> NDArray[np.int64]:
-    """The Paulis that are 1 in |0…0⟩."""
-    return _diagonal(tuple((qubit, 3) for qubit in range(width)))
+def _hadamard(bits: int) -> NDArray[np.float64]:
+    """Return the matrix of the inverse Walsh–Hadamard transform on so many bits."""
+    return hadamard(2**bits) / 2**bits
+
+
+@functools.cache
+def _paulis_of_zero_state(width: int) -> NDArray[np.int64]:
+    """Return the indices of the Pauli strings whose value is 1 in |0…0⟩. All others are 0."""
+    return _paulis_of(tuple((qubit, _Z) for qubit in range(width)))
 
 
 @functools.lru_cache(maxsize=1024)
-def _diagonal(basis: Basis) -> NDArray[np.int64]:
-    """Where the 2ᵏ Paulis that a basis measures stand in the state."""
-    index = np.zeros(1, np.int64)
+def _paulis_of(basis: Basis) -> NDArray[np.int64]:
+    """Return the indices in the state of the 2ᵏ Pauli strings that a basis of k qubits measures."""
+    indices = np.zeros(1, np.int64)
     for qubit, letter in basis:
-        index = np.concatenate([index, index + letter * 4**qubit])
-    return index
+        indices = np.concatenate([indices, indices + letter * 4**qubit])
+    return indices

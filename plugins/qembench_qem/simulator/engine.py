@@ -1,7 +1,7 @@
-"""What the simulated device asks of an engine."""
+"""What the simulated backend asks of an engine, and a cache that can stand in front of one."""
 
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -11,16 +11,21 @@ from qiskit.quantum_info import PauliList
 from qembench_qem.circuits.gates import Gate, digest
 from qembench_qem.circuits.observables import letters
 
+_CACHE_BYTES = 2**30
+_BYTES_PER_ENTRY = 1000  # a generous allowance for the Python objects around each array
+
 Basis = tuple[tuple[int, int], ...]
-"""The measured qubits in rising order, each with 1, 2 or 3 for X, Y or Z."""
+"""A measurement basis: the measured qubits in rising order, each with 1, 2 or 3 for X, Y or Z."""
 
 
 def basis_of(paulis: PauliList) -> Basis:
-    return tuple((q, x) for q, x in enumerate(letters(paulis).max(axis=0).tolist()) if x)
+    """Return the basis that measures Pauli strings which commute qubit by qubit."""
+    by_qubit = letters(paulis).max(axis=0).tolist()
+    return tuple((qubit, letter) for qubit, letter in enumerate(by_qubit) if letter)
 
 
 class Job(NamedTuple):
-    """A routed circuit, and the bases to measure it in."""
+    """A routed circuit on `width` qubits, and the bases to measure it in."""
 
     gates: Sequence[Gate]
     width: int
@@ -28,42 +33,44 @@ class Job(NamedTuple):
 
 
 class Engine(Protocol):
-    def distributions(self, jobs: Sequence[Job]) -> list[list[NDArray[np.float64]]]:
-        """For each job and basis, the exact chance of each outcome before readout error.
+    """An exact simulator of noisy circuits."""
 
-        Bit i of an outcome belongs to the basis's qubit i.
+    def distributions(self, jobs: Sequence[Job]) -> list[list[NDArray[np.float64]]]:
+        """Return, for each job and basis, the probability of each outcome before readout error.
+
+        Each array has shape (2 ** len(basis),). Bit i of an outcome belongs to the basis's qubit i.
         """
 
 
-class Remembering:
-    """An engine that simulates nothing twice, until it holds about a gigabyte."""
+class CachingEngine:
+    """An `Engine` that simulates nothing twice, until its cache holds about a gigabyte.
+
+    Attributes:
+        spared_seconds: The total time that the simulations which it has reused first took.
+    """
 
     def __init__(self, engine: Engine) -> None:
-        self._engine, self._room, self.spared_seconds = engine, 2**30, 0.0
+        self.spared_seconds = 0.0
+        self._engine = engine
+        self._free_bytes = _CACHE_BYTES
+        # Both are keyed by the circuit's digest.
         self._seconds: dict[bytes, float] = {}
-        self._known: dict[tuple[bytes, Basis], NDArray[np.float64]] = {}
+        self._cache: dict[tuple[bytes, Basis], NDArray[np.float64]] = {}
 
     def distributions(self, jobs: Sequence[Job]) -> list[list[NDArray[np.float64]]]:
-        return [self._recall(job) for job in jobs]
+        """Return each job's outcome probabilities, from the cache if it has all of its bases."""
+        return [self._cached_run(job) for job in jobs]
 
-    def _recall(self, job: Job) -> list[NDArray[np.float64]]:
+    def _cached_run(self, job: Job) -> list[NDArray[np.float64]]:
         circuit = digest(job.gates, job.width)
-        if all((circuit, basis) in self._known for basis in job.bases):
+        if all((circuit, basis) in self._cache for basis in job.bases):
             self.spared_seconds += self._seconds[circuit]
-            return [self._known[circuit, basis] for basis in job.bases]
+            return [self._cache[circuit, basis] for basis in job.bases]
         start = time.perf_counter()
-        (chances,) = self._engine.distributions([job])
-        if self._room > 0:
+        (distributions,) = self._engine.distributions([job])
+        if self._free_bytes > 0:
             self._seconds[circuit] = time.perf_counter() - start
-            self._room -= sum(chance.nbytes + 1000 for chance in chances)
-            self._known |= {(circuit, b): c for b, c in zip(job.bases, chances, strict=True)}
-        return chances
-
-
-def transform_bits(
-    vector: NDArray[np.float64], matrices: Iterable[NDArray[np.float64]]
-) -> NDArray[np.float64]:
-    """Applies matrices[i], of shape (2, 2), to bit i of the index."""
-    for matrix in matrices:  # each turn moves the lowest bit to the top
-        vector = (matrix @ vector.reshape(-1, 2).T).ravel()
-    return vector
+            for basis, distribution in zip(job.bases, distributions, strict=True):
+                self._cache[circuit, basis] = distribution
+                self._free_bytes -= distribution.nbytes + _BYTES_PER_ENTRY
+        return distributions

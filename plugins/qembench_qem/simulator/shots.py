@@ -1,4 +1,4 @@
-"""Where shot noise comes from."""
+"""Names each request, so that its shot noise is reproducible and is shared among methods."""
 
 from collections import Counter
 
@@ -10,19 +10,26 @@ from qembench_qem.simulator.engine import Basis
 
 
 class Streams:
-    """Names a request by what it asks, and by how often this cell has asked it before.
+    """Names a request by what it asks for, and by how often this backend has been asked that.
 
-    So equal requests get equal shots in every method, and a repeated one gets fresh shots.
+    Each method gets a fresh backend. So equal requests get equal shots in every method, while a
+    request that one method repeats gets fresh shots.
     """
 
     def __init__(self) -> None:
-        self._asked: Counter[bytes] = Counter()
+        self._times_asked: Counter[bytes] = Counter()
 
     def key(self, request: Request, circuit: bytes, basis: Basis) -> bytes:
-        what = digest([], (int(request.id), circuit, basis, request.shots, bool(request.mixture)))
-        self._asked[what] += 1
-        return digest([], (what, self._asked[what]))
+        """Count a request and return its name, given its circuit's digest and its basis.
+
+        Counts that were paid for on hardware are stored under this name, so it must never change.
+        """
+        content = (int(request.id), circuit, basis, request.shots, bool(request.mixture))
+        question = digest([], content)
+        self._times_asked[question] += 1
+        return digest([], (question, self._times_asked[question]))
 
     def rng(self, request: Request, circuit: bytes, basis: Basis) -> np.random.Generator:
+        """Count a request, and return the generator of its shot noise."""
         key = self.key(request, circuit, basis)
         return np.random.Generator(np.random.PCG64(np.frombuffer(key[::-1], "<u4")))

@@ -1,9 +1,9 @@
-"""The simulated device for circuits that are too wide for a density matrix."""
+"""The simulated backend for circuits that are too wide for a density matrix."""
 
 import functools
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,46 +12,61 @@ from qembench.mitigation import Mixture, Request
 from qembench_qem.circuits import gates
 from qembench_qem.circuits.gates import Gate
 from qembench_qem.circuits.observables import strings
-from qembench_qem.noise.channels import Channels, NoiseCalibration
+from qembench_qem.noise.channels import Channels
+from qembench_qem.simulator.base import NoisyBackend
 from qembench_qem.simulator.engine import basis_of
-from qembench_qem.simulator.light_cone import Cone, Matrix, remembered
-from qembench_qem.simulator.shots import Streams
+from qembench_qem.simulator.light_cone import Cone, Matrix, cached_matrices
 
 
-class WideBackend:
-    """Each Pauli string gets its exact mean and binomial shot noise.
+class WideBackend(NoisyBackend):
+    """Gives each Pauli string its exact mean, from its light cone, and binomial shot noise.
 
-    Strings of one setting are sampled independently, though real shots would correlate them.
+    The strings of one request are sampled independently, though real shots would correlate them.
+
+    Args:
+        channels: The noise.
+        matrix: Returns a noisy gate's transfer matrix, as `cached_matrices` does.
     """
 
     def __init__(self, channels: Channels, matrix: Callable[[Gate], Matrix]) -> None:
-        self.calibration = NoiseCalibration(channels)
-        self.native, self.identity = self.calibration.native, channels.noise.identity
-        self._channels, self._noise, self._matrix = channels, channels.noise, matrix
-        self._mixed = functools.lru_cache(1)(self._mixed_matrices)
-        self._streams = Streams()
+        super().__init__(channels)
+        self._matrix = matrix
+        self._matrix_with = functools.lru_cache(maxsize=1)(self._matrices_with_mixture)
 
     def measure(self, requests: Sequence[Request]) -> list[NDArray[np.float64]]:
-        values = []
-        for _, run in itertools.groupby(requests, lambda r: (id(r.circuit), r.mixture)):
-            alike = list(run)
-            bases, mixture = [basis_of(request.paulis) for request in alike], alike[0].mixture
-            circuit = self._noise.route(gates.indexed(alike[0].circuit))
-            name = gates.digest(circuit, alike[0].circuit.num_qubits)
-            circuit = gates.in_light_cone(circuit, (qubit for basis in bases for qubit, _ in basis))
-            cone = Cone(circuit, self._mixed(mixture) if mixture else self._matrix)
-            gamma = self._gamma(circuit, mixture) if mixture else 1.0
-            for request, basis in zip(alike, bases, strict=True):
-                readout = self._noise.readout
-                means = np.array([cone.value(s, readout=readout) for s in strings(request.paulis)])
-                rng = self._streams.rng(request, name, basis)
-                ones = rng.binomial(request.shots, np.clip((1 + means / gamma) / 2, 0, 1))
-                values.append(gamma * (2 * ones / request.shots - 1))
+        """Return, for each request, the mean of each of its Pauli strings over sampled shots."""
+        values: list[NDArray[np.float64]] = []
+        for _, stretch in itertools.groupby(requests, lambda r: (id(r.circuit), r.mixture)):
+            values.extend(self._measure_one_circuit(list(stretch)))
         return values
 
-    def _mixed_matrices(self, mixture: Mixture) -> Callable[[Gate], Matrix]:
-        return remembered(lambda gate: self._channels.noisy(gate, mixture))
+    def _measure_one_circuit(self, requests: Sequence[Request]) -> Iterator[NDArray[np.float64]]:
+        """Yield the means of requests that share their circuit and their mixture."""
+        circuit, mixture = requests[0].circuit, requests[0].mixture
+        bases = [basis_of(request.paulis) for request in requests]
+        routed = self.noise.route(gates.indexed(circuit))
+        digest = gates.digest(routed, circuit.num_qubits)
+        relevant = gates.in_light_cone(routed, (qubit for basis in bases for qubit, _ in basis))
+        cone = Cone(relevant, self._matrix_with(mixture) if mixture else self._matrix)
+        gamma = self._gamma(relevant, mixture) if mixture else 1.0
+        for request, basis in zip(requests, bases, strict=True):
+            means = np.array(
+                [cone.value(s, readout=self.noise.readout) for s in strings(request.paulis)]
+            )
+            # Each shot gives +γ or −γ.
+            rng = self.streams.rng(request, digest, basis)
+            positive = rng.binomial(request.shots, np.clip((1 + means / gamma) / 2, 0, 1))
+            yield gamma * (2.0 * positive / request.shots - 1)
+
+    def _matrices_with_mixture(self, mixture: Mixture) -> Callable[[Gate], Matrix]:
+        return cached_matrices(lambda gate: self.channels.noisy(gate, mixture))
 
     def _gamma(self, circuit: Sequence[Gate], mixture: Mixture) -> float:
-        norm = functools.cache(lambda name, qubits: float(np.abs(mixture(name, qubits)).sum()))
-        return math.prod(norm(*part[:2]) for gate in circuit for part in self._noise.native(gate))
+        """Return the product, over the native gates, of the sum of a mixture's absolute weights."""
+
+        @functools.cache
+        def norm(name: str, qubits: tuple[int, ...]) -> float:
+            return float(np.abs(mixture(name, qubits)).sum())
+
+        natives = (native for gate in circuit for native in self.noise.native(gate))
+        return math.prod(norm(native.name, native.qubits) for native in natives)
