@@ -98,9 +98,6 @@ def aer_noise(model: NoiseModel | Path, line: Sequence[int]) -> Noise:
     return Noise(error=error, readout=np.array(readout), native=native, identity=identity)
 
 
-own_noise = aer_noise
-
-
 def unapplied_errors(
     model: NoiseModel | Path, replaced: Iterable[Replaced] | None
 ) -> list[Caution]:

@@ -79,9 +79,6 @@ def is_aer_model(name: object) -> bool:
     return isinstance(name, NoiseModel) if path is None else not ibm_files.is_calibration(path)
 
 
-is_own = is_aer_model
-
-
 def chip_of(name: object) -> BackendV2 | None:
     """Return the chip behind a value of `noise=`, or None if it has no layout of qubits."""
     path = noise_file(name)
