@@ -61,7 +61,7 @@ def place(
     }
     if not fitting or (qubits and qubits not in fitting):
         raise ValueError(_why_it_does_not_fit(written, program, qubits))
-    chosen = qubits or next(iter(fitting))
+    chosen: str = qubits or next(iter(fitting))
     width = fitting[chosen].size if chosen == "physical" else program.width
     observable = written.on(fitting[chosen].qubit_at, width)
     if warn and qubits is None:
