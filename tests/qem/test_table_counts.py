@@ -115,6 +115,12 @@ def test_saved_counts_reach_their_qubits_from_a_cell_or_a_file(table, tmp_path, 
     assert not read.warnings
 
 
+def test_an_observable_may_be_written_on_the_measured_register(table):
+    read = table(rows(ROUTED, BITS.get_counts()), qubits="measured")
+    assert read.noisy == pytest.approx(BITS.expectation_values(SINGLE_Z))
+    assert read.ideal == exact("IZI", "ZII", "IIZ")
+
+
 def test_a_text_file_holds_a_shot_on_each_line(table, tmp_path):
     (tmp_path / "shots.txt").write_text("\r\n".join(RESULT.get_memory()))
     assert table(rows(ROUTED, "shots.txt")).noisy == exact(*SINGLE_Z)

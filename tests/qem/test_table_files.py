@@ -205,6 +205,13 @@ def test_too_many_gates_over_all_rows_are_refused_before_any_row_is_parsed(tmp_p
         values("t.csv")
 
 
+def test_a_circuit_past_a_limit_is_refused_while_planning(tmp_path):
+    (tmp_path / "c.qasm").write_text(QASM.replace("q[2]", "q[5000]"))
+    pd.DataFrame(ROWS, columns=HEADER).to_csv("t.csv")
+    with pytest.raises(InputError, match=r"row 2, column circuit: .*limit is 2,000"):
+        task("t.csv").inputs()
+
+
 TEXTS = ["=1+1", "007", "#N/A", "1e5", "2026-01-02", "bell\x07"]
 
 

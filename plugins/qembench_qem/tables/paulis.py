@@ -54,9 +54,6 @@ class PauliSum:
         return SparsePauliOp.from_sparse_list(terms, width)
 
 
-Written = PauliSum
-
-
 def read(observable: object, order: Order = "qiskit") -> PauliSum:
     """Read an observable from text, or from one of Qiskit's operators, which ignore `order`.
 

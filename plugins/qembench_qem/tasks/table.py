@@ -10,7 +10,7 @@ from typing import NamedTuple
 from qembench import InputError, param
 from qembench.mitigation import Dataset
 from qembench_qem.tables import cells, predictions, splitting
-from qembench_qem.tables.circuits import circuit_file
+from qembench_qem.tables.circuits import check_first_circuits, circuit_file
 from qembench_qem.tables.counts_cells import counts_file
 from qembench_qem.tables.formats import read_sheet
 from qembench_qem.tables.sheet import Line, Sheet
@@ -106,6 +106,7 @@ class Table(Tabular, _PathFirst):
     def _overview(self) -> _Overview:
         sheet = self._read()
         named = list(dict.fromkeys(_named_files(sheet)))
+        check_first_circuits(sheet)  # so that one past a limit is refused before workers start
         # OpenQASM may include any of these. Finding out which would mean reading every circuit.
         folders = dict.fromkeys([file.parent for file in named] or [sheet.folder])
         includes = sorted(
@@ -132,7 +133,7 @@ def _named_files(sheet: Sheet) -> Iterator[Path]:
         if line["circuit"] not in seen_circuits:
             seen_circuits.add(line["circuit"])
             if circuit := circuit_file(line["circuit"], sheet.folder):
-                yield _existing(circuit[0], line, "circuit")
+                yield _existing(circuit.path, line, "circuit")
 
 
 def _existing(file: Path, line: Line, column: str) -> Path:
