@@ -34,8 +34,9 @@ class Component(NamedTuple):
     def events(self, fired: NDArray[np.bool_]) -> NDArray[np.bool_]:
         """Select this component's columns of the whole model's detection events."""
         in_model = self.detectors < fired.shape[1]  # the others are dummies, which never fire
-        columns = np.where(in_model, self.detectors, 0)
-        return np.ascontiguousarray(fired[:, columns] & in_model)
+        events = np.zeros((len(fired), len(self.detectors)), bool)
+        events[:, in_model] = fired[:, self.detectors[in_model]]
+        return events
 
 
 def components(
