@@ -108,7 +108,7 @@ SAVED = {
 @pytest.mark.parametrize("form", SAVED)
 def test_saved_counts_reach_their_qubits_from_a_cell_or_a_file(table, tmp_path, form):
     (tmp_path / "job.json.gz").write_bytes(gzip.compress(SAVED[form].encode("utf-16")))
-    read = table(rows(ROUTED, SAVED[form]) + rows(ROUTED, "job.json.gz"))
+    read = table(rows(ROUTED, SAVED[form]) + rows(ROUTED, "job.json.gz"), qubits="physical")
     assert read.noisy == exact(*SINGLE_Z, *SINGLE_Z)
     assert {sample.shots for sample in read.samples} == {SHOTS}
     assert tmp_path / "job.json.gz" in read.task.inputs()
