@@ -12,8 +12,9 @@ from qembench._authoring.spelling import spelling_check
 from qembench._contract.base_kind import with_defaults
 from qembench._contract.checks import Trial
 from qembench._contract.errors import InputError, unknown
+from qembench._planning.choice import Choice
 from qembench._planning.registry import Registry, target
-from qembench._planning.selection import Choice, select_methods, select_tasks
+from qembench._planning.selection import select_methods, select_tasks
 
 _PROFILE = "smoke"
 
