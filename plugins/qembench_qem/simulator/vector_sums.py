@@ -23,7 +23,7 @@ RUN = 1 << VECTOR_BITS
 """How many neighbouring entries are summed at once."""
 
 
-@cached_njit(inline="always")
+@cached_njit
 def plain_sum(
     target: NDArray[np.float64],
     at: int,
