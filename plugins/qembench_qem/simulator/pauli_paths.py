@@ -23,7 +23,7 @@ from qiskit.quantum_info import SparsePauliOp
 
 from qembench import cached_njit
 from qembench.mitigation import Calibration, Sample
-from qembench_qem.circuits import gates, observables
+from qembench_qem.circuits import barriers, gates, observables
 from qembench_qem.circuits.gates import NOMINAL_ERRORS, Gate
 from qembench_qem.circuits.indexed import Indexed
 from qembench_qem.circuits.routing import Router
@@ -123,7 +123,8 @@ class Paths:
 
     def _reverse(self, circuit: Sequence[Gate]) -> _ReversedCircuit:
         """Route a circuit, and tabulate it from its end."""
-        circuit = Indexed.of(self._router(circuit))
+        # A gate with barriers attached would not be recognised as the inverse of one without.
+        circuit = Indexed.of(self._router(barriers.removed(circuit)))
         index_of = {gate: index for index, gate in enumerate(circuit.kinds)}
         site_index: dict[tuple[int, ...], int] = {}
         rows = []
