@@ -4,7 +4,9 @@ import base64
 import gzip
 import json
 import pickle
+import re
 import zlib
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -291,3 +293,12 @@ def test_an_array_of_values_is_not_taken_for_shots(table):
     with pytest.raises(InputError, match=r"column noisy: .* is not a number"):
         replayed(frame_task(prepared(), np.array([1]), column="noisy"))
     assert replayed(frame_task(prepared(), ESTIMATED[0].data.evs, ["ZZZ"], "noisy")) == exact("ZZZ")
+
+
+def test_the_guides_frame_reaches_a_board(tmp_path, monkeypatch):
+    page = (Path(__file__).parents[2] / "docs/tables.md").read_text(encoding="utf-8")
+    (script,) = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
+    monkeypatch.chdir(tmp_path)
+    exec(script, names := {})
+    value = names["result"][0].data.meas.expectation_values("IZ")
+    assert names["results"][0].metrics["mae"].value == pytest.approx(abs(value - np.cos(0.5)))
