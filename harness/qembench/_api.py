@@ -65,7 +65,8 @@ def run(
             it gives a row with the status "failed".
     """
     registry = discover()
-    seeds = [operator.index(number) for number in _as_list(seed)]
+    # A range stays as it is, so that an absurdly long one is refused without being listed.
+    seeds = seed if isinstance(seed, range) else list(map(operator.index, _as_list(seed)))
     cells = plan(
         registry, tasks=_as_list(task), methods=_as_list(method), seeds=seeds, profile=profile
     )

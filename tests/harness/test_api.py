@@ -54,3 +54,8 @@ def test_a_script_needs_no_main_guard():
     )
     done = subprocess.run([sys.executable, "script.py"], capture_output=True, text=True)
     assert done.stdout == "['ok', 'ok']\n"
+
+
+def test_an_absurd_range_of_seeds_is_refused_without_being_listed():
+    with pytest.raises(qembench.InputError, match="limit is 100,000"):
+        qembench.run(task="numbers", method="offset", seed=range(10**15))

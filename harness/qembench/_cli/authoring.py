@@ -7,9 +7,9 @@ from pathlib import Path
 import click
 
 from qembench._cli import exit_status
+from qembench._evaluation.environment import ONE_THREAD
 from qembench._planning.registry import discover
 from qembench._results.terminal import printable
-from qembench._running.process import ONE_THREAD
 
 
 @click.command("new-plugin")

@@ -8,8 +8,8 @@ from qembench._api import load
 from qembench._cli import options
 from qembench._contract.errors import InputError, Skip
 from qembench._contract.outputs import new_folder
-from qembench._planning.cells import seed_for
 from qembench._planning.registry import discover
+from qembench._planning.seeds import seed_for
 from qembench._planning.selection import select_tasks
 from qembench._results.results import export_results
 

@@ -11,7 +11,7 @@ from qembench._cli import exit_status, options
 from qembench._contract.errors import InputError, describe
 from qembench._contract.output_types import MODEL
 from qembench._contract.outputs import OutputFolder
-from qembench._running.process import ONE_THREAD
+from qembench._evaluation.environment import ONE_THREAD
 
 
 @click.command("fit")

@@ -20,12 +20,13 @@ from qembench._contract.journal import Journal, recording
 from qembench._contract.output_types import PREDICTIONS
 from qembench._contract.outputs import OutputFolder
 from qembench._contract.seeding import seed_libraries
+from qembench._evaluation.environment import ONE_THREAD
 from qembench._models.fitting import choose
 from qembench._models.model import Model
-from qembench._planning.cells import seed_for
+from qembench._planning.choice import Choice
 from qembench._planning.registry import Registry, discover
-from qembench._planning.selection import Choice, select_tasks
-from qembench._running.process import ONE_THREAD
+from qembench._planning.seeds import seed_for
+from qembench._planning.selection import select_tasks
 from qembench.abilities import HasInputs, HasUnlabelled, has
 
 if TYPE_CHECKING:

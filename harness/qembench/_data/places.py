@@ -13,7 +13,6 @@ from qembench._contract.errors import InputError
 
 DATA_VARIABLE = "QEMBENCH_DATA"
 CACHE_VARIABLE = "QEMBENCH_CACHE"
-OWN = DATA_VARIABLE
 
 
 def cache() -> Path:

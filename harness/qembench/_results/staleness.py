@@ -8,8 +8,8 @@ import functools
 from qembench._contract.row import Row
 from qembench._contract.specs import Spec
 from qembench._planning import fingerprint
-from qembench._planning.cells import code_of, libraries_of, signature
 from qembench._planning.code import Reader
+from qembench._planning.keys import code_of, libraries_of, signature
 from qembench._planning.registry import Registry
 from qembench._planning.selection import RECORDED
 

@@ -20,7 +20,6 @@ from qembench._contract.row import Row
 from qembench._planning.cells import Cell
 from qembench._results.board_file import BOARD_FILE_NAME, BoardFile, board_file_name
 from qembench._results.chunk_store import ChunkStore
-from qembench._results.parts import Parts
 from qembench._results.precedence import Completeness, cell_of, completeness, precedence
 from qembench._results.row_file import ROW_FILE_NAME, RowFile, name_of, row_name, slug
 
@@ -57,12 +56,9 @@ class Store:
         """The folder for what was paid for, such as the counts of hardware jobs."""
         return self.folder.absolute() / "workspace"
 
-    def chunks(self, stream: str) -> ChunkStore:
-        """Return the store of a cell's chunks. `stream` is the cell's key without its length."""
-        return ChunkStore(self.folder / "parts" / slug(stream))
-
-    def parts(self, stream: str) -> Parts:
-        return Parts(self.chunks(stream).folder)
+    def chunks(self, chunk_key: str) -> ChunkStore:
+        """Return the store of the fit and the chunks of the cells with this `Cell.chunk_key`."""
+        return ChunkStore(self.folder / "parts" / slug(chunk_key))
 
     def task_folder(self, task: str) -> Path:
         """Return the subfolder for the task with this label."""
@@ -82,7 +78,7 @@ class Store:
         for cell in cells:
             needed = [self.task_folder(cell.task.label)]
             if cell.divisible:
-                needed.append(self.chunks(cell.stream).folder.parent)
+                needed.append(self.chunks(cell.chunk_key).folder.parent)
             for folder in needed:
                 if os.path.lexists(folder) and not folder.is_dir():
                     raise InputError(f"cannot keep results in {folder}: it is not a folder")
@@ -90,7 +86,7 @@ class Store:
     def cached(self, cell: Cell) -> Row | None:
         """Return the cell's stored row, unless it failed, covers one shard only, or is damaged."""
         name = row_name(cell.method.label, cell.key)
-        stored = self._find(self.task_folder(cell.task.label), name, cell.board)
+        stored = self._find(self.task_folder(cell.task.label), name, cell.data_key)
         if stored is None or stored.row.status not in ("ok", "skipped"):
             return None
         if stored.row.status == "ok":

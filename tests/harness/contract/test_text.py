@@ -3,7 +3,7 @@ import gzip
 import pytest
 
 from qembench import InputError, read_bytes, read_text
-from qembench._running.privacy import without_paths
+from qembench._evaluation.privacy import without_paths
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32"])

@@ -309,7 +309,7 @@ def test_a_suite_falls_back_on_the_cache(get, mirror, monkeypatch, caplog, own):
 def test_the_recipes_are_in_no_cells_key():
     tasks = ["trotter6", "planar"]
     cells = plan(discover(), tasks=tasks, methods=["raw", "mwpm"], seeds=[0], profile="smoke")
-    modules = {name for cell in cells for name in Reader().closure(cell.code)}
+    modules = {name for cell in cells for name in Reader().closure(cell.identity.code)}
     assert {"qembench_qem", "qembench_qec"} < modules
     assert not [name for name in modules if ".datasets" in name]
 

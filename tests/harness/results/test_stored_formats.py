@@ -26,4 +26,4 @@ def test_new_rows_join_the_boards_of_stored_ones():
     for row in qembench.load(Path(__file__).parent.with_name("stored") / "format-1"):
         options = {"seeds": [row.seed], "profile": row.profile}
         (cell,) = plan(discover(), tasks=[row.task], methods=[row.method], **options)
-        assert cell.board == row.provenance["board"]
+        assert cell.data_key == row.provenance["board"]
