@@ -206,7 +206,9 @@ class _DaskThread:
         """Close its session on the Dask worker."""
         if self._staged and not self.is_lost:
             with suppress(Exception):  # the session would close by itself, a little later
-                self._call(dask_worker.close_session)
+                self._client.run(
+                    dask_worker.close_session, self._session_id, workers=[self._address]
+                )
 
     def _submit_and_wait(
         self, remote: RemoteRequest, is_wanted: Callable[[], bool]
@@ -216,24 +218,20 @@ class _DaskThread:
             future = self._client.submit(
                 dask_worker.carry_out, remote, pure=False, workers=[self._address]
             )
-        had_started = False
         try:
             while is_wanted() and not self.is_lost:
                 with suppress(TimeoutError):
                     future.exception(timeout=_POLL_SECONDS)  # waits for the task to end
                     with _cluster_errors():
                         return future.result()
-                if not had_started:
-                    with suppress(Exception):
-                        had_started = bool(self._call(dask_worker.is_busy))
         except distributed.KilledWorker:
             self.is_lost = True
         finally:
             future.release()
         if self.is_lost:
+            with _cluster_errors():
+                busy = dask_worker.busy_flag(self._session_id, self._client)
+                had_started = busy.is_set()
+                busy.clear()
             raise WorkerLost(had_started=had_started)
         return None
-
-    def _call(self, function: Callable[[str], object]) -> object:
-        """Call a function with the session's id on the Dask worker, outside its task queue."""
-        return self._client.run(function, self._session_id, workers=[self._address])[self._address]

@@ -13,6 +13,7 @@ import time
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from qembench._planning import fingerprint
 from qembench._planning.cells import Cell
@@ -98,32 +99,38 @@ class _DaskTask:
 
 
 _idle_sessions: dict[str, _Session] = {}
-_busy_session_ids: set[str] = set()
 
 
 def carry_out(remote: RemoteRequest) -> TimedReply | SessionExpired:
     """Carry out one request. This is the function that the run submits to Dask."""
-    from distributed import get_worker
+    from distributed import get_client, get_worker
 
     session = _take_idle_session(remote.session_id)
     if session is None:
         if remote.continues_session:
             return SessionExpired()
         session = _Session(get_worker().local_directory)
-    _busy_session_ids.add(remote.session_id)
+    busy = busy_flag(remote.session_id, get_client())
     try:
+        busy.set()
         return session.run(remote, _DaskTask())
     finally:
-        _busy_session_ids.discard(remote.session_id)
         session.idle_timer = threading.Timer(_IDLE_SECONDS, close_session, [remote.session_id])
         session.idle_timer.daemon = True
         _idle_sessions[remote.session_id] = session
         session.idle_timer.start()
+        busy.clear()
 
 
-def is_busy(session_id: str) -> bool:
-    """Return whether a session has started on a request, which may otherwise still be queued."""
-    return session_id in _busy_session_ids
+def busy_flag(session_id: str, client: Any) -> Any:
+    """Return the `distributed.Event` that is set while a session is running a request.
+
+    Dask's scheduler holds it. So after a worker has died, the run can still find out whether the
+    worker had started on its request.
+    """
+    from distributed import Event
+
+    return Event(f"qembench-busy-{session_id}", client)
 
 
 def close_session(session_id: str) -> None:

@@ -5,7 +5,6 @@ import os
 import shutil
 import subprocess
 import sys
-import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
@@ -59,7 +58,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(
     workers = cluster.add_workers(2)
     Path("a.numbers").write_text("1 2 3")
     methods = ["faulty[how=segfault]", "lucky", f'waiting[gate="{tmp_path}",number=1|2]']
-    job = {"task": ["a.numbers", "numbers"], "method": methods, "progress": False}
+    job = {"task": "a.numbers", "seed": [0, 1], "method": methods, "progress": False}
     with ThreadPoolExecutor() as threads:
         running = threads.submit(qembench.run, **job, scheduler=cluster.address)
         try:
@@ -74,7 +73,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(
     Path("hidden").rename("a.numbers")
 
     local = qembench.run(**job, out="local")
-    assert [row.status for row in remote].count("ok") == 7
+    assert [row.status for row in remote].count("ok") == 8
     assert [(r.status, r.metrics, r.provenance["key"]) for r in remote] == [
         (r.status, r.metrics, r.provenance["key"]) for r in local
     ]
@@ -133,7 +132,6 @@ def test_a_worker_that_dies_mid_cell_is_blamed_on_that_cell_alone(
         running = threads.submit(qembench.run, **job, scheduler=cluster.address, progress=False)
         try:
             assert eventually(lambda: list(tmp_path.glob("pid-*")))
-            time.sleep(0.5)
             worker.kill()
             assert eventually(lambda: not cluster.client.nthreads())
             cluster.add_workers(1)
@@ -152,19 +150,18 @@ def test_one_cell_spreads_over_the_workers_with_one_fit(cluster, tmp_path):
     assert row.counts == qembench.run(**job, method="slow[pause=0]")[0].counts
 
 
-def test_a_task_that_pays_for_its_data_stays_here(cluster):
-    cluster.add_workers(1)
+def test_a_task_that_pays_for_its_data_stays_here():
     task = "trotter4-coherent[device=ibm:fake_manila,train=2,validation=1,test=2,shots=50]"
     job = {"task": task, "method": "raw", "progress": False, "jobs": 1}
     (paid,) = qembench.run(**job, yes=True)
-    with distributed.get_task_stream(cluster.client) as stream:
-        (again,) = qembench.run(**job, force=True, scheduler=cluster.address)
-    assert (again.metrics, stream.data) == (paid.metrics, [])
+    # Using the cluster at all would fail, as the test of a malformed address shows.
+    (again,) = qembench.run(**job, force=True, scheduler="nonsense://")
+    assert again.metrics == paid.metrics
     assert len(list(Path().rglob("job-*"))) == 1
 
 
-def test_tls_without_certificates_says_what_to_set(cli, cluster):
-    address = cluster.address.replace("tcp:", "tls:")
+def test_tls_without_certificates_says_what_to_set(cli):
+    address = "tls://127.0.0.1:1"  # it is refused before any connection is made
     done = cli("run", "--task", "numbers", "--method", "offset", "--scheduler", address)
     assert "DASK_DISTRIBUTED__COMM__TLS__CA_FILE" in done.stderr
     assert done.returncode == 2
