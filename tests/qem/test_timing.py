@@ -22,6 +22,7 @@ from qembench_qem.methods.pec import Pec
 from qembench_qem.methods.rem import Rem
 from qembench_qem.methods.shared.folding import fold
 from qembench_qem.methods.zne import Zne
+from qembench_qem.simulator.pauli_paths import Paths
 from qembench_qem.tables import qasm
 
 
@@ -156,3 +157,21 @@ def test_methods_send_barriers_and_give_the_same_estimate_without(method):
     for sent in spy.circuits:
         assert sent.count_ops()["barrier"] >= circuit.count_ops()["barrier"] - 2
         assert lines(sent).count("delay 0 20us") >= 2
+
+
+def test_barriers_do_not_hide_that_a_circuit_is_a_mirror():
+    half = [
+        gates.Gate("rx", (0,), (0.6,)),
+        gates.Gate("cx", (0, 1)),
+        gates.Gate("ry", (1,), (0.9,)),
+    ]
+    with_barriers = [gate.with_barriers(((0, 1),), ()) for gate in half]
+    mirrors = [[*first, *gates.invert(half)] for first in (half, with_barriers)]
+    assert all(map(references.ends_in_mirror, mirrors))
+    samples = [
+        Sample(id=0, circuit=gates.build(mirror, 2), observable=SparsePauliOp("ZI"), shots=1)
+        for mirror in mirrors
+    ]
+    calibration = simulated_backend("incoherent", 2)().calibration
+    without, with_them = (Paths(calibration).damping([sample]) for sample in samples)
+    assert without == with_them
