@@ -122,7 +122,10 @@ def _readout_errors(
 def _idle_decay(backend: BackendV2, qubit: int, length: float, unit: str) -> QuantumError | None:
     """Return the thermal relaxation of a physical qubit during a delay, if its T1 is known."""
     properties = _qubit_properties(backend.target, qubit)
-    if not (properties.t1 and length):
+    if not length:
+        return None
+    if not properties.t1:
+        note(f"Delays cost nothing on the qubits of {backend.name} whose T1 is not known.")
         return None
     if unit != "dt":
         seconds = apply_prefix(length, unit)
