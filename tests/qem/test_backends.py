@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -21,7 +22,7 @@ from qiskit.circuit.library import (
     XGate,
 )
 from qiskit.primitives.containers.sampler_pub import SamplerPub
-from qiskit.providers import BackendV2, Options, QubitProperties
+from qiskit.providers import BackendV2, JobStatus, Options, QubitProperties
 from qiskit.providers.basic_provider import BasicSimulator
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import Operator
@@ -255,6 +256,33 @@ def test_after_a_refused_job_the_same_call_buys_only_what_is_missing():
     assert len(backend.calls) == 3
 
 
+class LosesTheConnection(Vendor):
+    """The first wait for a result fails, and the job runs on."""
+
+    def run(self, circuits, *, shots):
+        self.job = super().run(circuits, shots=shots)
+        if len(self.calls) > 1:
+            return self.job
+        return SimpleNamespace(
+            job_id=self.job.job_id, status=lambda: JobStatus.RUNNING, result=lambda: 1 / 0
+        )
+
+
+class FindsItsJobs(LosesTheConnection):
+    def retrieve_job(self, job_id):
+        assert job_id == self.job.job_id()
+        return self.job
+
+
+@pytest.mark.parametrize(("make", "jobs"), [(FindsItsJobs, 1), (LosesTheConnection, 2)])
+def test_a_job_in_flight_is_fetched_later_if_the_backend_can_find_it(make, jobs):
+    backend = make()
+    with pytest.raises(RuntimeError, match="cannot fetch the result of the job"):
+        value(backend, ledger="paid")
+    assert value(backend, ledger="paid") == pytest.approx(0.7 * IDEAL, abs=0.025)
+    assert len(backend.calls) == jobs
+
+
 class LosesShots(Vendor):
     def run(self, circuits, *, shots):
         return super().run(circuits, shots=shots - 100)
@@ -300,6 +328,19 @@ def test_aers_coupling_map_is_followed_to_the_best_qubits_with_its_noisy_gate():
         model.add_quantum_error(depolarizing_error(strength, 2), "ecr", link)
     backend = AerSimulator(noise_model=model, coupling_map=[[0, 1], [1, 2], [2, 3]])
     assert value(backend) == pytest.approx(0.8 * IDEAL, abs=0.025)
+
+
+def test_on_a_chip_the_best_qubits_are_those_of_the_noise_that_runs():
+    model = NoiseModel()
+    for qubit in (2, 3, 4):  # Manila's best qubits, by its own calibration
+        model.add_readout_error([[0.8, 0.2], [0.2, 0.8]], [qubit])
+    lines = []
+    for options in ({"noise_model": model}, {}):
+        backend = AerSimulator.from_backend(FakeManilaV2(), **options)
+        estimator = Estimator(backend, "raw").fit([(CIRCUIT, "ZZ")])
+        lines.append(set(estimator.model.about["device"]["qubits"]))
+    assert lines[0] == {0, 1}
+    assert lines[1] <= {2, 3, 4}
 
 
 @dataclass

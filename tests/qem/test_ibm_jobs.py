@@ -84,6 +84,14 @@ def test_a_dead_qubit_is_avoided():
     assert 0 not in qubits_used(0)
 
 
+def test_a_circuit_that_was_laid_out_on_a_dead_qubit_is_refused():
+    backend, circuit = Cloud(None).ibm_backend("manila", dead_qubit=3), QuantumCircuit(5)
+    circuit.x(3)
+    with pytest.raises(InputError, match="qubit 3"):
+        Estimator(backend, "raw").run([(circuit, "IZIII")]).result()
+    assert not backend.service.jobs
+
+
 @pytest.mark.parametrize(
     ("chip", "reason"), [("fractional", r"range \[0, pi/2\]"), ("manila", "not supported")]
 )

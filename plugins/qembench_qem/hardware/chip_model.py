@@ -1,6 +1,7 @@
 """What methods are told about a backend: its native gates, its links and the noise that runs."""
 
 import functools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -85,8 +86,15 @@ class ChipModel:
 def _with_errors_of(model: NoiseModel, snapshot: Snapshot) -> Snapshot:
     """List a noise model's errors in place of the chip's, so that its best qubits are chosen.
 
-    Only readout and two-qubit errors decide that choice, so the others are left out.
+    Only readout and two-qubit errors decide that choice, so the others are left out. Reading them
+    all takes seconds on a large chip, and is skipped for a model that was made from the chip's
+    own calibration. Such a model is recognised by the readout error of its first qubit.
     """
+    first_readout = snapshot.target["measure"].get((0,))
+    listed_readout = getattr(first_readout, "error", None)
+    if listed_readout and math.isclose(aer_noise(model, [0]).readout.mean(), listed_readout):
+        return snapshot
+
     noise = aer_noise(model, range(snapshot.num_qubits))
     errors_by_id: dict[int, QuantumError] = {}  # An error is not hashable.
 

@@ -120,7 +120,8 @@ class Executor:
                 job = self._find(record)
                 if job is None or self._provider.has_ended(job):
                     self._fetch(ledger, record, job)
-            missing = ledger.missing_shots({key: each.shots for key, each in requests.items()})
+            wanted = {key: request.shots for key, request in requests.items()}
+            missing = ledger.missing_shots(wanted)
         self._require_working([requests[key] for key in missing], builder.line)
         sizes = {key: builder.size(requests[key]) for key in missing}
         return BatchPlan.of(missing, sizes, self._provider.limits)
