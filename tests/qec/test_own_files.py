@@ -236,7 +236,7 @@ def rows_of(separator, one="1", zero="0"):
     [
         rows_of(" "),
         rows_of(""),
-        rows_of(","),
+        rows_of(",") + ",,,,,,\n",
         rows_of("\t").replace("\n", "\r\n\r\n"),
         rows_of(";", "1,0", "0,0"),
         rows_of(", ", "True", "False"),
@@ -263,6 +263,7 @@ def test_an_alist_whose_sizes_look_like_bits_is_an_alist(write):
     [
         ("1 1 0\n0 1\n", "row 2 has 2 entries, but row 1 has 3"),
         ("1,,1\n1,1,\n", "row 1 has an empty cell"),
+        ("1,1,0\n#N/A,1,1\n", "row 2 is not a row of zeros and ones"),
         ("2 1 0\n0 1 1\n", "holds 2"),
         ("q0,q1,q2\n1,1,0\n", "row 1 is not a row of zeros and ones"),
         ("[[1 0 ... 1]\n [0 1 ... 1]]", "row 1 is not a row of zeros and ones"),

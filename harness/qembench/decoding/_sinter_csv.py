@@ -6,6 +6,8 @@ Unlike that reader, this one also accepts a file that is gzipped or that a sprea
 
 import csv
 import hashlib
+import io
+import itertools
 import json
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -197,7 +199,8 @@ def _read_lines(path: Path) -> list[_Line] | None:
     if start is None:
         return None
     delimiter = max(",;\t", key=top[start].count)
-    reader = csv.reader(text.split("\n")[start:], delimiter=delimiter, skipinitialspace=True)
+    table = itertools.islice(io.StringIO(text), start, None)
+    reader = csv.reader(table, delimiter=delimiter, skipinitialspace=True)
 
     lines = []
     with _csv_cells_up_to(len(text)):

@@ -29,7 +29,8 @@ MAX_TEXT_BYTES = 2**28
 _MAX_ROW_CHARACTERS = 40 * MAX_SIDE  # np.savetxt, a wasteful writer, takes 25 for each entry
 
 _NUMPY_SIGNATURES = (b"PK", b"\x93NUMPY")
-_DATA_LINE = re.compile(r"^[^\S\n]*([^\s#%].*)", re.MULTILINE)  # neither blank nor a comment
+# A line that is neither blank nor a comment. A spreadsheet's #N/A or #REF! starts no comment.
+_DATA_LINE = re.compile(r"^[^\S\n]*((?:[^\s#%]|#N/A|#[A-Z/0]+[!?]).*)", re.MULTILINE)
 _CELL_SEPARATOR = re.compile(r"\s*[,;]\s*|\s+")
 _UNSEPARATED_BITS = re.compile(r"[01]+")
 _TRUTH_VALUES = {"true": "1", "false": "0"}
@@ -123,7 +124,8 @@ def _from_text(text: str) -> Any:
 
 def _data_lines(text: str) -> Iterator[str]:
     """Yield the lines that hold data, lazily, since a limit may end the reading early."""
-    return (match[1].strip() for match in _DATA_LINE.finditer(text))
+    lines = (match[1].strip() for match in _DATA_LINE.finditer(text))
+    return (line for line in lines if line.strip(",;"))  # a spreadsheet's empty row is ",,,"
 
 
 def _is_alist(text: str) -> bool:
