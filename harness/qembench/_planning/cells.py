@@ -17,14 +17,7 @@ from qembench._contract.specs import Recorded, Spec
 from qembench._planning import fingerprint
 from qembench._planning.choice import Choice
 from qembench._planning.commit import commit
-from qembench._planning.keys import (  # noqa: F401, until their users import them from there
-    CodeIdentifier,
-    CodeIdentity,
-    code_of,
-    libraries_of,
-    signature,
-    task_code_digest,
-)
+from qembench._planning.keys import CodeIdentifier, CodeIdentity, task_code_digest  # noqa: F401
 from qembench._planning.registry import Registry, target
 from qembench._planning.seeds import seed_for
 from qembench._planning.selection import (
@@ -84,18 +77,6 @@ class Cell:
     @property
     def data_id(self) -> DataId:
         return DataId(self.data_key, self.seed)
-
-    @property
-    def board(self) -> str:  # until its users have moved to data_key
-        return self.data_key
-
-    @property
-    def stream(self) -> str:  # until its users have moved to chunk_key
-        return self.chunk_key
-
-    @property
-    def code(self) -> Any:  # until its users have moved to identity.code
-        return self.identity.code
 
     @property
     def code_digest(self) -> str | None:
