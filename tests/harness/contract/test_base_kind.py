@@ -1,7 +1,10 @@
 """A kind gets the same defaults whether or not it inherits from `BaseKind`."""
 
 import copy
+import re
+from pathlib import Path
 
+import numpy as np
 import pytest
 
 import qembench
@@ -55,3 +58,28 @@ def test_earlier_names_keep_working(toy):
     source = toy.read_text().replace('"toy:Guessing"', '"toy:Guessing", inert=["toy_plots"]')
     toy.write_text(f"{source}\ndef draw():\n    import toy_plots\n")
     assert key_after_editing_a_helper("1") == key_after_editing_a_helper("2")
+
+
+def test_the_guides_kind_ranks_two_methods(install, toy):
+    page = (Path(__file__).parents[3] / "docs/plugins.md").read_text(encoding="utf-8")
+    (kind,) = (
+        code for code in re.findall(r"```python\n(.*?)```", page, re.S) if "BaseKind" in code
+    )
+    hook = 'lambda: [qembench.Spec(name="signs", target="signs:Signs")]'
+    install("signs", f"{kind}\nimport qembench\nqembench_kinds = qembench.hookimpl({hook})")
+
+    class Wave:
+        kind = "signs"
+
+        def load(self, seed):
+            return np.sin(np.arange(1, 102) / 10)
+
+    class Same:
+        predict = staticmethod(np.sign)
+
+    class Positive:
+        predict = staticmethod(np.ones_like)
+
+    results = qembench.run(task=Wave(), method=[Same(), Positive()], jobs=1, progress=False)
+    assert results[0].metrics["error"].value == 0.03  # the wave changes its sign three times
+    assert list(results.to_frame()["rank"]) == [1, 2]
