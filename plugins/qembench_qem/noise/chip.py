@@ -18,7 +18,7 @@ from qiskit_aer.noise.device import basic_device_gate_errors
 from qembench import Caution, InputError, Skip, note
 from qembench_qem.circuits import topology
 from qembench_qem.circuits.gates import STANDARD, Gate, duration, is_delay, read
-from qembench_qem.circuits.topology import best_line, working_links  # noqa: F401
+from qembench_qem.circuits.topology import best_line  # noqa: F401
 from qembench_qem.noise.model import Noise
 
 _CACHED_GATES = 4096
@@ -152,7 +152,7 @@ def _qubit_properties(target: Target, qubit: int) -> QubitProperties:
 def _restricted(target: Target, line: Sequence[int]) -> Target:
     """Return a target with only these qubits, renumbered from 0, and the working links of them."""
     index_of = {qubit: index for index, qubit in enumerate(line)}
-    working = working_links(target)
+    working = topology.working_links(target)
     restricted = Target(
         num_qubits=len(line), qubit_properties=[_qubit_properties(target, q) for q in line]
     )
