@@ -32,6 +32,10 @@ _BATCHES_PER_BUCKET = 8  # A bucket is a run of shuffled samples that is sorted 
 _ALLOCATION_RATIO = 4
 _SPARE_NUMBERS = 2**20
 
+# The first optimiser that a process makes imports torch's compiler, which takes seconds. Making
+# one here keeps that out of the fit time of whichever method happens to train first.
+torch.optim.AdamW([torch.zeros(1)])
+
 
 def accelerator() -> torch.device:
     """Return the device for a network: a GPU in the `paper` profile if there is one, or the CPU."""

@@ -10,7 +10,8 @@ Loading trusts nothing in the file. It goes in this order:
 5. The method's `restore` checks the state, and the kind's `check_model` checks the rest.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 from numpy.typing import NDArray
@@ -126,13 +127,15 @@ def _load(data: bytes, known: tuple[type, BaseKind] | None, trusted: bool) -> di
     decoder = Decoder(AllowedClasses(cls), arrays)
 
     def decode(key: str) -> Mapping[str, Any]:
-        return SavedState(decoder.decode(document.value(key)), key).entries
+        with _decoding(key):
+            return SavedState(decoder.decode(document.value(key)), key).entries
 
     about = decode("about")
     values = without_outputs(cls, checked_parameters(cls, decode("parameters")))
     refit = document.value("refit", bool)
     if document.value("format") == 1:
-        fit = format1.read_state(cls, document.value("state", dict), decoder, arrays)
+        with _decoding("state"):
+            fit = format1.read_state(cls, document.value("state", dict), decoder, arrays)
     else:
         fit = FitState(decode("state"), decode("attributes"))
 
@@ -154,6 +157,17 @@ def _load(data: bytes, known: tuple[type, BaseKind] | None, trusted: bool) -> di
         "about": about,
         "_kind": kind,
     }
+
+
+@contextmanager
+def _decoding(key: str) -> Iterator[None]:
+    """Name the entry of the document that is being decoded, if its JSON has the wrong structure."""
+    try:
+        yield
+    except InputError:
+        raise
+    except (AttributeError, LookupError, TypeError, ValueError) as error:
+        raise InputError(f"its entry {key!r} is malformed ({describe(error)})") from None
 
 
 def _open(data: bytes) -> tuple[SavedState, dict[str, NDArray[Any]]]:
@@ -192,10 +206,11 @@ def _refit(
     trusted: bool,
 ) -> Any:
     """Set up a method that took no training data, from the problem that `about` describes."""
-    may_have_state = has(cls, KeepsState) and has(cls, LearnsNothing)
+    has_restore = has(cls, KeepsState)
+    may_have_state = has_restore and has(cls, LearnsNothing)
     if not _can_refit(kind, about) or fit.attributes or (fit.state and not may_have_state):
         raise InputError("it asks to be fitted again, which only an untrained model may")
-    if has(cls, KeepsState) and not (trusted and is_built_in(cls)):
+    if has_restore and not (trusted and is_built_in(cls)):
         # `restore` comes before any other code of the method, so that it can refuse a parameter.
         method = blank_method(cls, values)
         restore_state(method, fit)

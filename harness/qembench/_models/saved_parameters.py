@@ -13,6 +13,7 @@ import numpy as np
 
 from qembench._contract.errors import InputError
 from qembench._contract.parameters import Parameter, parameters
+from qembench._models.classes import is_built_in
 from qembench._models.serialisation import blank_method
 from qembench.abilities import WritesFiles, has
 
@@ -51,6 +52,8 @@ def checked_parameters(cls: type, saved: Mapping[str, Any]) -> dict[str, Any]:
     for name, parameter in declared.items():
         if name in saved:
             _check(parameter, saved[name])
+            if is_built_in(cls) and isinstance(saved[name], tuple | list) and not saved[name]:
+                raise InputError(f"its parameter {name} is an empty list")
             values[name] = saved[name]
         elif parameter.standard is dataclasses.MISSING:
             raise InputError(f"it has no value for the parameter {name}")

@@ -80,7 +80,7 @@ class Model:
     ) -> None:
         """Build the model with saved weights, or else with untrained ones."""
         self._errors, self.design = errors, design
-        self._sums = Trellis().sums(errors) if design.base == "trellis" else None
+        self._sums = Trellis().decoder_for(errors) if design.base == "trellis" else None
         self.examiner = Examiner(errors, design.hints)
         if weights is None:
             self.network = self._untrained_network()

@@ -76,7 +76,8 @@ class Law:
         self._spreads[self._at["offset"].start :] *= self._told
         self._spreads *= freedom
         self._first_spreads = self._spreads.copy()
-        self._weights, self._covariance = np.zeros(len(self._spreads)), np.diag(self._spreads**2)
+        self._weights: NDArray[np.float64] = np.zeros(len(self._spreads))
+        self._covariance = np.diag(self._spreads**2)
         self._fit(data, ideal, variances)
 
     def state(self) -> dict[str, Any]:

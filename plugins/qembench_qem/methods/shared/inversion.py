@@ -62,6 +62,6 @@ def representation(
         own = [signs @ model.pauli_errors(pauli, (qubit,)) for pauli in "xyz"]
         inserted = np.kron(signs * np.column_stack([np.ones(4), *own]), inserted)
     fidelities = COMMUTATION[len(qubits)] @ model.pauli_errors(name, qubits)
-    if fidelities.min() < 1e-6:
+    if fidelities.min() < lindblad.LEAST_FIDELITY:
         raise Skip(f"the noise of {name} on qubits {qubits} cannot be inverted")
     return np.linalg.solve(inserted, fidelities**power).astype(np.float64)

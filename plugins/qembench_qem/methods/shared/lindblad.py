@@ -27,6 +27,7 @@ from qembench_qem.tables.recorded import NOT_RECORDED
 
 _ERRORS_PER_RUN, _MOST_PAIRS = 0.5, 150
 _READOUT_SHARE = 0.1
+LEAST_FIDELITY = 1e-6  # Noise with a lower Pauli fidelity cannot be inverted.
 
 Site = tuple[str, tuple[int, ...]]
 
@@ -54,7 +55,8 @@ class LearntNoise:
             if len(qubits) not in (1, 2) or not all(0 <= qubit < len(readout) for qubit in qubits):
                 raise entry.error("qubits", f"must be one or two of the {len(readout)} qubits")
             site = entry.value("name", str), qubits
-            fidelities[site] = entry.array("fidelities", (4 ** len(qubits),), low=0, high=1)
+            shape = (4 ** len(qubits),)
+            fidelities[site] = entry.array("fidelities", shape, low=LEAST_FIDELITY, high=1)
         return cls(fidelities, readout)
 
     @property
