@@ -30,7 +30,8 @@ _CODES = {"chromobius": "color-memory", "posterior": "planar[d=4]"}
 # Stored models are small. On the planar code, a network has no perceptron after its body.
 _PLANAR_NETWORKS = ("appnp", "gcn", "gcnii", "graph-transformer", "multignn", "unet")
 _SMALL = {
-    **dict.fromkeys(_PLANAR_NETWORKS, "width=4,depth=2,steps=300,learning_rate=0.03"),
+    **dict.fromkeys(_PLANAR_NETWORKS, "width=8,depth=3,steps=400,batch=64"),
+    **dict.fromkeys(("graph-transformer", "unet"), "width=4,depth=2,steps=300,learning_rate=0.03"),
     **dict.fromkeys(("mlp", "gnm", "gnn", "nnas"), "hidden=4"),
     **dict.fromkeys(("rf", "blind"), "trees=3"),
     **dict.fromkeys(("pec", "pea"), "noise=learned"),
