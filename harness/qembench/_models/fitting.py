@@ -6,9 +6,11 @@ from qembench._contract.errors import InputError, Skip
 from qembench._contract.journal import Journal, recording
 from qembench._contract.seeding import seed_libraries
 from qembench._models.model import Model
-from qembench._planning.cells import seed_for, task_code_digest
+from qembench._planning.choice import Choice
+from qembench._planning.keys import task_code_digest
 from qembench._planning.registry import Registry, require_libraries
-from qembench._planning.selection import Choice, select_methods, select_tasks
+from qembench._planning.seeds import seed_for
+from qembench._planning.selection import select_methods, select_tasks
 from qembench.abilities import HasTraining, has
 
 
