@@ -164,7 +164,10 @@ def test_a_sinter_model_may_use_an_imported_decoder_or_what_the_program_named(lo
         ({"state/prepare": 1}, "prepare would hide a parameter or hook"),
         ({"state/width": "wide"}, "width would hide a parameter or hook"),
         ({"state/x": an_object("this:Zen", {})}, "no class of its method's"),
-        ({"state/x": an_object("released_plugin:GCNConv", {})}, "no class of its method's"),
+        (
+            {"state/x": an_object("released_plugin:sparse.csc_array", {})},
+            "no class of its method's",
+        ),
         ({"state/x": an_object("torch_geometric.nn.sequential:Sequential", {})}, "no class of"),
         ({"state/x": an_object("released_plugin:Calibrator", {"__call__": 1})}, "would hide"),
         ({"state/x": an_object("released_plugin:Network", {"forward": 1})}, "would hide"),
@@ -219,6 +222,13 @@ def test_only_modules_that_a_plugins_source_imports_are_imported(load, tmp_path,
     assert load(tmp_path / "m").method.gain.value == 2.0
     with pytest.raises(InputError, match=r"lazy_plugin\.tool:Gain, which is no class"):
         load(tmp_path / "m", {"attributes/gain/class": "lazy_plugin.tool:Gain"})
+
+
+def test_a_scripts_model_loads_where_its_module_has_another_name(load, monkeypatch):
+    """So it is in the workers that multiprocessing spawns, such as sinter's."""
+    monkeypatch.setitem(sys.modules, "__main__", released_plugin)
+    changes = {"class": "__main__:ExplicitState", "state/line/class": "__main__:Line"}
+    assert load(RELEASED / "plugin-state.model", changes).method.line == (0.9, 0.1)
 
 
 @dataclass

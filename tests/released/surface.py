@@ -5,7 +5,7 @@ import importlib
 import inspect
 import json
 
-MODULES = ["", ".abilities", ".mitigation", ".decoding", ".training", "_qem", "_qec"]
+MODULES = ["", ".abilities", ".mitigation", ".decoding", ".state", ".training", "_qem", "_qec"]
 
 
 def arguments(function):

@@ -6,7 +6,6 @@ those classes, and only attributes that hide no method or hook are set on an obj
 """
 
 import ast
-import dataclasses
 import functools
 import importlib
 import importlib.util
@@ -43,12 +42,17 @@ def address(cls: type) -> str:
 
 
 def loaded_class(class_address: str) -> type | None:
-    """Return the class that is defined at "module:Class", if that module is already imported."""
+    """Return the class at "module:Class", if that module is already imported.
+
+    The name may be an alias, so callers must judge the class itself and not its address.
+    """
     module, _, qualified_name = class_address.partition(":")
     member: object = sys.modules.get(module)
     for name in qualified_name.split("."):
         member = getattr(member, "__dict__", {}).get(name)
-    return member if isinstance(member, type) and address(member) == class_address else None
+        if not isinstance(member, type):
+            return None
+    return member if isinstance(member, type) else None
 
 
 class AllowedClasses:
@@ -75,10 +79,11 @@ class AllowedClasses:
             return False
         if package not in self._packages:
             return self._allows_layers and _is_library_layer(cls)
-        if package == "qembench":  # A method may inherit from a protocol, and hold a `Code`, say.
-            return dataclasses.is_dataclass(cls) and vars(cls)["__dataclass_params__"].frozen
         if issubclass(cls, tuple):
             return hasattr(cls, "_fields")
+        if package == "qembench":
+            # A method that inherits from a protocol may hold qembench's values, such as a `Code`.
+            return getattr(getattr(cls, "__dataclass_params__", None), "frozen", False)
         has_attributes = any("__dict__" in vars(base) for base in cls.__mro__)
         return cls.__new__ is object.__new__ and has_attributes
 

@@ -54,7 +54,7 @@ def script_method(class_address: str, kind: BaseKind) -> type:
 def _is_users_module(name: str) -> bool:
     if name == "__main__":
         return True
-    file = getattr(sys.modules[name], "__file__", None)
+    file = getattr(sys.modules.get(name), "__file__", None)
     if file is None or name.partition(".")[0] == "qembench":
         return False
     libraries = map(sysconfig.get_path, ("stdlib", "purelib", "platlib"))

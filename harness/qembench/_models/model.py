@@ -8,7 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from qembench._contract.base_kind import BaseKind
+from qembench._contract.errors import InputError
 from qembench._contract.journal import Caution, Journal, recording
+
+_MAX_FILE_BYTES = 2**30  # the most that `load_model` reads
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -66,7 +69,13 @@ class Model:
         from qembench._contract.outputs import write_output
         from qembench._models.file import to_bytes
 
-        write_output(Path(path), to_bytes(self), MODEL)
+        data = to_bytes(self)
+        if len(data) > _MAX_FILE_BYTES:
+            raise InputError(
+                f"{self.label} cannot be saved: its file would have {len(data):,} bytes, "
+                f"and the limit is {_MAX_FILE_BYTES:,}"
+            )
+        write_output(Path(path), data, MODEL)
 
 
 def from_bytes(data: bytes, source: str, known: tuple[type, BaseKind] | None = None) -> Model:

@@ -17,7 +17,7 @@ from qembench.decoding._drive import train
 from qembench.decoding._method import Learns, Prediction
 from qembench.decoding._saved import saved_circuit, saved_code, saved_error_model
 from qembench.decoding._score import checked
-from qembench.decoding._shots import Shots, pack, unpack
+from qembench.decoding._shots import Shots, pack, packed_width, unpack
 from qembench.state import SavedState
 
 _About = Mapping[str, Any]
@@ -73,14 +73,14 @@ def apply(method: Any, about: _About, detections: ArrayLike) -> Prediction:
     shots = np.array(detections)
     if shots.dtype == bool and shots.shape[1:] == (detectors,):
         shots = pack(shots)
-    if shots.dtype != np.uint8 or shots.shape[1:] != (_packed_bytes(detectors),):
+    if shots.dtype != np.uint8 or shots.shape[1:] != (packed_width(detectors),):
         raise InputError(
             f"the model is of {detectors} detectors, so a shot is a row of as many bools, or of "
-            f"{_packed_bytes(detectors)} packed uint8; "
+            f"{packed_width(detectors)} packed uint8; "
             f"these are {shots.dtype} of shape {shots.shape}"
         )
     if not len(shots):
-        return Prediction(np.zeros((0, _packed_bytes(observables)), np.uint8))
+        return Prediction(np.zeros((0, packed_width(observables)), np.uint8))
 
     code = None if about["code"] is None else Code(**about["code"])
     prediction = checked(method.predict(shots), len(shots), observables, code)
@@ -117,14 +117,12 @@ def _described_problem(about: _About) -> Dataset:
     for name, count in (("detectors", model.num_detectors), ("observables", model.num_observables)):
         if sizes.integer(name) != count:
             raise sizes.error(name, f"is {sizes.value(name):,}, but the error model has {count:,}")
+    if sizes.value("rounds") is not None:
+        sizes.number("rounds", low=0)
     return Dataset(
         model=model,
         circuit=saved_circuit(saved, "circuit"),
         code=saved_code(saved, "code", model),
-        rounds=None if sizes.value("rounds") is None else sizes.integer("rounds"),
+        rounds=sizes.value("rounds"),
         test=1,
     )
-
-
-def _packed_bytes(bits: int) -> int:
-    return (bits + 7) // 8
