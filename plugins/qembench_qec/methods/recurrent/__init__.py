@@ -19,7 +19,7 @@ from qembench.decoding import Prediction, Problem, Shots, unpack
 from qembench.state import SavedState
 from qembench.training import minibatches, train
 from qembench_qec.methods.recurrent import weights_file
-from qembench_qec.methods.recurrent.evidence import Hints
+from qembench_qec.methods.recurrent.features import Hints
 from qembench_qec.methods.recurrent.model import Base, Design, Model
 from qembench_qec.trellis.exact import Exact
 from qembench_qec.trellis.sums import Sums

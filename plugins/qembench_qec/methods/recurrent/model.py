@@ -16,7 +16,7 @@ from qembench.state import SavedState
 from qembench.training import accelerator, restore_network, weights_of
 from qembench_qec.dem.coordinates import positions, require_alike
 from qembench_qec.methods.recurrent import weights_file
-from qembench_qec.methods.recurrent.evidence import Examiner, Hints
+from qembench_qec.methods.recurrent.features import Examiner, Hints
 from qembench_qec.methods.recurrent.network import Network
 from qembench_qec.methods.trellis import Trellis
 
