@@ -14,7 +14,7 @@ from qembench_qec import recurrent_decoder
 from qembench_qec.dem import mechanisms
 from qembench_qec.methods.mwpm import MWPM
 from qembench_qec.methods.recurrent import Recurrent
-from qembench_qec.methods.recurrent.beliefs import Beliefs
+from qembench_qec.methods.recurrent.beliefs import BeliefPropagation
 from qembench_qec.methods.recurrent.matching import Matching
 from qembench_qec.methods.trellis import Trellis
 from qembench_qec.tasks.surface_memory import SurfaceMemory
@@ -34,9 +34,9 @@ def test_beliefs_on_a_tree_are_near_the_exact_ones():
     text = "error(0.1) D0\nerror(0.2) D0 D1\nerror(0.05) D1\nerror(0.3) D1 D2\nerror(0.15) D2"
     errors = mechanisms.errors_of(stim.DetectorErrorModel(text))
     shots = np.array(list(itertools.product([False, True], repeat=3)))
-    found = Beliefs(errors, [error.whole for error in errors], 3)(shots.T)
+    beliefs = BeliefPropagation(errors, [error.whole for error in errors], 3)(shots.T)
     exact = [posteriors(errors, shot) for shot in shots]
-    np.testing.assert_allclose(found.T, exact, atol=0.1)  # one of the ten iterations is off
+    np.testing.assert_allclose(beliefs.T, exact, atol=0.1)  # one of the ten iterations is off
 
 
 def test_matching_finds_pymatchings_weight_for_each_outcome():
@@ -51,7 +51,7 @@ def test_matching_finds_pymatchings_weight_for_each_outcome():
 
     ends = [min(edge.detectors) for edge in edges]
     decisive = Matching(edges, model.num_detectors, 1)._decisive[:, 0]
-    own = decisive[ends]
+    relevant = decisive[ends]
     for matching in (best, rival):
         np.testing.assert_array_equal(
             (checks @ matching.view(np.uint8) % 2)[decisive], fired[decisive]
@@ -59,11 +59,11 @@ def test_matching_finds_pymatchings_weight_for_each_outcome():
     assert (flips @ (best ^ rival).view(np.uint8) % 2).all()
     np.testing.assert_allclose((weights * rival - weights * best).sum(axis=0), gap, atol=1e-3)
 
-    with_outcome = np.vstack([checks.toarray()[decisive], flips.toarray()])[:, own]
+    with_outcome = np.vstack([checks.toarray()[decisive], flips.toarray()])[:, relevant]
     for shot in range(60):
-        peer = pymatching.Matching.from_check_matrix(with_outcome, weights=weights[own, shot])
+        peer = pymatching.Matching.from_check_matrix(with_outcome, weights=weights[relevant, shot])
         totals = [peer.decode([*fired[decisive, shot], o], return_weight=True)[1] for o in (0, 1)]
-        ours = [weights[own, shot] @ matching[own, shot] for matching in (best, rival)]
+        ours = [weights[relevant, shot] @ matching[relevant, shot] for matching in (best, rival)]
         assert ours == pytest.approx(sorted(totals), abs=1e-3)
 
 

@@ -1,4 +1,4 @@
-"""Equation 17: the graph convolutional network."""
+"""The decoder `gcn`: a graph convolutional network, equation 17 of the paper."""
 
 from dataclasses import dataclass
 
@@ -6,27 +6,31 @@ from torch import Tensor, nn
 from torch_geometric.nn import GCNConv
 
 from qembench import param
-from qembench_qec.methods.networks.decoder import Blueprint, Body, NetworkDecoder, steps_param
+from qembench_qec.methods.networks.decoder import Body, Layout, NetworkDecoder, steps_param
 from qembench_qec.methods.networks.graph import GraphBody, SharedGraph
 
 
 @dataclass
 class GCN(NetworkDecoder):
-    steps: int = steps_param(9000)
-    depth: int = param(6, help="Graph convolutions.", low=1, high=256)
-    width: int = param(24, help="Features per node.", low=1, high=4096, paper=16)
+    """A stack of graph convolutions, each followed by batch normalisation and a ReLU."""
 
-    def body(self, problem: Blueprint) -> Body:
-        return _Body(problem, self.width, self.depth)
+    steps: int = steps_param(9000)
+    depth: int = param(6, help="The number of graph convolutions.", low=1, high=256)
+    width: int = param(24, help="The features of each node.", low=1, high=4096, paper=16)
+
+    def body(self, layout: Layout) -> Body:
+        return _Body(layout, self.width, self.depth)
 
 
 class _Convolution(SharedGraph, GCNConv):
-    pass
+    """One layer, ÂHW, where Â is the normalised adjacency."""
 
 
 class _Body(GraphBody):
-    def __init__(self, problem: Blueprint, width: int, depth: int) -> None:
-        super().__init__(problem, width)
+    """The stack of layers."""
+
+    def __init__(self, layout: Layout, width: int, depth: int) -> None:
+        super().__init__(layout, width)
         self.layers = nn.ModuleList(
             _Convolution(width, width, normalize=False, bias=False) for _ in range(depth)
         )

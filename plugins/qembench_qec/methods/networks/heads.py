@@ -1,4 +1,4 @@
-"""The two ways from a network's features to an answer, each with its loss."""
+"""The last layers of a network, which turn its features into an answer, and their losses."""
 
 import numpy as np
 import torch
@@ -8,11 +8,12 @@ from torch.nn import functional
 
 from qembench.decoding import Shots, unpack
 
-_HIDDEN = 128
+_HIDDEN = 128  # the width of the observable head's perceptron
+_TIE_BREAK = 1e-6  # the weight of the loss in a qubit head's validation score
 
 
 class QubitHead(nn.Module):
-    """Equation 14: each data qubit has no error, X, Z or both."""
+    """Classifies each data qubit's error as 0 for none, 1 for X, 2 for Z or 3 for Y (eq. 14)."""
 
     sites: Tensor
 
@@ -22,10 +23,11 @@ class QubitHead(nn.Module):
         self.classify = nn.Linear(width, 4)
 
     def forward(self, features: Tensor) -> Tensor:
-        """Logits of shape (shots, 4, qubits)."""
+        """Return logits of shape (shots, 4, qubits)."""
         return self.classify(features).index_select(0, self.sites).permute(1, 2, 0)
 
     def decide(self, logits: Tensor) -> Tensor:
+        """Return the X errors and then the Z errors, shape (shots, 2 × qubits)."""
         classes = logits.max(dim=1).indices
         return torch.cat([classes & 1, classes >> 1], dim=1).bool()
 
@@ -33,15 +35,16 @@ class QubitHead(nn.Module):
         return functional.cross_entropy(logits, self._classes(shots))
 
     def score(self, logits: Tensor, shots: Shots) -> float:
-        """The share of wrong qubits, with the loss only to break ties.
+        """Return the share of qubits that it gets wrong, with the loss only to break ties.
 
         Trained on the lightest errors, a network is sure where validation shots are ambiguous, so
         its loss there rises while its answers still improve.
         """
         wrong = logits.max(dim=1).indices != self._classes(shots)
-        return float(wrong.float().mean() + 1e-6 * self.loss(logits, shots))
+        return float(wrong.float().mean() + _TIE_BREAK * self.loss(logits, shots))
 
     def _classes(self, shots: Shots) -> Tensor:
+        """Return each qubit's true class, shape (shots, qubits)."""
         assert shots.errors is not None
         errors = torch.from_numpy(unpack(shots.errors, 2 * len(self.sites)))
         x, z = errors.to(self.sites).chunk(2, dim=1)
@@ -49,7 +52,7 @@ class QubitHead(nn.Module):
 
 
 class ObservableHead(nn.Module):
-    """The mean over sites, then a perceptron with one logit per observable."""
+    """Predicts each observable's flip, by a perceptron on the mean of the features over sites."""
 
     def __init__(self, width: int, observables: int) -> None:
         super().__init__()
@@ -63,10 +66,11 @@ class ObservableHead(nn.Module):
         )
 
     def forward(self, features: Tensor) -> Tensor:
-        """Logits of shape (shots, observables)."""
+        """Return logits of shape (shots, observables)."""
         return self.classify(features.mean(dim=0))
 
     def decide(self, logits: Tensor) -> Tensor:
+        """Return the observables that flipped, shape (shots, observables)."""
         return logits > 0
 
     def loss(self, logits: Tensor, shots: Shots) -> Tensor:
@@ -74,4 +78,5 @@ class ObservableHead(nn.Module):
         return functional.binary_cross_entropy_with_logits(logits, flips.to(logits))
 
     def score(self, logits: Tensor, shots: Shots) -> float:
+        """Return the validation score, of which less is better."""
         return float(self.loss(logits, shots))

@@ -1,4 +1,8 @@
-"""A recurrent decoder for circuit-level noise. docs/recurrent.md gives its design."""
+"""The decoder `recurrent`: a network that corrects another decoder. See docs/recurrent.md.
+
+This module holds its parameters and its training. `model` joins the base decoder, the `features`
+that belief propagation and matching give, and the `network`.
+"""
 
 import copy
 import itertools
@@ -7,7 +11,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -21,29 +25,45 @@ from qembench.training import minibatches, train
 from qembench_qec.methods.recurrent import weights_file
 from qembench_qec.methods.recurrent.features import Hints
 from qembench_qec.methods.recurrent.model import Base, Design, Model
-from qembench_qec.trellis.exact import Exact
-from qembench_qec.trellis.sums import Sums
+from qembench_qec.trellis.exact import ExactSum
+from qembench_qec.trellis.sums import TrellisDecoder
 
 _SMALLEST_BATCH = 32
-_BATCHES_PER_DRAW = 32
+_BATCHES_PER_DRAW = 32  # sampling many batches in one call is faster
 _VALIDATION_BATCHES = 64
-_FINE_TUNING_RATE = 0.2  # as a share of the learning rate
+_FINE_TUNING_SHARE = 0.2  # of the learning rate
+_MIN_FINE_TUNING_LIMIT = 1000  # fine-tuning may take `steps` steps, or this many if that is more
 
-Labelled = tuple[NDArray[np.uint8], NDArray[np.float32], NDArray[np.float32]]
-"""Bit-packed detection events, the model's `prior`, and the chance that each observable flipped."""
+
+class _Examples(NamedTuple):
+    """Shots to train or validate on.
+
+    Attributes:
+        detections: Bit-packed detection events.
+        base_probabilities: What `Model.trellis_probabilities` gives for them.
+        targets: The probability that each observable flipped, which is 0 or 1 for a true label.
+    """
+
+    detections: NDArray[np.uint8]
+    base_probabilities: NDArray[np.float32]
+    targets: NDArray[np.float32]
 
 
 @dataclass(kw_only=True)
 class Recurrent:
-    base: Base = param("trellis", help="Whose answer the network corrects.")
-    steps: int = param(3000, smoke=30, paper=100_000, low=0, help="Of pre-training, on matching.")
+    """Learns where a base decoder is wrong, from samples of the model and from recorded shots."""
+
+    base: Base = param("trellis", help="The decoder whose answer the network corrects.")
+    steps: int = param(
+        3000, smoke=30, paper=100_000, low=0, help="Steps of pre-training, with base=matching."
+    )
     epochs: int = param(3, smoke=0, low=0, help="Passes over recorded training shots.")
-    learning_rate: float = param(0.01, low=0, high=1, help="At its peak.")
-    width: int = param(24, paper=48, low=1, high=1024, help="Of each stabilizer's state.")
+    learning_rate: float = param(0.01, low=0, high=1, help="The peak learning rate.")
+    width: int = param(24, paper=48, low=1, high=1024, help="The size of each stabilizer's state.")
     depth: int = param(1, paper=2, low=1, high=64, help="Updates in each round.")
-    hints: Hints = param("all", help="Belief propagation, matching, both or neither.")
+    hints: Hints = param("all", help="Extra inputs, from belief propagation or from matching.")
     mixing: bool = param(True, help="Let each stabilizer read the states of the others.")
-    teacher: bool = param(True, help="Pre-train on exact chances, where the code is small enough.")
+    teacher: bool = param(True, help="Pre-train on exact probabilities, if the code is small.")
     save: Path | None = param(None, help="Write the trained weights to this safetensors file.")
     load: Path | None = param(None, help="Decode with these weights, and train nothing.")
 
@@ -66,21 +86,14 @@ class Recurrent:
             note("loaded its weights, so their training is in neither its time nor its shots")
             self._model = Model.load(self.load, problem.model)
         else:
-            torch.manual_seed(problem.seed)
-            design = Design(self.width, self.depth, self.hints, self.mixing, self.base)
-            self._model = Model(problem.model, design)
-            self._batch = max(int(self._model.full_batch), _SMALLEST_BATCH)
-            if self.base == "matching":  # samples of the model could teach the trellis nothing
-                self._pretrain(problem)
-            if not self._fine_tune(problem) and self.base == "trellis":
-                note("is the trellis alone: no recorded shots showed its network to add anything")
-                self._model.design = replace(design, trained=False)
+            self._train(problem)
         if self.save:
             self._model.save(self.save)
 
     def predict(self, detections: NDArray[np.uint8]) -> Prediction:
-        chances = self._model.chances(detections).numpy()
-        return Prediction(chances > 0.5, confidence=np.maximum(chances, 1 - chances).prod(axis=1))
+        flipped = self._model.chances(detections).numpy()
+        confidence = np.maximum(flipped, 1 - flipped).prod(axis=1)
+        return Prediction(flipped > 0.5, confidence=confidence)
 
     def state(self) -> dict[str, Any]:
         return self._model.state()
@@ -88,72 +101,97 @@ class Recurrent:
     def restore(self, state: Mapping[str, Any]) -> None:
         self._model = Model.from_state(SavedState(state))
 
+    def _train(self, problem: Problem) -> None:
+        torch.manual_seed(problem.seed)
+        design = Design(self.width, self.depth, self.hints, self.mixing, self.base)
+        self._model = Model(problem.model, design)
+        self._batch_size = max(int(self._model.shots_per_batch), _SMALLEST_BATCH)
+        if self.base == "matching":  # samples of the model could teach the trellis nothing
+            self._pretrain(problem)
+        improved = self._fine_tune(problem)
+        if self.base == "trellis" and not improved:
+            note("is the trellis alone: no recorded shots showed its network to add anything")
+            self._model.design = replace(design, trained=False)
+
     def _pretrain(self, problem: Problem) -> None:
-        size, teacher = self._batch, None
-        with suppress(Skip):
-            teacher = Sums(problem.model, Exact) if self.teacher and self.steps else None
+        """Train on fresh samples of the error model, with an exact decoder's labels if possible."""
+        steps = self._scaled_steps(self.steps)
+        if not steps:
+            return
+        teacher = None
+        if self.teacher:
+            with suppress(Skip):  # the code is too large to sum exactly
+                teacher = TrellisDecoder(problem.model, ExactSum)
 
-        def batches() -> Iterator[Labelled]:
+        def batches() -> Iterator[_Examples]:
             while True:
-                draw = problem.sample(size * _BATCHES_PER_DRAW)
-                for start in range(0, len(draw), size):
-                    events, prior, flips = self._labelled(draw[start : start + size], problem)
-                    yield (
-                        events,
-                        prior,
-                        teacher.marginals(events).astype("f4") if teacher else flips,
-                    )
+                draw = problem.sample(self._batch_size * _BATCHES_PER_DRAW)
+                for start in range(0, len(draw), self._batch_size):
+                    batch = self._examples(draw[start : start + self._batch_size], problem)
+                    if teacher:
+                        exact = teacher.marginals(batch.detections).astype(np.float32)
+                        batch = batch._replace(targets=exact)
+                    yield batch
 
-        if steps := self._affordable(self.steps):
-            held_out = itertools.islice(batches(), min(_VALIDATION_BATCHES, steps))
-            events, prior, flips = map(np.concatenate, zip(*held_out, strict=True))
-            self._improve(batches(), (events, prior, flips), steps, self.learning_rate)
+        validation_batches = itertools.islice(batches(), min(_VALIDATION_BATCHES, steps))
+        validation = _Examples(*map(np.concatenate, zip(*validation_batches, strict=True)))
+        self._train_or_undo(batches(), validation, steps, self.learning_rate)
 
     def _fine_tune(self, problem: Problem) -> bool:
+        """Train on the recorded shots, if there are any. Return whether that training was kept."""
         if not self.epochs or problem.train is None or problem.validation is None:
             return False
-        (events, prior, flips), size = self._labelled(problem.train, problem), self._batch
-        steps = self.epochs * math.ceil(len(events) / size)
-        return self._improve(
-            (
-                (events[i], prior[i], flips[i])
-                for i in minibatches(len(events), size, seed=problem.seed)
-            ),
-            self._labelled(problem.validation, problem),
-            min(steps, self._affordable(max(self.steps, 1000))),
-            _FINE_TUNING_RATE * self.learning_rate,
+        recorded = self._examples(problem.train, problem)
+        num_shots = len(recorded.detections)
+        batches = (
+            _Examples(*(array[rows] for array in recorded))
+            for rows in minibatches(num_shots, self._batch_size, seed=problem.seed)
+        )
+        limit = self._scaled_steps(max(self.steps, _MIN_FINE_TUNING_LIMIT))
+        steps = min(self.epochs * math.ceil(num_shots / self._batch_size), limit)
+        validation = self._examples(problem.validation, problem)
+        rate = _FINE_TUNING_SHARE * self.learning_rate
+        return self._train_or_undo(batches, validation, steps, rate)
+
+    def _examples(self, shots: Shots, problem: Problem) -> _Examples:
+        flips = unpack(shots.observables, problem.model.num_observables).astype(np.float32)
+        return _Examples(
+            shots.detections, self._model.trellis_probabilities(shots.detections), flips
         )
 
-    def _labelled(self, shots: Shots, problem: Problem) -> Labelled:
-        flips = unpack(shots.observables, problem.model.num_observables)
-        return shots.detections, self._model.prior(shots.detections), flips.astype(np.float32)
+    def _scaled_steps(self, steps: int) -> int:
+        """Reduce the steps for a code so large that even the smallest batch is too costly."""
+        return math.ceil(steps * min(self._model.shots_per_batch / self._batch_size, 1))
 
-    def _affordable(self, steps: int) -> int:
-        """Fewer steps for a code so large that even the smallest batch is more than full."""
-        return math.ceil(steps * min(self._model.full_batch / self._batch, 1))
-
-    def _improve(
-        self, batches: Iterator[Labelled], validation: Labelled, steps: int, rate: float
+    def _train_or_undo(
+        self, batches: Iterator[_Examples], validation: _Examples, steps: int, rate: float
     ) -> bool:
-        """Trains, but goes back to the weights from before if they did better on `validation`."""
-        model, network = self._model, self._model.network
+        """Train, and undo that if the validation loss rose. Return whether it was kept."""
+        model = self._model
 
-        def loss(chances: torch.Tensor, flips: NDArray[np.float32]) -> torch.Tensor:
-            return binary_cross_entropy(chances, torch.from_numpy(flips).to(chances.device))
+        def cross_entropy(flipped: torch.Tensor, examples: _Examples) -> torch.Tensor:
+            targets = torch.from_numpy(examples.targets).to(flipped.device)
+            return binary_cross_entropy(flipped, targets)
 
-        def score() -> float:
-            return float(loss(model.chances(*validation[:2]), validation[2]))
+        def training_loss(batch: _Examples) -> torch.Tensor:
+            return cross_entropy(model(batch.detections, batch.base_probabilities), batch)
 
-        weights, before = copy.deepcopy(network.state_dict()), score()
+        def validation_loss() -> float:
+            flipped = model.chances(validation.detections, validation.base_probabilities)
+            return float(cross_entropy(flipped, validation))
+
+        weights_before = copy.deepcopy(model.network.state_dict())
+        loss_before = validation_loss()
         train(
-            network,
+            model.network,
             batches=batches,
-            loss=lambda batch: loss(model(*batch[:2]), batch[2]),
+            loss=training_loss,
             validate=None,
             steps=steps,
             learning_rate=rate,
             weight_decay=0.01,
         )
-        if not (better := score() <= before):
-            network.load_state_dict(weights)
-        return better
+        is_better = validation_loss() <= loss_before
+        if not is_better:
+            model.network.load_state_dict(weights_before)
+        return is_better

@@ -1,4 +1,4 @@
-"""The lightest matching of each logical outcome, with weights that differ from shot to shot.
+"""Finds the lightest matching of each logical outcome, with other weights in every shot.
 
 PyMatching would have to build a graph for every shot. But once the edges of negative weight are
 taken, few detectors are left fired, and a dynamic programme pairs them in microseconds.
@@ -18,40 +18,55 @@ from qembench import cached_njit
 from qembench_qec.dem.mechanisms import Symptom, decisive, incidence
 
 _WINDOW = 12  # a fired detector pairs with one of the next eleven; with no more, it is exact
-_MOST_OBSERVABLES = 2  # with more, it finds the lightest matching alone
-_ALREADY_PAIRED = -1
+_MAX_OBSERVABLES = 2  # with more, it finds the lightest matching alone
+_TO_BOUNDARY = 0  # as a partner's offset
+_ALREADY_PAIRED = -1  # as a partner's offset
 
 
 class Matching:
+    """A matching decoder for the graph of `edges`, which takes their weights with each shot."""
+
     def __init__(self, edges: Sequence[Symptom], detectors: int, observables: int) -> None:
         checks = incidence([edge.detectors for edge in edges], detectors).astype(np.int32)
-        self._checks, self._decisive = checks.tocsr(), decisive(edges, detectors)[:, None]
-        self._outcomes = 2**observables if observables <= _MOST_OBSERVABLES else 1
+        self._checks = checks.tocsr()
+        self._decisive = decisive(edges, detectors)[:, None]  # those that can affect an observable
+        self._outcomes = 2**observables if observables <= _MAX_OBSERVABLES else 1
 
+        # An arc is a row of (start node, end node, edge). Arcs are sorted by their start.
+        boundary = detectors
         arcs = []
         for index, edge in enumerate(edges):
-            a, b, *_ = *edge.detectors, detectors
+            a, b = [*edge.detectors, boundary][:2]
+            if not self._decisive[a, 0]:
+                continue
             flips = sum(1 << k for k in edge.observables) % self._outcomes
-            arcs += [
-                (start * self._outcomes + o, end * self._outcomes + (o ^ flips), index)
-                for start, end in ((a, b), (b, a))
-                for o in range(self._outcomes * int(self._decisive[a, 0]))
-            ]
+            for start, end in ((a, b), (b, a)):
+                for outcome in range(self._outcomes):
+                    start_node = start * self._outcomes + outcome
+                    end_node = end * self._outcomes + (outcome ^ flips)
+                    arcs.append((start_node, end_node, index))
         self._arcs = np.array(sorted(arcs), np.int64).reshape(-1, 3)
-        nodes = np.arange((detectors + 1) * self._outcomes + 1)
-        self._starts = np.searchsorted(self._arcs[:, 0], nodes)
+        num_nodes = (detectors + 1) * self._outcomes
+        self._starts = np.searchsorted(self._arcs[:, 0], np.arange(num_nodes + 1))
 
     def __call__(
         self, fired: NDArray[np.bool_], weights: NDArray[np.float32]
     ) -> tuple[NDArray[np.bool_], NDArray[np.bool_], NDArray[np.float32]]:
-        """The best matching, the best of another outcome, and how much heavier that one is.
+        """Return the best matching, the best of another outcome, and how much heavier that one is.
 
         `fired` has shape (detectors, shots); `weights` and the matchings have (edges, shots).
         """
+        # Take every edge of negative weight. To leave one out again then costs its absolute weight.
         taken = weights < 0
-        left = ((self._checks @ taken.view(np.uint8) & 1) != fired) & self._decisive
-        by_shot = (np.ascontiguousarray(each.T) for each in (left, np.abs(weights)))
-        paths, gap = _match(self._starts, self._arcs, self._outcomes, *by_shot)
+        explained = (self._checks @ taken.view(np.uint8)) % 2
+        still_fired = (explained != fired) & self._decisive
+        paths, gap = _match(
+            self._starts,
+            self._arcs,
+            self._outcomes,
+            np.ascontiguousarray(still_fired.T),
+            np.ascontiguousarray(np.abs(weights).T),
+        )
         return taken ^ paths[0].T, taken ^ paths[1].T, gap
 
 
@@ -63,27 +78,31 @@ def _match(
     fired: NDArray[np.bool_],
     weights: NDArray[np.float32],
 ) -> tuple[NDArray[np.bool_], NDArray[np.float32]]:
+    """Return the two lightest outcomes' edges, shape (2, shots, edges), and their weights' gap.
+
+    Where there is no second outcome, its edges are those of the first, and the gap is infinite.
+    """
     paths = np.zeros((2, len(weights), weights.shape[1]), np.bool_)
     gaps = np.full(len(weights), np.inf, np.float32)
     boundary = fired.shape[1] * outcomes
     for shot in range(len(fired)):
+        # Find shortest paths. Row i is from fired detector i, and the last row from the boundary.
         nodes = np.flatnonzero(fired[shot]) * outcomes
-        count = len(nodes)
-        # Row i is the search from fired detector i, and the last row that from the boundary.
-        distances = np.full((count + 1, boundary + outcomes), np.inf, np.float32)
-        through = np.full(distances.shape, -1, np.int32)
-        _search(starts, arcs, weights[shot], boundary, np.inf, distances[-1], through[-1], -1)
-        for i in range(count - 1):
-            reach = _reach(distances[-1], nodes[i : i + _WINDOW], outcomes)
-            _search(
-                starts, arcs, weights[shot], nodes[i], reach, distances[i], through[i], boundary
+        distances = np.full((len(nodes) + 1, boundary + outcomes), np.inf, np.float32)
+        last_arcs = np.full(distances.shape, -1, np.int32)
+        _dijkstra(starts, arcs, weights[shot], boundary, np.inf, distances[-1], last_arcs[-1], -1)
+        for i in range(len(nodes) - 1):
+            radius = _search_radius(distances[-1], nodes[i : i + _WINDOW], outcomes)
+            _dijkstra(
+                starts, arcs, weights[shot], nodes[i], radius, distances[i], last_arcs[i], boundary
             )
 
+        # Pair the detectors, and read off the edges of the two lightest outcomes.
         totals, choices = _pair(nodes, distances, outcomes)
         order = np.argsort(totals)[:2]
         for rank, outcome in enumerate(order):
             if totals[outcome] < np.inf:
-                _trace(arcs, nodes, through, choices, outcome, outcomes, paths[rank, shot])
+                _trace_back(arcs, nodes, last_arcs, choices, outcome, outcomes, paths[rank, shot])
         if len(order) == 2 and totals[order[1]] < np.inf:
             gaps[shot] = totals[order[1]] - totals[order[0]]
         else:
@@ -92,99 +111,117 @@ def _match(
 
 
 @cached_njit
-def _search(
+def _dijkstra(
     starts: NDArray[np.int64],
     arcs: NDArray[np.int64],
     weights: NDArray[np.float32],
     source: int,
-    reach: float,
+    radius: float,
     distances: NDArray[np.float32],
-    through: NDArray[np.int32],
+    last_arcs: NDArray[np.int32],
     stop: int,
 ) -> None:
-    """Dijkstra's search, no further than `reach`, and not onward from node `stop` or later ones."""
+    """Fill in the distance from `source` of each node within `radius`, and its path's last arc.
+
+    No path goes on from the node `stop` or a later one, unless `stop` is −1.
+    """
     distances[source] = 0
-    waiting = [(np.float32(0), source)]
-    while waiting:
-        distance, node = heapq.heappop(waiting)
+    queue = [(np.float32(0), source)]
+    while queue:
+        distance, node = heapq.heappop(queue)
         if distance > distances[node] or 0 <= stop <= node:
             continue
         for arc in range(starts[node], starts[node + 1]):
-            further, end = distance + weights[arcs[arc, 2]], arcs[arc, 1]
-            if further < distances[end] and further < reach:
-                distances[end], through[end] = further, arc
-                heapq.heappush(waiting, (further, end))
+            end, edge = arcs[arc, 1], arcs[arc, 2]
+            new_distance = distance + weights[edge]
+            if new_distance < distances[end] and new_distance < radius:
+                distances[end] = new_distance
+                last_arcs[end] = arc
+                heapq.heappush(queue, (new_distance, end))
 
 
 @cached_njit
-def _reach(from_boundary: NDArray[np.float32], nodes: NDArray[np.int64], outcomes: int) -> float:
-    """Past this, the first node and any other would rather both go to the boundary."""
-    nearest = max([from_boundary[node : node + outcomes].min() for node in nodes[1:]])
-    return from_boundary[nodes[0] : nodes[0] + outcomes].max() + nearest
+def _search_radius(
+    from_boundary: NDArray[np.float32], nodes: NDArray[np.int64], outcomes: int
+) -> float:
+    """Return the distance past which the first node and any other do better at the boundary."""
+    furthest_other = max([from_boundary[node : node + outcomes].min() for node in nodes[1:]])
+    return from_boundary[nodes[0] : nodes[0] + outcomes].max() + furthest_other
 
 
 @cached_njit
 def _pair(
     nodes: NDArray[np.int64], distances: NDArray[np.float32], outcomes: int
 ) -> tuple[NDArray[np.float32], NDArray[Any]]:
-    """The least weight of each outcome, and the choices that led to every state.
+    """Return the least weight of each outcome, and the choices that led to every state.
 
-    Before node i, a state is an outcome and a mask, whose bit k says that node i + k is paired.
-    A choice is a partner i + k, with k = 0 for the boundary, and the flips of the path to it.
+    This is a dynamic programme over the fired detectors. Before detector i, a state is an outcome
+    and a mask, whose bit k says that detector i + k is already paired. A choice is the offset k of
+    a partner, and the observables that the path to that partner flips.
     """
     count = len(nodes)
-    masks = 1 << max(min(count, _WINDOW) - 1, 0)
-    costs = np.full((masks, outcomes), np.inf, np.float32)
-    costs[0] = distances[-1, -outcomes:]  # a path from the boundary to itself
-    choices = np.empty((count, masks, outcomes, 2), np.int8)
+    boundary_row = count
+    num_masks = 1 << max(min(count, _WINDOW) - 1, 0)
+    costs = np.full((num_masks, outcomes), np.inf, np.float32)
+    costs[0] = distances[boundary_row, -outcomes:]  # a path from the boundary to itself
+    choices = np.empty((count, num_masks, outcomes, 2), np.int8)
     for i in range(count):
-        after = np.full_like(costs, np.inf)
-        for mask, outcome in np.ndindex(masks, outcomes):
+        next_costs = np.full_like(costs, np.inf)
+        for mask, outcome in np.ndindex(num_masks, outcomes):
             cost = costs[mask, outcome]
             if cost == np.inf:
                 continue
-            for k in range(-1, 0) if mask & 1 else range(min(count - i, _WINDOW)):
-                if k > 0 and mask >> k & 1:
+            is_paired = mask & 1
+            offsets = range(_ALREADY_PAIRED, 0) if is_paired else range(min(count - i, _WINDOW))
+            for k in offsets:
+                if k > 0 and (mask >> k) & 1:  # that partner is taken
                     continue
-                following = (mask | 1 << max(k, 0)) >> 1
-                for flips in range(1 if k == _ALREADY_PAIRED else outcomes):
+                next_mask = (mask | (1 << max(k, 0))) >> 1
+                for flips in range(1 if is_paired else outcomes):
                     total = cost
-                    if k != _ALREADY_PAIRED:
-                        total += distances[i if k else count, nodes[i + k] + flips]
-                    if total < after[following, outcome ^ flips]:
-                        after[following, outcome ^ flips] = total
-                        choices[i, following, outcome ^ flips, 0] = k
-                        choices[i, following, outcome ^ flips, 1] = flips
-        costs = after
+                    if not is_paired:
+                        row = boundary_row if k == _TO_BOUNDARY else i
+                        total += distances[row, nodes[i + k] + flips]
+                    next_outcome = outcome ^ flips
+                    if total < next_costs[next_mask, next_outcome]:
+                        next_costs[next_mask, next_outcome] = total
+                        choices[i, next_mask, next_outcome, 0] = k
+                        choices[i, next_mask, next_outcome, 1] = flips
+        costs = next_costs
     return costs[0], choices
 
 
 @cached_njit
-def _trace(
+def _trace_back(
     arcs: NDArray[np.int64],
     nodes: NDArray[np.int64],
-    through: NDArray[np.int32],
+    last_arcs: NDArray[np.int32],
     choices: NDArray[Any],
     outcome: int,
     outcomes: int,
     edges: NDArray[np.bool_],
 ) -> None:
-    """Undoes the choices that gave `outcome`, and flips the edges of their paths."""
+    """Follow the choices that gave `outcome` backward, and flip the edges of their paths."""
     mask = 0
     for i in range(len(nodes) - 1, -1, -1):
         k, flips = choices[i, mask, outcome]
         if k == _ALREADY_PAIRED:
-            mask = mask << 1 | 1
+            mask = (mask << 1) | 1
         else:
-            _walk(arcs, through[i if k else -1], nodes[i + k] + flips, edges)
-            mask, outcome = mask << 1 & ~(1 << k), outcome ^ flips
-    _walk(arcs, through[-1], through.shape[1] - outcomes + outcome, edges)
+            row = -1 if k == _TO_BOUNDARY else i
+            _flip_path(arcs, last_arcs[row], nodes[i + k] + flips, edges)
+            mask = (mask << 1) & ~(1 << k)
+            outcome = outcome ^ flips
+    # What is left of the outcome comes from a path from the boundary to itself.
+    boundary = last_arcs.shape[1] - outcomes
+    _flip_path(arcs, last_arcs[-1], boundary + outcome, edges)
 
 
 @cached_njit
-def _walk(
-    arcs: NDArray[np.int64], through: NDArray[np.int32], node: int, edges: NDArray[np.bool_]
+def _flip_path(
+    arcs: NDArray[np.int64], last_arcs: NDArray[np.int32], node: int, edges: NDArray[np.bool_]
 ) -> None:
-    while through[node] >= 0:
-        node, _, edge = arcs[through[node]]
+    """Flip each edge on the shortest path that ends at `node`."""
+    while last_arcs[node] >= 0:
+        node, _, edge = arcs[last_arcs[node]]
         edges[edge] = not edges[edge]

@@ -1,4 +1,4 @@
-"""A recurrent decoder of one error model, and its file."""
+"""The recurrent decoder of one error model: its base decoder, its features and its network."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,12 +16,13 @@ from qembench.state import SavedState
 from qembench.training import accelerator, restore_network, weights_of
 from qembench_qec.dem.coordinates import positions, require_alike
 from qembench_qec.methods.recurrent import weights_file
-from qembench_qec.methods.recurrent.features import Examiner, Hints
+from qembench_qec.methods.recurrent.features import FeatureExtractor, Hints
 from qembench_qec.methods.recurrent.network import Network
 from qembench_qec.methods.trellis import Trellis
 
 _MAX_WIDTH, _MAX_DEPTH = 1024, 64  # as for the method's parameters
-_SURE = 1 - 1e-6
+_MAX_PROBABILITY = 1 - 1e-6  # keeps log odds finite
+_MIN_PREDICTION_BATCH = 8
 _BATCH_SITES = 12_288  # stabilizers × rounds × shots, so that a batch costs the same for any code
 
 
@@ -30,7 +31,11 @@ Base = Literal["trellis", "matching"]
 
 @dataclass(frozen=True)
 class Design:
-    """`base` gives the answer to correct. Unless `trained`, the trellis's stands as it is."""
+    """The settings that are saved with the weights. Most are parameters of `Recurrent`.
+
+    Attributes:
+        trained: If false, the network is not used, and the trellis's answer stands as it is.
+    """
 
     width: int
     depth: int
@@ -69,10 +74,10 @@ class Design:
 
 
 class Model:
-    """The hints and the network together.
+    """Gives the probability that each observable flipped, from bit-packed detection events.
 
     Attributes:
-        full_batch: How many shots, or what share of one, fill a batch.
+        shots_per_batch: How many shots make a batch of the usual cost. It may be less than one.
     """
 
     def __init__(
@@ -80,59 +85,76 @@ class Model:
     ) -> None:
         """Build the model with saved weights, or else with untrained ones."""
         self._errors, self.design = errors, design
-        self._sums = Trellis().decoder_for(errors) if design.base == "trellis" else None
-        self.examiner = Examiner(errors, design.hints)
+        self._trellis = Trellis().decoder_for(errors) if design.base == "trellis" else None
+        self._extractor = FeatureExtractor(errors, design.hints)
         if weights is None:
             self.network = self._untrained_network()
         else:
             self.network = restore_network(self._untrained_network, weights)
-        stabilizers, _, rounds = self.examiner.shape
-        self.full_batch = _BATCH_SITES / (stabilizers * rounds)
+        stabilizers, _, rounds = self._extractor.shape
+        self.shots_per_batch = _BATCH_SITES / (stabilizers * rounds)
 
     def _untrained_network(self) -> Network:
         network = Network(
-            self.examiner.shape,
-            self.examiner.places,
+            self._extractor.shape,
+            self._extractor.stabilizer_positions,
             self._errors.num_observables,
             width=self.design.width,
             depth=self.design.depth,
             mixing=self.design.mixing,
         ).to(accelerator())
-        if self._sums:  # so that it starts from the trellis's own chances
+        if self._trellis:
+            # Start from the trellis's own probabilities: trust its log odds alone in the last
+            # round, and make an error in any earlier round very unlikely.
             network.trust.data = network.trust.new_tensor([1.0, 0.0])
             network.offset.data[:-1] -= 4
             network.offset.data[-1] = 0
         return network
 
-    def prior(self, detections: NDArray[np.uint8]) -> NDArray[np.float32]:
-        """The trellis's chance that each observable flipped. Without one, it has no columns."""
-        if not self._sums:
+    def trellis_probabilities(self, detections: NDArray[np.uint8]) -> NDArray[np.float32]:
+        """Return the trellis's probability of each flip, or no columns if the base is matching."""
+        if not self._trellis:
             return np.zeros((len(detections), 0), np.float32)
-        return self._sums.marginals(detections).clip(1 - _SURE, _SURE).astype(np.float32)
+        flipped = self._trellis.marginals(detections)
+        return flipped.clip(1 - _MAX_PROBABILITY, _MAX_PROBABILITY).astype(np.float32)
 
-    def __call__(self, detections: NDArray[np.uint8], prior: NDArray[np.float32]) -> Tensor:
-        """The chance that each observable flipped, shape (shots, observables)."""
-        features, answer, gaps = self.examiner(detections)
-        if self._sums:
-            agrees = (answer == (prior > 0.5)).all(axis=1)
-            lead = np.abs(np.log(prior / (1 - prior))).min(axis=1)
-            answer, gaps = prior > 0.5, np.array([lead, np.where(agrees, gaps[0], -gaps[0])])
-        device = self.network.trust.device
-        wrong = self.network(*(torch.from_numpy(x).to(device) for x in (features, gaps)))
-        return torch.where(torch.from_numpy(answer).to(device), 1 - wrong, wrong)
+    def __call__(self, detections: NDArray[np.uint8], by_trellis: NDArray[np.float32]) -> Tensor:
+        """Apply the network to one batch. The result has shape (shots, observables).
+
+        Args:
+            by_trellis: The result of `trellis_probabilities`, which training computes only once.
+        """
+        features, answer, margins = self._extractor(detections)
+        if self._trellis:
+            # The trellis gives the answer and the first margin. The second is matching's gap,
+            # which counts against the answer where matching disagrees with it.
+            matching_answer, matching_gap = answer, margins[0]
+            answer = by_trellis > 0.5
+            agrees = (matching_answer == answer).all(axis=1)
+            log_odds = np.abs(np.log(by_trellis / (1 - by_trellis))).min(axis=1)
+            margins = np.array([log_odds, np.where(agrees, matching_gap, -matching_gap)])
+
+        def on_device(array: NDArray[Any]) -> Tensor:
+            return torch.from_numpy(array).to(self.network.trust.device)
+
+        is_wrong = self.network(on_device(features), on_device(margins))
+        return torch.where(on_device(answer), 1 - is_wrong, is_wrong)
 
     @torch.inference_mode()
     def chances(
-        self, detections: NDArray[np.uint8], prior: NDArray[np.float32] | None = None
+        self, detections: NDArray[np.uint8], by_trellis: NDArray[np.float32] | None = None
     ) -> Tensor:
-        """As a call, for any number of shots."""
-        prior = self.prior(detections) if prior is None else prior
+        """Give each flip's probability, shape (shots, observables), for any number of shots."""
+        if by_trellis is None:
+            by_trellis = self.trellis_probabilities(detections)
         if not self.design.trained:
-            return torch.from_numpy(prior)
-        size = max(int(self.full_batch), 8)
-        blocks = (slice(at, at + size) for at in range(0, len(detections), size))
-        parts = [self(detections[block], prior[block]).cpu() for block in blocks]
-        return torch.cat([torch.empty(0, self._errors.num_observables), *parts])
+            return torch.from_numpy(by_trellis)
+        size = max(int(self.shots_per_batch), _MIN_PREDICTION_BATCH)
+        results = [torch.empty(0, self._errors.num_observables)]
+        for start in range(0, len(detections), size):
+            batch = slice(start, start + size)
+            results.append(self(detections[batch], by_trellis[batch]).cpu())
+        return torch.cat(results)
 
     def state(self) -> dict[str, Any]:
         """Return the weights, with the error model from which the hints are worked out."""
