@@ -15,10 +15,10 @@ from qembench_qec.dem import mechanisms
 from qembench_qec.methods.trellis import Trellis
 from qembench_qec.trellis import likelihood
 from qembench_qec.trellis.components import components
+from qembench_qec.trellis.decoder import TrellisDecoder
 from qembench_qec.trellis.exact import ExactSum
 from qembench_qec.trellis.plan import make_plan, narrowest_order
 from qembench_qec.trellis.search import BeamSearch
-from qembench_qec.trellis.sums import TrellisDecoder
 
 ERRORS = st.lists(
     st.tuples(

@@ -9,8 +9,8 @@ from scipy import sparse
 from qembench.decoding import Code, Correction, Prediction, Problem, pack, unpack
 from qembench_qec.methods.model_decoder import Decode
 from qembench_qec.methods.mwpm import MWPM
+from qembench_qec.trellis.decoder import TrellisDecoder
 from qembench_qec.trellis.exact import ExactSum
-from qembench_qec.trellis.sums import TrellisDecoder
 
 
 @dataclass

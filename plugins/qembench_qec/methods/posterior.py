@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from qembench import Skip
 from qembench.decoding import Correction, Problem
+from qembench_qec.trellis.decoder import TrellisDecoder
 from qembench_qec.trellis.marginals import MarginalDecision
-from qembench_qec.trellis.sums import TrellisDecoder
 
 
 @dataclass

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from qembench import Skip, param
 from qembench.decoding import Prediction, Problem
 from qembench_qec.trellis.components import Component
+from qembench_qec.trellis.decoder import ComponentSolver, TrellisDecoder
 from qembench_qec.trellis.exact import ExactSum
 from qembench_qec.trellis.search import BeamSearch
-from qembench_qec.trellis.sums import ComponentSolver, TrellisDecoder
 
 _MAX_EXACT_BITS = 13  # the widest state for which the exact sum replaces the beam search
 

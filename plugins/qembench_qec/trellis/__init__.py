@@ -8,6 +8,6 @@ A detector is open from its first error to its last, and only open detectors nee
 - `plan` orders a component's errors, and gives each open detector its bit.
 - `exact` sums over all states, and `marginals` gives the probability of each single error.
 - `search` sums over the likeliest states alone, with `beam_pass` and its `heuristic`.
-- `sums` joins the components' answers into the whole model's.
+- `decoder` joins the components' answers into the whole model's.
 - `likelihood` fits a model's probabilities to recorded shots.
 """

@@ -5,8 +5,8 @@ from numpy.typing import NDArray
 
 from qembench import Skip, cached_njit
 from qembench_qec.trellis.components import Component
+from qembench_qec.trellis.decoder import Outcomes
 from qembench_qec.trellis.plan import NO_LINK, Plan, make_plan
-from qembench_qec.trellis.sums import Outcomes
 
 _MAX_OBSERVABLES = 8
 _LANES = 16  # shots that run side by side, so that the inner loops use vector instructions

@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from qembench import Skip
 from qembench_qec.trellis.components import Component
+from qembench_qec.trellis.decoder import Outcomes
 from qembench_qec.trellis.plan import NO_LINK, Plan, make_plan
-from qembench_qec.trellis.sums import Outcomes
 
 _MAX_STATE_BITS = 12
 _MAX_WEIGHTS_IN_MEMORY = 2**22

@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 
 from qembench_qec.trellis.beam_pass import NOT_FOUND, BestOutcomes, Trace, beam_pass
 from qembench_qec.trellis.components import Component
+from qembench_qec.trellis.decoder import Outcomes
 from qembench_qec.trellis.heuristic import later_odds, link_biases
 from qembench_qec.trellis.plan import make_plan, words_for
-from qembench_qec.trellis.sums import Outcomes
 
 BLOCK_SHOTS = 32  # shots whose heuristic is computed together
 _MAX_LISTED_OUTCOMES = 16

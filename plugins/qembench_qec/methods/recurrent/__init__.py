@@ -25,8 +25,8 @@ from qembench.training import minibatches, train
 from qembench_qec.methods.recurrent import weights_file
 from qembench_qec.methods.recurrent.features import Hints
 from qembench_qec.methods.recurrent.model import Base, Design, Model
+from qembench_qec.trellis.decoder import TrellisDecoder
 from qembench_qec.trellis.exact import ExactSum
-from qembench_qec.trellis.sums import TrellisDecoder
 
 _SMALLEST_BATCH = 32
 _BATCHES_PER_DRAW = 32  # sampling many batches in one call is faster
