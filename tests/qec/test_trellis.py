@@ -63,13 +63,13 @@ def assert_exact(errors, detectors, observables, make_solver):
     joint = defaultdict(lambda: defaultdict(float))
     for _, chance, syndrome, outcome in every_case(errors):
         joint[syndrome][outcome] += chance
-    sums, shots = (
+    decoder, shots = (
         TrellisDecoder(model_of(errors, detectors, observables), make_solver),
         as_shots(joint, detectors),
     )
-    answer = sums.predict(shots)
+    answer = decoder.predict(shots)
     for truth, ours, flips, sure in zip(
-        joint.values(), sums.chances(shots), answer.flips, answer.confidence, strict=True
+        joint.values(), decoder.chances(shots), answer.flips, answer.confidence, strict=True
     ):
         total = sum(truth.values())
         assert ours == pytest.approx({k: p / total for k, p in truth.items()}, rel=1e-4)
@@ -120,9 +120,12 @@ def test_a_shot_without_an_explanation_is_counted():
 
 def test_an_answer_does_not_depend_on_the_other_shots(load):
     data = load("surface-memory[d=5,p=0.008,shots=70]")
-    sums, shots = Trellis().sums(data.model), np.vstack([c.detections for c in data.stream()])
-    alone = [sums.predict(shot[None]).confidence[0] for shot in shots]
-    assert sums.predict(shots).confidence.tolist() == alone
+    decoder, shots = (
+        Trellis().decoder_for(data.model),
+        np.vstack([c.detections for c in data.stream()]),
+    )
+    alone = [decoder.predict(shot[None]).confidence[0] for shot in shots]
+    assert decoder.predict(shots).confidence.tolist() == alone
 
 
 def test_it_needs_no_coordinates_and_its_confidence_bears_out(load, score):

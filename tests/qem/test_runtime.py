@@ -14,6 +14,7 @@ from qembench._contract.journal import Journal, recording
 from qembench.mitigation import Device, Sample
 from qembench_qem.circuits import gates
 from qembench_qem.circuits.gates import Gate
+from qembench_qem.circuits.topology import best_line
 from qembench_qem.hardware import runtime
 from qembench_qem.hardware.quoting import TaskHardware
 from qembench_qem.hardware.spending import AgreedAmount
@@ -55,7 +56,7 @@ def test_values_agree_with_the_simulated_device_in_every_basis(device):
     observable = SparsePauliOp(["ZII", "IYI", "XIX", "IZZ"])
     (measured,) = device().terms([replace(SAMPLE, observable=observable, shots=60_000)])
     manila = runtime.RuntimeProvider.named("fake_manila").snapshot
-    noise = chip.line_noise(manila, chip.best_line(manila, 3), manila.readout)
+    noise = chip.line_noise(manila, best_line(manila, 3), manila.readout)
     samples = [replace(SAMPLE, observable=observable, shots=10**8)]
     simulated = Device(simulator(noise)())
     np.testing.assert_allclose(measured, simulated.terms(samples)[0], atol=0.03)

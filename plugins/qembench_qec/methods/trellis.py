@@ -44,8 +44,6 @@ class Trellis:
         """Build the decoder for an error model, with these parameters."""
         return TrellisDecoder(model, self._make_solver)
 
-    sums = decoder_for
-
     def _make_solver(self, component: Component, order: NDArray[np.intp]) -> ComponentSolver:
         """Sum a narrow component exactly, and search a wide one."""
         # A table of all states is faster than a beam that is an eighth as long.

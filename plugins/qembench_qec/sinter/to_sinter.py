@@ -105,7 +105,7 @@ def _fit(method: Any, dem: stim.DetectorErrorModel) -> _Predict:
 def _load_recurrent_weights(path: Path, dem: stim.DetectorErrorModel) -> _Predict:
     import torch
 
-    from qembench_qec.methods.recurrent.model import Model as RecurrentModel
+    from qembench_qec.methods.recurrent.model import RecurrentModel
 
     torch.set_num_threads(1)  # sinter pins each worker to one core
     network = RecurrentModel.load(path, dem)

@@ -121,6 +121,3 @@ def _joint(first: dict[int, float], second: dict[int, float]) -> dict[int, float
 
 def _bit_mask(bits: NDArray[np.intp]) -> int:
     return sum(1 << bit for bit in bits.tolist())
-
-
-Sums, Summing = TrellisDecoder, ComponentSolver

@@ -117,6 +117,3 @@ def _close_detector(
         if state == 0:
             break
         state = (state - 1) & bits_in_use
-
-
-Exact = ExactSum

@@ -81,6 +81,3 @@ def marginals(plan: Plan, fired: NDArray[np.bool_]) -> NDArray[np.float64]:
         total_weight = (forward[error] * backward).sum(axis=0)
         probabilities[error] = weight_with_error / total_weight.clip(min=1e-300)
     return probabilities
-
-
-Likeliest = MarginalDecision

@@ -10,8 +10,6 @@ from scipy.sparse import csgraph
 
 from qembench_qec.trellis.components import Component
 
-Sector = Component
-
 NO_LINK = -1
 
 

@@ -104,6 +104,3 @@ def _stages(widest_beam: int, widest_gap: float) -> list[_Stage]:
         stages_left = len(beams) - 1 - index
         stages.append(_Stage(beam, max(widest_gap - _GAP_STEP * stages_left, widest_gap / 2)))
     return stages
-
-
-Search = BeamSearch

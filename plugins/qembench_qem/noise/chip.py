@@ -18,7 +18,6 @@ from qiskit_aer.noise.device import basic_device_gate_errors
 from qembench import Caution, InputError, Skip, note
 from qembench_qem.circuits import topology
 from qembench_qem.circuits.gates import STANDARD, Gate, duration, is_delay, read
-from qembench_qem.circuits.topology import best_line  # noqa: F401
 from qembench_qem.noise.model import Noise
 
 _CACHED_GATES = 4096

@@ -24,7 +24,7 @@ from qembench.state import SavedState
 from qembench.training import minibatches, train
 from qembench_qec.methods.recurrent import weights_file
 from qembench_qec.methods.recurrent.features import Hints
-from qembench_qec.methods.recurrent.model import Base, Design, Model
+from qembench_qec.methods.recurrent.model import Base, Design, RecurrentModel
 from qembench_qec.trellis.decoder import TrellisDecoder
 from qembench_qec.trellis.exact import ExactSum
 
@@ -40,13 +40,16 @@ class _Examples(NamedTuple):
 
     Attributes:
         detections: Bit-packed detection events.
-        base_probabilities: What `Model.trellis_probabilities` gives for them.
+        base_probabilities: The trellis's probability of each flip, if it is the base.
         targets: The probability that each observable flipped, which is 0 or 1 for a true label.
     """
 
     detections: NDArray[np.uint8]
     base_probabilities: NDArray[np.float32]
     targets: NDArray[np.float32]
+
+    def select(self, rows: NDArray[np.intp]) -> "_Examples":
+        return _Examples(self.detections[rows], self.base_probabilities[rows], self.targets[rows])
 
 
 @dataclass(kw_only=True)
@@ -84,7 +87,7 @@ class Recurrent:
             raise Skip("is for circuit-level noise, and this task has one round of perfect checks")
         if self.load:
             note("loaded its weights, so their training is in neither its time nor its shots")
-            self._model = Model.load(self.load, problem.model)
+            self._model = RecurrentModel.load(self.load, problem.model)
         else:
             self._train(problem)
         if self.save:
@@ -99,12 +102,12 @@ class Recurrent:
         return self._model.state()
 
     def restore(self, state: Mapping[str, Any]) -> None:
-        self._model = Model.from_state(SavedState(state))
+        self._model = RecurrentModel.from_state(SavedState(state))
 
     def _train(self, problem: Problem) -> None:
         torch.manual_seed(problem.seed)
         design = Design(self.width, self.depth, self.hints, self.mixing, self.base)
-        self._model = Model(problem.model, design)
+        self._model = RecurrentModel(problem.model, design)
         self._batch_size = max(int(self._model.shots_per_batch), _SMALLEST_BATCH)
         if self.base == "matching":  # samples of the model could teach the trellis nothing
             self._pretrain(problem)
@@ -144,7 +147,7 @@ class Recurrent:
         recorded = self._examples(problem.train, problem)
         num_shots = len(recorded.detections)
         batches = (
-            _Examples(*(array[rows] for array in recorded))
+            recorded.select(rows)
             for rows in minibatches(num_shots, self._batch_size, seed=problem.seed)
         )
         limit = self._scaled_steps(max(self.steps, _MIN_FINE_TUNING_LIMIT))

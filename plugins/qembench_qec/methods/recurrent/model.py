@@ -73,7 +73,7 @@ class Design:
         )
 
 
-class Model:
+class RecurrentModel:
     """Gives the probability that each observable flipped, from bit-packed detection events.
 
     Attributes:
