@@ -5,8 +5,7 @@ import os
 import tempfile
 import uuid
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import ExitStack
+from concurrent.futures import ThreadPoolExecutor, as_completed, wait
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -134,13 +133,20 @@ class _Runner:
         workers = [*preloaded, *(LocalWorker() for _ in range(count - len(preloaded)))]
         scheduler = Scheduler(self._states(cells, store), on_result, preloaded)
         dispatcher = Dispatcher(scheduler, display)
-        with ExitStack() as cleanup:
-            for group in groups:
-                cleanup.callback(group.close)
-            threads = cleanup.enter_context(ThreadPoolExecutor(count))
-            cleanup.callback(dispatcher.stop)
-            for served in as_completed([threads.submit(dispatcher.serve, w) for w in workers]):
-                served.result()
+        with ThreadPoolExecutor(count) as threads:
+            serving = []
+            try:
+                for worker in workers:
+                    serving.append(threads.submit(dispatcher.serve, worker))
+                for served in as_completed(serving):
+                    served.result()
+            finally:
+                dispatcher.stop()
+                wait(serving)
+                # Linux kills a fork server when the thread that started it ends. Closing it first
+                # lets it collect its workers, so that their CPU time is counted as this process's.
+                for group in groups:
+                    group.close()
 
 
 def _stored_rows(cells: Sequence[Cell], store: Store, force: bool) -> dict[str, Row]:
