@@ -4,7 +4,7 @@ Start with `run`, which runs methods on tasks and ranks them, or with `fit`, whi
 for use elsewhere. Most of the other names here are for writing plugins.
 
 The public API is the `__all__` of this module, `qembench.abilities`, `qembench.mitigation`,
-`qembench.decoding` and `qembench.training`.
+`qembench.decoding`, `qembench.state` and `qembench.training`.
 """
 
 from qembench import abilities

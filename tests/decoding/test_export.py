@@ -5,6 +5,8 @@ from pathlib import Path
 import pytest
 import sinter
 
+import qembench
+
 
 def test_sinter_reads_and_plots_the_exported_rows(cli, tmp_path):
     task = "surface-memory[d=3|5,p=0.002|0.02,shots=3000]"
@@ -33,3 +35,11 @@ def test_exported_shots_are_read_back(cli, task):
     after = cli("run", "--task", "data", *options).rows["mwpm"]["counts"]
     assert (after["shots"], after["errors"]) == (1000, before["errors"])
     assert before["errors"] > 20
+
+
+def test_a_tasks_own_p_is_exported_where_it_has_no_distance(tmp_path):
+    (tmp_path / "h.txt").write_text("1 0 1 0 1 0 1\n0 1 1 0 0 1 1\n0 0 0 1 1 1 1\n")
+    task = f"matrix-file[hx={tmp_path}/h.txt,hz={tmp_path}/h.txt,p=0.01|0.1,shots=50]"
+    qembench.run(task=task, method="trivial", jobs=1, out=tmp_path / "r").export(tmp_path / "out")
+    stats = sinter.read_stats_from_csv_files(tmp_path / "out" / "sinter.csv")
+    assert sorted(s.json_metadata["p"] for s in stats) == [0.01, 0.1]

@@ -87,6 +87,8 @@ def test_circuits_with_equal_metadata_are_not_pooled(save, metadata, in_one_file
     assert not any("sweep" in row.provenance for row in rows)
     if metadata is not None:
         assert isinstance(rows[0].provenance["task_notes"][-1], Caution)
+    else:
+        assert all("no json_metadata" in row.provenance["task_notes"][-1] for row in rows)
 
 
 def lambda_line(save, rounds):

@@ -180,5 +180,5 @@ def test_fit_then_predict_writes_intervals_and_needs_no_labels(cli, tmp_path):
     assert abs(out.mitigated.values - new.ideal).mean() < abs(new.noisy - new.ideal).mean()
 
     before = (tmp_path / "o.csv").read_bytes()
-    assert "exists and is no model" in cli(*fit, "--out", "o.csv").stderr
+    assert "not recognise it as its own model" in cli(*fit, "--out", "o.csv").stderr
     assert (tmp_path / "o.csv").read_bytes() == before

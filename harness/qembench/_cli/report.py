@@ -54,6 +54,8 @@ def archive_command(folders: tuple[Path, ...], out: Path) -> None:
         click.echo(f"Rewrote the damaged files of {changes.mended} boards", err=True)
     if changes.gathered:
         click.echo(f"Moved {changes.gathered} of its rows into their boards' files", err=True)
+    if changes.superseded:
+        click.echo(f"Deleted {changes.superseded} of its rows that newer ones replace", err=True)
 
 
 @click.command("stale")

@@ -132,8 +132,8 @@ class OutputFolder:
             is_earlier_output = self._type.recognises(path)
         if not is_earlier_output:
             raise InputError(
-                f"{path} exists and is no {self._type.name} that qembench wrote, so nothing was "
-                "written. Move or delete it, or write somewhere else."
+                f"{path} exists, and qembench does not recognise it as its own {self._type.name}, "
+                "so nothing was written. Move or delete it, or write somewhere else."
             )
 
     def _with_present_hashes(self, entries: dict[str, _Entry]) -> dict[str, _Entry]:

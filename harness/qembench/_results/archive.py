@@ -37,11 +37,13 @@ class ArchiveChanges:
         added: The number of rows that were copied from the sources.
         mended: The number of boards whose damaged files were written anew.
         gathered: The number of rows that moved from files of their own into their boards' files.
+        superseded: The number of the archive's rows that were deleted in favour of newer ones.
     """
 
     added: int
     mended: int
     gathered: int
+    superseded: int
 
 
 @dataclass(frozen=True)
@@ -106,6 +108,7 @@ def add_to_archive(collection: Collection, folder: Path) -> ArchiveChanges:
         added=added,
         mended=mended,
         gathered=sum(len(update.added) for update in updates.values()) - added,
+        superseded=sum(winners[cell_of(old.row)] is not old for old in existing),
     )
 
 

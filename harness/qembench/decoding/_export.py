@@ -70,14 +70,15 @@ def _metadata(row: Row) -> dict[str, object]:
     """Return the task's parameters, with sinter's customary d, p and r wherever they are known."""
     sweep = row.provenance.get("sweep", {})
     parameters = {
-        **{name: _json_value(text) for name, text in row.provenance["task_parameters"].items()},
-        "d": sweep.get("distance"),
-        "p": sweep.get("p"),
-        "r": row.counts.get("rounds"),
-        "rounds": row.counts.get("rounds"),
+        name: _json_value(text) for name, text in row.provenance["task_parameters"].items()
     }
-    run = {"task": row.provenance["task_name"], "seed": row.seed, "profile": row.profile}
-    return run | {name: value for name, value in parameters.items() if value is not None}
+    rounds = row.counts.get("rounds")
+    customary = {"d": sweep.get("distance"), "p": sweep.get("p"), "r": rounds, "rounds": rounds}
+    metadata = {"task": row.provenance["task_name"], "seed": row.seed, "profile": row.profile}
+    for name, value in [*parameters.items(), *customary.items()]:
+        if value is not None:
+            metadata[name] = value
+    return metadata
 
 
 def _json_value(text: str) -> object:

@@ -130,6 +130,13 @@ def _row(lines: Sequence[_Line], short_id: str | None) -> ImportedRow:
             f"The rounds in the metadata, {stated[0]!r}, cannot be read as a number, so error "
             "rates and Λ are per shot."
         )
+    if first.metadata == {"": first.strong_id}:
+        notes.append(
+            Caution(
+                "this task has no json_metadata, so nothing shows which other decoders ran its "
+                "circuit. Give each circuit its own json_metadata to compare decoders."
+            )
+        )
     if short_id is not None:
         settings["strong_id"] = short_id
         board.append(first.strong_id)

@@ -82,7 +82,7 @@ class MatrixFile:
             targets_by_type.append(_names_by_qubit(names, checks + logicals, qubits))
             detectors += len(checks)
             observables += len(logicals)
-        note(f"The code has {qubits} qubits, which encode {len(logicals)} logical ones.")
+        note(f"The code has n = {qubits} physical qubits and k = {len(logicals)} logical qubits.")
 
         p = self.p
         if self.noise == "depolarizing":

@@ -4,6 +4,9 @@ A state holds the bits that its errors have flipped. Its weight is the summed od
 to reach it. Its score is that weight times, for each open detector that it leaves unexplained, the
 heuristic's odds that later errors fire the detector. At the end no detector is open, so a state
 is a logical outcome and its score is that outcome's weight.
+
+A link joins an error to one of its detectors, and a slot is the bit of a state that holds an open
+detector. `Plan` lists both.
 """
 
 from typing import NamedTuple, Self
@@ -84,7 +87,7 @@ def beam_pass(
         fired: Detection events, shape (shots, detectors).
         later_odds: The heuristic, shape (shots, links).
         beam: About this many states survive each pruning.
-        gap: A state is dropped if its score is more than e^gap below the best.
+        gap: A state is dropped if its score is less than e^−gap times the best.
 
     Returns:
         The log weight of each shot's best outcome in this pass, or `NOT_FOUND`.

@@ -136,15 +136,15 @@ def test_a_users_file_is_named_and_nothing_is_touched(no_plots, line, name):
 def test_a_second_file_that_a_plugin_writes_is_guarded_too():
     Path("worked").touch()
     Path("out.log").write_bytes(MINE)
-    assert_refused(f"{PREDICT} --out out.txt", "out.log exists and is no table of predictions")
+    assert_refused(f"{PREDICT} --out out.txt", "out.log exists, .* its own table of predictions")
 
 
 def test_the_python_forms_refuse_too():
     Path("rows.csv").write_bytes(MINE)
-    with pytest.raises(InputError, match=r"rows\.csv exists and is no export"):
+    with pytest.raises(InputError, match=r"rows\.csv exists, .* its own export"):
         qembench.load("results").export(".")
     model = qembench.fit(task="planar", method="trivial", profile="smoke")
-    with pytest.raises(InputError, match=r"rows\.csv exists and is no model"):
+    with pytest.raises(InputError, match=r"rows\.csv exists, .* its own model"):
         model.save("rows.csv")
     assert Path("rows.csv").read_bytes() == MINE
     model.save("a.model")
@@ -155,7 +155,9 @@ def test_the_python_forms_refuse_too():
 def test_a_users_zip_file_is_no_model():
     with zipfile.ZipFile("keras.zip", "w") as file:
         file.writestr("model.json", "{}")
-    assert_refused("fit --task trotter6 --method raw --out keras.zip", "is no model")
+    assert_refused(
+        "fit --task trotter6 --method raw --out keras.zip", "not recognise it as its own model"
+    )
 
 
 @pytest.mark.parametrize("line", ["report results --out", "export --results results --out"])
@@ -183,7 +185,7 @@ def test_predictions_in_a_plugins_format_are_replaced_until_the_user_edits_them(
 def test_earlier_output_is_not_replaced_by_another_type_or_when_it_is_the_input():
     run("export --results results --out .")
     run(f"{PREDICT} --out out.txt")
-    assert_refused(f"{PREDICT} --out rows.csv", "rows.csv exists and is no table of predictions")
+    assert_refused(f"{PREDICT} --out rows.csv", "rows.csv exists, .* its own table of predictions")
     assert_refused("predict --task unlabelled[path=out.txt] --method shift --out out.txt", "input")
 
 
@@ -210,7 +212,7 @@ def test_a_file_from_sinter_itself_is_not_taken_for_an_export():
         "shots,errors,discards,seconds,decoder,strong_id,json_metadata,custom_counts\n"
         '100,1,0,0.1,pymatching,ab12,"{""d"":3,""seed"":0}",\n'
     )
-    assert_refused("export --results results --out .", "sinter.csv exists and is no export")
+    assert_refused("export --results results --out .", "sinter.csv exists, .* its own export")
 
 
 def test_a_writer_that_fails_half_way_leaves_everything_as_it_was():

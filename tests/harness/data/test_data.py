@@ -217,7 +217,7 @@ def test_a_users_file_in_a_sets_folder_survives_a_rebuild(get, mirror, has_manif
 def test_a_new_recipe_removes_what_the_old_one_built_but_no_file_of_the_users(get):
     folder = get()
     (folder / "all").write_text("mine")
-    with pytest.raises(InputError, match="all exists and is no data file that qembench wrote"):
+    with pytest.raises(InputError, match=r"all exists, .* its own data file"):
         get(build="counting:join")
     (folder / "all").rename(folder / "mine")
     get(build="counting:join")

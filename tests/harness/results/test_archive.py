@@ -64,7 +64,9 @@ def truncate(pattern, fraction=0.6):
 
 
 def test_json_and_numpy_alone_read_every_row_and_array_of_a_migrated_archive():
-    assert archive("results", out="old") == ArchiveChanges(added=0, mended=0, gathered=7)
+    assert archive("results", out="old") == ArchiveChanges(
+        added=0, mended=0, gathered=7, superseded=0
+    )
     assert len(files("old")) == 4
     rows = 0
     for path in Path("old").glob("*/*.json"):
@@ -108,7 +110,9 @@ def test_adding_a_row_only_adds_lines_and_leaves_other_boards_alone():
 @pytest.mark.parametrize("out", ["new", "old"])
 def test_a_newer_row_replaces_the_one_that_it_supersedes(out, key):
     archive("results")
-    assert archive(newer("raw", "later", **key), out=out).added == 1
+    changes = archive(newer("raw", "later", **key), out=out)
+    assert changes.added == 1
+    assert changes.superseded == 1
     assert archive("results", out=out).added == 0
     results = qembench.load(out)
     (row,) = (row for row in results if row.method == "raw")
@@ -214,7 +218,7 @@ def test_an_archive_opens_after_git_or_an_editor_changed_its_line_ends():
     for path in Path("new").glob("*/*.json"):
         path.write_bytes(b"\xef\xbb\xbf" + path.read_bytes().replace(b"\n", b"\r\n"))
     assert list(qembench.load("new")) == expected
-    assert archive("results") == ArchiveChanges(added=0, mended=0, gathered=0)
+    assert archive("results") == ArchiveChanges(added=0, mended=0, gathered=0, superseded=0)
 
 
 def test_a_users_copy_of_a_board_inside_the_archive_is_left_alone():
