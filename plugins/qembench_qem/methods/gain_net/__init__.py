@@ -13,13 +13,10 @@ from qembench import InputError, count, param
 from qembench.mitigation import Device, Estimates, Problem, Sample, Split
 from qembench.state import SavedState
 from qembench_qem.circuits.observables import clip
-from qembench_qem.methods.gain_net import probing
+from qembench_qem.methods.gain_net import echo
 from qembench_qem.methods.gain_net.correction import Correction, Guess
-from qembench_qem.methods.gain_net.evidence import Misfit, weigh
-from qembench_qem.methods.gain_net.fitting import far_misfit, fit_law
-from qembench_qem.methods.gain_net.law import Law
-from qembench_qem.methods.gain_net.prior import LoosePrior, Prior
-from qembench_qem.methods.gain_net.readings import (
+from qembench_qem.methods.gain_net.damping_model import Law
+from qembench_qem.methods.gain_net.features import (
     Facts,
     Lessons,
     Readings,
@@ -27,7 +24,10 @@ from qembench_qem.methods.gain_net.readings import (
     take_readings,
     units,
 )
-from qembench_qem.methods.shared.misreading import measure_readout
+from qembench_qem.methods.gain_net.fitting import far_misfit, fit_law
+from qembench_qem.methods.gain_net.prior import LoosePrior, Prior
+from qembench_qem.methods.gain_net.residuals import Misfit, weigh
+from qembench_qem.methods.shared.readout_errors import measure_readout
 
 _COVERAGE = 0.95
 _LEVELS = [0.5, 0.16, 0.84, 0.025, 0.975]
@@ -160,13 +160,13 @@ class GainNet:
         if not device.recorded:  # the labelled states may have been quieter than these
             misfit = misfit._replace(shots=max(misfit.shots, 1))
         shift, doubt = np.zeros(len(samples)), misfit.relative**2 + damping.doubt
-        shots = probing.worthwhile_shots(samples, facts, damping, misfit)
+        shots = echo.worthwhile_shots(samples, facts, damping, misfit)
         shots *= self.probe and not device.recorded
         if (rows := shots > 0).any():
             probed = [
                 replace(s, shots=n) for s, n in zip(samples, shots.tolist(), strict=True) if n
             ]
-            shift[rows], doubt[rows] = probing.probe(
+            shift[rows], doubt[rows] = echo.probe(
                 probed, facts.at(rows), self._surveyor, self._law, misfit, device
             )
         if not device.recorded:

@@ -11,7 +11,7 @@ from torch import Tensor
 from qembench import training
 from qembench.state import SavedState
 from qembench_qem.methods.gain_net.ensemble import Ensemble
-from qembench_qem.methods.gain_net.readings import Facts, Lessons
+from qembench_qem.methods.gain_net.features import Facts, Lessons
 from qembench_qem.methods.shared.features import Scaler
 from qembench_qem.methods.shared.neural import tensor
 

@@ -5,9 +5,9 @@ import functools
 import numpy as np
 from numpy.typing import NDArray
 
-from qembench_qem.methods.gain_net.evidence import Misfit
-from qembench_qem.methods.gain_net.law import Damping, Law
-from qembench_qem.methods.gain_net.readings import Lessons, Readings
+from qembench_qem.methods.gain_net.damping_model import Damping, Law
+from qembench_qem.methods.gain_net.features import Lessons, Readings
+from qembench_qem.methods.gain_net.residuals import Misfit
 
 _FOLDS = 3
 _FREEDOMS = (1.0, 0.05)  # the calibration may be far off, or it may be right

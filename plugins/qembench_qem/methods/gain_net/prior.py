@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy.special import ndtr, softmax
 
 from qembench.state import SavedState
-from qembench_qem.methods.gain_net.evidence import Nodes
+from qembench_qem.methods.gain_net.residuals import Nodes
 
 _SCALES = np.array([0.003, 0.03, 0.1, 0.3, 0.7])
 _GENERIC = np.array([0.05, 0.1, 0.15, 0.2, 0.5])  # scrambling leaves many values near the centre

@@ -21,7 +21,7 @@ from qembench.mitigation import Device, Sample
 from qembench.state import SavedState
 from qembench_qem.circuits import gates, references
 from qembench_qem.circuits.gates import NOMINAL_ERRORS, Gate
-from qembench_qem.methods.shared.misreading import measure_readout
+from qembench_qem.methods.shared.readout_errors import measure_readout
 from qembench_qem.noise.channels import COMMUTATION
 from qembench_qem.tables.recorded import NOT_RECORDED
 

@@ -11,9 +11,9 @@ from scipy.special import softmax
 
 from qembench.mitigation import Device, Sample
 from qembench_qem.circuits import gates, observables, references
-from qembench_qem.methods.gain_net.evidence import Misfit, weigh
-from qembench_qem.methods.gain_net.law import Damping, Law
-from qembench_qem.methods.gain_net.readings import Facts, Surveyor, take_readings
+from qembench_qem.methods.gain_net.damping_model import Damping, Law
+from qembench_qem.methods.gain_net.features import Facts, Surveyor, take_readings
+from qembench_qem.methods.gain_net.residuals import Misfit, weigh
 
 _SHARES = np.array([0, 0.05, 0.1, 0.15, 0.2])
 _TYPICAL_SQUARE = 0.3  # of an ideal value

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy.linalg import cho_factor, cho_solve
 
 from qembench.state import SavedState
-from qembench_qem.methods.gain_net.readings import Facts, Readings
+from qembench_qem.methods.gain_net.features import Facts, Readings
 
 LARGEST_LOSS = 20
 _STEPS = 10

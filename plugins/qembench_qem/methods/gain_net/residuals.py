@@ -8,8 +8,8 @@ from scipy.optimize import minimize
 from scipy.special import logsumexp
 
 from qembench.state import SavedState
-from qembench_qem.methods.gain_net.law import LARGEST_LOSS, Damping
-from qembench_qem.methods.gain_net.readings import Facts, Readings
+from qembench_qem.methods.gain_net.damping_model import LARGEST_LOSS, Damping
+from qembench_qem.methods.gain_net.features import Facts, Readings
 
 _NODES = np.sinh(np.linspace(-2.2, 2.2, 31))
 """Where a sample's own log loss may lie, in spreads from the law's."""
