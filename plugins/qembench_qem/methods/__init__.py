@@ -1,1 +1,1 @@
-"""Mitigation methods. Select them by name; their classes are private."""
+"""The built-in mitigation methods. Select them by name, since their classes are private."""

@@ -9,16 +9,20 @@ from numpy.typing import NDArray
 from qembench import Skip
 from qembench.mitigation import Device, Sample
 from qembench_qem.circuits import observables
-from qembench_qem.methods.readout import corrected
+from qembench_qem.methods.readout import with_readout_inverted
 from qembench_qem.simulator.pauli_paths import Paths
+
+_MIN_DAMPING = 1e-12  # prevents a division by zero
 
 
 @dataclass
 class Damping:
+    """Inverts the readout error, and divides by the gates' mean damping along Pauli paths."""
+
     def predict(self, samples: Sequence[Sample], device: Device) -> NDArray[np.float64]:
         if device.calibration is None:
             raise Skip("needs a calibration, and this task has none")
-        noisy = device.expectations(corrected(samples, device.calibration, device))
-        damping = Paths(device.calibration).damping(samples, readout=False).clip(1e-12)
+        noisy = device.expectations(with_readout_inverted(samples, device.calibration, device))
+        damping = Paths(device.calibration).damping(samples, readout=False).clip(_MIN_DAMPING)
         centres = observables.centres(samples)
         return observables.clip(centres + (noisy - centres) / damping, samples)

@@ -1,4 +1,7 @@
-"""ML-QEM's random forest, and the control that is the same forest without the noisy value."""
+"""The random forest from "Machine learning for practical quantum error mitigation", and a control.
+
+The control is the same forest without the noisy value.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -15,7 +18,15 @@ from qembench_qem.methods.shared.features import Vocabulary
 
 
 class Trees(NamedTuple):
-    """A forest's nodes as plain arrays, which a model file can hold. A leaf leads to itself."""
+    """The nodes of all a forest's trees as plain arrays, which a model file can hold.
+
+    Attributes:
+        roots: The first node of each tree, shape (trees,).
+        children: Each node's left and right child, shape (2, nodes). A leaf is its own child.
+        features: The column that each node tests, shape (nodes,).
+        thresholds: A sample goes to the right child if its feature is above this. Shape (nodes,).
+        values: The prediction of each node, shape (nodes,).
+    """
 
     roots: NDArray[np.int64]
     children: NDArray[np.int32]
@@ -25,13 +36,15 @@ class Trees(NamedTuple):
 
     @classmethod
     def of(cls, forest: RandomForestRegressor) -> Self:
-        trees = [each.tree_ for each in forest.estimators_]
+        """Copy the trees of a fitted scikit-learn forest."""
+        trees = [estimator.tree_ for estimator in forest.estimators_]
         sizes = [tree.node_count for tree in trees]
         roots = np.cumsum([0, *sizes[:-1]])
         left, right, features, thresholds, values = (
             np.concatenate([getattr(tree, name).ravel() for tree in trees])
             for name in ("children_left", "children_right", "feature", "threshold", "value")
         )
+        # scikit-learn numbers the nodes within each tree, and gives a leaf negative indices.
         children = np.add([left, right], np.repeat(roots, sizes))
         children = np.where(left < 0, np.arange(len(left)), children).astype(np.int32)
         return cls(roots, children, features.clip(0).astype(np.int32), thresholds, values)
@@ -61,18 +74,24 @@ class Trees(NamedTuple):
             values=values,
         )
 
-    def __call__(self, features: NDArray[np.float64]) -> NDArray[np.float64]:
-        rounded, rows = features.astype(np.float32), np.arange(len(features))[:, None]  # as in fit
-        nodes, before = np.tile(self.roots, (len(features), 1)), self.roots[:0]
-        while not np.array_equal(nodes, before):
-            right = rounded[rows, self.features[nodes]] > self.thresholds[nodes]
-            nodes, before = self.children[right.astype(int), nodes], nodes
-        return self.values[nodes].mean(axis=1)
+    def predict(self, features: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Return the trees' mean prediction for features of shape (samples, columns)."""
+        rounded = features.astype(np.float32)  # as scikit-learn rounds them when it fits
+        rows = np.arange(len(features))[:, None]
+        nodes = np.tile(self.roots, (len(features), 1))
+        while True:
+            goes_right = rounded[rows, self.features[nodes]] > self.thresholds[nodes]
+            children = self.children[goes_right.astype(int), nodes]
+            if np.array_equal(children, nodes):
+                return self.values[nodes].mean(axis=1)
+            nodes = children
 
 
 @dataclass
 class Forest:
-    trees: int = param(300, smoke=30, low=1, high=100_000)
+    """A random forest on the noisy value and on features of the circuit and the observable."""
+
+    trees: int = param(300, smoke=30, low=1, high=100_000, help="The number of trees.")
     leaf: int = param(1, low=1, help="The fewest training samples in a leaf.")
 
     def fit(self, problem: Problem) -> None:
@@ -84,7 +103,7 @@ class Forest:
         self._trees = Trees.of(forest)
 
     def predict(self, samples: Sequence[Sample], device: Device) -> NDArray[np.float64]:
-        return self._trees(self._features(samples, device))
+        return self._trees.predict(self._features(samples, device))
 
     def state(self) -> dict[str, Any]:
         return {"vocabulary": self._vocabulary.state(), "trees": self._trees.state()}
@@ -103,6 +122,8 @@ class Forest:
 
 @dataclass
 class Blind(Forest):
+    """The forest without the noisy value, which shows what a task gives away without any shot."""
+
     def _feature_count(self) -> int:
         return self._vocabulary.feature_count
 

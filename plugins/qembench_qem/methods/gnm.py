@@ -1,10 +1,14 @@
-"""GraphNetMitigator: a GCN on the graph of two-qubit gates, whose output feeds a regressor."""
+"""GraphNetMitigator (GNM): a graph convolutional network on the qubits, followed by a regressor.
+
+This follows "Machine Learning Approach towards Quantum Error Mitigation for Accurate Molecular
+Energetics", whose symbols and equation numbers appear here. docs/gnm.md lists the departures.
+"""
 
 import functools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -22,116 +26,147 @@ from qembench_qem.circuits.observables import clip
 from qembench_qem.methods.shared import neural
 from qembench_qem.methods.shared.features import Scaler
 
-_REGRESSOR_FEATURES = 4  # the noisy value and three counts of gates
+_REGRESSOR_FEATURES = 4  # l, the length of X_r
+_NATIVE_ONE_QUBIT_GATES = ("rz", "sx", "x")
+_CLIFFORD_TOLERANCE = 1e-9  # for sin 2θ, which is zero at a Clifford angle
+
+
+class _Encoding(NamedTuple):
+    """The network's view of some samples.
+
+    Attributes:
+        adjacency: A, shape (samples, qubits, qubits): the number of gates from each control to each
+            target.
+        regressor_features: X_r, shape (samples, 4): the noisy value, and the numbers of two-qubit
+            gates, of one-qubit gates and of non-Clifford angles.
+    """
+
+    adjacency: NDArray[np.float32]
+    regressor_features: NDArray[np.float64]
 
 
 class _Network(nn.Module):
-    errors: Tensor
+    """Two graph convolutions on the node features X_g, and a regressor with one hidden layer."""
 
-    def __init__(self, errors: Tensor, channels: int, hidden: int) -> None:
+    gate_errors: Tensor
+
+    def __init__(self, gate_errors: Tensor, channels: int, hidden: int) -> None:
         super().__init__()
-        n = len(errors)
-        self.register_buffer("errors", errors, persistent=False)
-        self.first, self.second = DenseGCNConv(n, channels), DenseGCNConv(channels, 1)
+        qubits = len(gate_errors)
+        self.register_buffer("gate_errors", gate_errors, persistent=False)
+        self.first = DenseGCNConv(qubits, channels)
+        self.second = DenseGCNConv(channels, 1)
         self.regressor = nn.Sequential(
-            nn.Linear(n + _REGRESSOR_FEATURES, hidden), nn.ReLU(), nn.Linear(hidden, 1)
+            nn.Linear(qubits + _REGRESSOR_FEATURES, hidden), nn.ReLU(), nn.Linear(hidden, 1)
         )
 
     def forward(self, batch: tuple[Tensor, Tensor]) -> Tensor:
-        adjacency, features = batch
-        h1 = self.first(self.errors, adjacency).relu()  # Eq. 8
+        """Return the scaled estimates, shape (batch,), from A and the standardised X_r."""
+        adjacency, regressor_features = batch
+        h1 = self.first(self.gate_errors, adjacency).relu()  # Eq. 8
         h2 = self.second(h1, adjacency).squeeze(2)
-        # Eq. 9 and 10, without the last ReLU: expectation values can be negative.
-        return self.regressor(torch.cat([h2, features], dim=1)).squeeze(1)
+        # Eq. 9 and 10, without the last ReLU, since expectation values can be negative.
+        return self.regressor(torch.cat([h2, regressor_features], dim=1)).squeeze(1)
 
 
 @dataclass(kw_only=True)
 class Gnm(neural.Schedule):
-    channels: int = param(16, low=1, high=4096, help="k, between the two GCN layers.")
-    hidden: int = param(64, low=1, high=4096)
-    delta: float = param(0.1, low=1e-6, help="Huber's δ, in units of the labels' spread.")
-    learning_rate: float = param(1e-2, low=0, high=1)
+    """Predicts the ideal value from the graph of two-qubit gates and from the noisy value."""
+
+    channels: int = param(
+        16, low=1, high=4096, help="The number of channels k between the two graph convolutions."
+    )
+    hidden: int = param(64, low=1, high=4096, help="The width of the regressor's hidden layer.")
+    delta: float = param(
+        0.1, low=1e-6, help="The δ of the Huber loss, in standard deviations of the labels."
+    )
+    learning_rate: float = param(1e-2, low=0, high=1, help=neural.LEARNING_RATE_HELP)
 
     def fit(self, problem: Problem) -> None:
         self._width = max(sample.circuit.num_qubits for sample in problem.train.samples)
-        train, validation = (
-            self._encode(split.samples, problem.device)
-            for split in (problem.train, problem.validation)
-        )
-        self._scale, self._units = Scaler.of(train[1]), neural.Units.of(problem.train.ideal)
-        errors = _error_matrix(problem.device.calibration, self._width)
-        self._model = _Network(neural.tensor(errors), self.channels, self.hidden)
+        train = self._encode(problem.train.samples, problem.device)
+        validation = self._encode(problem.validation.samples, problem.device)
+        self._scaler = Scaler.of(train.regressor_features)
+        self._label_scaler = neural.LabelScaler.of(problem.train.ideal)
+        gate_errors = _gate_error_matrix(problem.device.calibration, self._width)
+        self._model = _Network(neural.tensor(gate_errors), self.channels, self.hidden)
         neural.fit(
             self._model,
             self,
             problem,
-            self._inputs(*train),
-            self._inputs(*validation),
-            self._units,
+            self._inputs(train),
+            self._inputs(validation),
+            self._label_scaler,
             loss=functools.partial(nn.functional.huber_loss, delta=self.delta),
         )
 
     def predict(self, samples: Sequence[Sample], device: Device) -> NDArray[np.float64]:
-        inputs = self._inputs(*self._encode(samples, device))
-        return clip(self._units.back(neural.apply(self._model, inputs)), samples)
+        scaled = neural.apply(self._model, self._inputs(self._encode(samples, device)))
+        return clip(self._label_scaler.inverse_transform(scaled), samples)
 
     def state(self) -> dict[str, Any]:
         return {
             "qubits": self._width,
-            "gate_errors": self._model.errors.cpu().numpy(),
-            "scaler": self._scale.state(),
-            "labels": self._units.state(),
+            "gate_errors": self._model.gate_errors.cpu().numpy(),
+            "scaler": self._scaler.state(),
+            "labels": self._label_scaler.state(),
             "weights": weights_of(self._model),
         }
 
     def restore(self, state: Mapping[str, Any]) -> None:
         saved = SavedState(state)
         self._width = saved.integer("qubits", low=1)
-        errors = saved.array("gate_errors", (self._width, self._width), np.float32)
-        self._scale = Scaler.from_state(saved.section("scaler"), _REGRESSOR_FEATURES)
-        self._units = neural.Units.from_state(saved.section("labels"))
+        gate_errors = saved.array("gate_errors", (self._width, self._width), np.float32)
+        self._scaler = Scaler.from_state(saved.section("scaler"), _REGRESSOR_FEATURES)
+        self._label_scaler = neural.LabelScaler.from_state(saved.section("labels"))
         self._model = restore_network(
-            lambda: _Network(neural.tensor(errors), self.channels, self.hidden),
+            lambda: _Network(neural.tensor(gate_errors), self.channels, self.hidden),
             saved.section("weights"),
         )
 
-    def _encode(
-        self, samples: Sequence[Sample], device: Device
-    ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        """A, counting gates from control to target; and X_r: the noisy value and three counts."""
+    def _encode(self, samples: Sequence[Sample], device: Device) -> _Encoding:
+        """Run the samples, and return their A and X_r."""
         described = gates.per_circuit(self._describe, (sample.circuit for sample in samples))
         adjacency, counts = zip(*described, strict=True)
-        return np.array(adjacency), np.column_stack([device.expectations(samples), counts])
+        noisy = device.expectations(samples)
+        return _Encoding(np.array(adjacency), np.column_stack([noisy, counts]))
 
     def _describe(self, circuit: Indexed) -> tuple[NDArray[np.float32], list[int]]:
-        matrix, pairs, free = np.zeros((self._width, self._width), np.float32), 0, 0
-        for gate, times in zip(circuit.kinds, np.bincount(circuit.order).tolist(), strict=True):
+        """Return one circuit's A, and the three counts of its X_r."""
+        adjacency = np.zeros((self._width, self._width), np.float32)
+        two_qubit_gates = non_clifford_angles = 0
+        for gate, uses in zip(circuit.kinds, np.bincount(circuit.order).tolist(), strict=True):
             if len(gate.qubits) == 2:
-                pairs += times
+                two_qubit_gates += uses
                 if max(gate.qubits) < self._width:
-                    matrix[gate.qubits] += times
-            free += times * sum(abs(math.sin(2 * angle)) > 1e-9 for angle in gate.params)
-        return matrix, [pairs, len(circuit) - pairs, free]
+                    adjacency[gate.qubits] += uses
+            # These stand for the paper's number of variational parameters.
+            for angle in gate.params:
+                if abs(math.sin(2 * angle)) > _CLIFFORD_TOLERANCE:
+                    non_clifford_angles += uses
+        return adjacency, [two_qubit_gates, len(circuit) - two_qubit_gates, non_clifford_angles]
 
-    def _inputs(
-        self, adjacency: NDArray[np.float64], features: NDArray[np.float64]
-    ) -> neural.Inputs[tuple[Tensor, Tensor]]:
-        a, x = neural.tensor(adjacency), neural.tensor(self._scale(features))
-        return neural.Inputs([1] * len(x), lambda rows: (a[rows], x[rows]))
+    def _inputs(self, encoding: _Encoding) -> neural.Inputs[tuple[Tensor, Tensor]]:
+        adjacency = neural.tensor(encoding.adjacency)
+        features = neural.tensor(self._scaler(encoding.regressor_features))
+        return neural.Inputs([1] * len(features), lambda rows: (adjacency[rows], features[rows]))
 
 
-def _error_matrix(calibration: Calibration | None, width: int) -> NDArray[np.float64]:
-    """X_g: one-qubit gate errors on the diagonal, and CX errors where qubits are coupled."""
+def _gate_error_matrix(calibration: Calibration | None, width: int) -> NDArray[np.float64]:
+    """Return X_g, shape (width, width), scaled so that its largest entry is 1.
+
+    The diagonal has each qubit's one-qubit gate errors, and coupled qubits have their CX error.
+    """
     if calibration is None:
         note("ran without calibration, so its node features only tell qubits apart")
         return np.eye(width)
-    errors = np.diag(
-        [
-            sum(calibration.gate_error(name, (q,)) for name in ("rz", "sx", "x"))
-            for q in range(width)
-        ]
-    )
-    for a, b in calibration.coupling:
-        if b < width:
-            errors[a, b], errors[b, a] = (calibration.gate_error("cx", p) for p in ((a, b), (b, a)))
+    one_qubit_errors = [
+        sum(calibration.gate_error(name, (qubit,)) for name in _NATIVE_ONE_QUBIT_GATES)
+        for qubit in range(width)
+    ]
+    errors = np.diag(one_qubit_errors)
+    for lower, higher in calibration.coupling:
+        if higher < width:
+            errors[lower, higher] = calibration.gate_error("cx", (lower, higher))
+            errors[higher, lower] = calibration.gate_error("cx", (higher, lower))
     return errors / (errors.max() or 1.0)

@@ -1,4 +1,4 @@
-"""ML-QEM's multilayer perceptron."""
+"""The multilayer perceptron (MLP) of "Machine learning for practical quantum error mitigation"."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -19,16 +19,17 @@ from qembench_qem.methods.shared.features import Scaler, Vocabulary
 
 @dataclass(kw_only=True)
 class Mlp(neural.Schedule):
-    hidden: int = param(64, low=1, high=4096)
-    weight_decay: float = param(0.1, low=0, high=100)
+    """A perceptron on the noisy value and on features of the circuit and the observable."""
+
+    hidden: int = param(64, low=1, high=4096, help="The width of the two hidden layers.")
+    weight_decay: float = param(0.1, low=0, high=100, help=neural.WEIGHT_DECAY_HELP)
 
     def fit(self, problem: Problem) -> None:
         self._vocabulary = Vocabulary.of(problem.train.samples)
-        train, validation = (
-            self._vocabulary.noisy_features(split.samples, problem.device)
-            for split in (problem.train, problem.validation)
-        )
-        self._scale, self._units = Scaler.of(train), neural.Units.of(problem.train.ideal)
+        train = self._vocabulary.noisy_features(problem.train.samples, problem.device)
+        validation = self._vocabulary.noisy_features(problem.validation.samples, problem.device)
+        self._scaler = Scaler.of(train)
+        self._label_scaler = neural.LabelScaler.of(problem.train.ideal)
         self._model = self._network(train.shape[1])
         neural.fit(
             self._model,
@@ -36,27 +37,28 @@ class Mlp(neural.Schedule):
             problem,
             self._inputs(train),
             self._inputs(validation),
-            self._units,
+            self._label_scaler,
         )
 
     def predict(self, samples: Sequence[Sample], device: Device) -> NDArray[np.float64]:
         inputs = self._inputs(self._vocabulary.noisy_features(samples, device))
-        return clip(self._units.back(neural.apply(self._model, inputs)), samples)
+        scaled = neural.apply(self._model, inputs)
+        return clip(self._label_scaler.inverse_transform(scaled), samples)
 
     def state(self) -> dict[str, Any]:
         return {
             "vocabulary": self._vocabulary.state(),
-            "scaler": self._scale.state(),
-            "labels": self._units.state(),
+            "scaler": self._scaler.state(),
+            "labels": self._label_scaler.state(),
             "weights": weights_of(self._model),
         }
 
     def restore(self, state: Mapping[str, Any]) -> None:
         saved = SavedState(state)
         self._vocabulary = Vocabulary.from_state(saved.section("vocabulary"))
-        columns = 1 + self._vocabulary.feature_count
-        self._scale = Scaler.from_state(saved.section("scaler"), columns)
-        self._units = neural.Units.from_state(saved.section("labels"))
+        columns = 1 + self._vocabulary.feature_count  # The noisy value comes first.
+        self._scaler = Scaler.from_state(saved.section("scaler"), columns)
+        self._label_scaler = neural.LabelScaler.from_state(saved.section("labels"))
         self._model = restore_network(lambda: self._network(columns), saved.section("weights"))
 
     def _network(self, columns: int) -> nn.Module:
@@ -70,4 +72,5 @@ class Mlp(neural.Schedule):
         )
 
     def _inputs(self, features: NDArray[np.float64]) -> neural.Inputs[Tensor]:
-        return neural.Inputs([1] * len(features), neural.tensor(self._scale(features)).__getitem__)
+        standardised = neural.tensor(self._scaler(features))
+        return neural.Inputs([1] * len(features), lambda rows: standardised[rows])

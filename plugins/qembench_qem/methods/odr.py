@@ -1,8 +1,8 @@
-"""Operator decoherence renormalisation: divide by the decay of a circuit whose value is known."""
+"""Operator decoherence renormalisation (ODR): divides by the decay of a circuit of known value."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,48 +13,72 @@ from qembench.state import SavedState
 from qembench_qem.circuits import gates, observables, references
 from qembench_qem.circuits.gates import Gate
 from qembench_qem.circuits.indexed import Indexed
-from qembench_qem.methods.shared.variants import Plan, carry_out, fell_back, unmitigated
+from qembench_qem.methods.shared.variants import Plan, count_fallback, run_plans, unmitigated
 
-_Skeleton = tuple[Any, ...]
-"""The digest of a circuit without its angles, then each Pauli string and its coefficient."""
+_MIN_SIGNAL = 1e-6  # of a recorded reference's ideal value, which its noisy value is divided by
+_MIN_STANDARD_ERRORS = 3  # A smaller decay factor could be shot noise alone.
+
+
+class _Structure(NamedTuple):
+    """A sample without its angles. A recorded reference serves the samples with its structure.
+
+    Attributes:
+        circuit: A digest of the gates and their qubits.
+        observable: Each Pauli string and its coefficient.
+    """
+
+    circuit: bytes
+    observable: tuple[tuple[str, complex], ...]
 
 
 @dataclass
 class Odr:
+    """Runs a reference circuit beside each sample or, on recorded data, looks for one."""
+
     reference: Literal["mirror", "clifford"] = param(
-        "mirror", help="Each half with its inverse, or the nearest Clifford circuit."
+        "mirror",
+        help="Measure the decay on each half of the circuit with its inverse, or on the nearest "
+        "Clifford circuit.",
     )
-    reference_share: float = param(0.2, low=0.01, high=0.99, help="Of each estimate's shots.")
+    reference_share: float = param(
+        0.2, low=0.01, high=0.99, help="The share of an estimate's shots that measures the decay."
+    )
 
     def prepare(self, samples: Sequence[Sample], problem: Problem) -> None:
-        """Recorded data has only the references that its labelled rows offer."""
-        self._decays: dict[_Skeleton, float] = {}
+        """On recorded data, find the decays of the labelled Clifford rows that match samples."""
+        self._decays: dict[_Structure, float] = {}
         if not problem.device.recorded:
             return
         labelled = [*problem.train.samples, *problem.validation.samples]
-        ideal = np.append(problem.train.ideal, problem.validation.ideal)
-        centres, wanted = observables.centres(labelled), {key for key, _ in _skeletons(samples)}
-        found = {
-            key: row
-            for row, (key, is_clifford) in enumerate(_skeletons(labelled))
-            if is_clifford and key in wanted and abs(ideal[row] - centres[row]) > 1e-6
+        centres = observables.centres(labelled)
+        signal = np.append(problem.train.ideal, problem.validation.ideal) - centres
+        wanted = {structure for structure, _ in _structures(samples)}
+        reference_rows = {
+            structure: row
+            for row, (structure, is_clifford) in enumerate(_structures(labelled))
+            if is_clifford and structure in wanted and abs(signal[row]) > _MIN_SIGNAL
         }
-        if not found:
+        if not reference_rows:
             raise Skip("needs a labelled Clifford row with a test row's gates and observable")
-        rows = list(found.values())
+        rows = list(reference_rows.values())
         noisy = problem.device.expectations([labelled[row] for row in rows]) - centres[rows]
-        self._decays = dict(zip(found, noisy / (ideal - centres)[rows], strict=True))
+        self._decays = dict(zip(reference_rows, noisy / signal[rows], strict=True))
 
     def predict(self, samples: Sequence[Sample], device: Device) -> NDArray[np.float64]:
         if not device.recorded:
-            return carry_out(lambda index: self._plan(samples[index]), samples, device)
-        decays = [self._decays.get(key, 0.0) for key, _ in _skeletons(samples)]
-        values = map(_divided, samples, device.expectations(samples), decays)
-        return observables.clip(list(values), samples)
+            return run_plans(lambda index: self._plan(samples[index]), samples, device)
+        decays = [self._decays.get(structure, 0.0) for structure, _ in _structures(samples)]
+        estimates = [
+            _renormalise(sample, noisy, decay, sample.shots)
+            for sample, noisy, decay in zip(
+                samples, device.expectations(samples), decays, strict=True
+            )
+        ]
+        return observables.clip(estimates, samples)
 
     def state(self) -> dict[str, Any]:
         entries = []
-        for (digest, *terms), decay in self._decays.items():
+        for (digest, terms), decay in self._decays.items():
             observable = [
                 {"pauli": pauli, "real": float(weight.real), "imaginary": float(weight.imag)}
                 for pauli, weight in terms
@@ -64,49 +88,60 @@ class Odr:
         return {"references": entries}
 
     def restore(self, state: Mapping[str, Any]) -> None:
+        """Check and load what `state` returned."""
         self._decays = {}
         for entry in SavedState(state).sections("references"):
-            terms = [
+            terms = tuple(
                 (term.value("pauli", str), complex(term.number("real"), term.number("imaginary")))
                 for term in entry.sections("observable")
-            ]
+            )
             digest = bytes.fromhex(entry.value("circuit", str))
-            self._decays[digest, *terms] = entry.number("decay")
+            self._decays[_Structure(digest, terms)] = entry.number("decay")
 
     def _plan(self, sample: Sample) -> Plan:
-        shots = int(sample.shots * self.reference_share)
-        if shots < 2 or not observables.extent(sample.observable)[1]:
+        """Plan to run the sample and its references, whose geometric mean is the decay."""
+        reference_shots = int(sample.shots * self.reference_share)
+        _, reach = observables.extent(sample.observable)
+        if reference_shots < 2 or not reach:
             return unmitigated(sample)
-        if self.reference == "mirror":
-            known = references.mirrors_of(sample)
-        else:
-            circuit = references.clifford(gates.read(sample.circuit))
-            before = references.pulled_back(observables.letters(sample.observable.paulis), circuit)
-            known = [references.known_to_be_one(sample, circuit, *before)]
-        known = [replace(each, shots=shots // len(known)) for each in known]
+        reference_samples = self._references(sample)
+        reference_count = len(reference_samples)
+        variants = [replace(sample, shots=sample.shots - reference_shots)]
+        for reference in reference_samples:
+            variants.append(replace(reference, shots=reference_shots // reference_count))
 
         def divide(values: NDArray[np.float64]) -> float:
-            return _divided(sample, values[0], values[1:].clip(0).prod() ** (1 / len(known)), shots)
+            decay = values[1:].clip(0).prod() ** (1 / reference_count)
+            return _renormalise(sample, values[0], decay, reference_shots)
 
-        return Plan([replace(sample, shots=sample.shots - shots), *known], divide)
+        return Plan(variants, divide)
+
+    def _references(self, sample: Sample) -> list[Sample]:
+        """Return samples that have about this one's noise, and the ideal value 1."""
+        if self.reference == "mirror":
+            return references.mirrors_of(sample)
+        circuit = references.clifford(gates.read(sample.circuit))
+        at_start = references.pulled_back(observables.letters(sample.observable.paulis), circuit)
+        return [references.known_to_be_one(sample, circuit, *at_start)]
 
 
-def _divided(sample: Sample, noisy: float, decay: float, shots: int | None = None) -> float:
-    """A decay that shot noise alone could give says nothing."""
-    if decay < 3 / (shots or sample.shots) ** 0.5:
-        fell_back()
+def _renormalise(sample: Sample, noisy: float, decay: float, decay_shots: int) -> float:
+    """Divide by the decay factor, or fall back to the noisy value if that factor is too small."""
+    if decay < _MIN_STANDARD_ERRORS / decay_shots**0.5:
+        count_fallback()
         return noisy
     centre = observables.centre(sample.observable)
     return centre + (noisy - centre) / decay
 
 
-def _skeletons(samples: Sequence[Sample]) -> Iterator[tuple[_Skeleton, bool]]:
-    """What a sample is without its angles, and whether they are all Clifford ones."""
+def _structures(samples: Sequence[Sample]) -> Iterator[tuple[_Structure, bool]]:
+    """Yield each sample's structure, and whether its circuit is a Clifford circuit."""
 
-    def skeleton(circuit: Indexed) -> tuple[bytes, bool]:
-        bare = Indexed([Gate(*gate[:2]) for gate in circuit.kinds], circuit.order)
-        return gates.digest(bare, ""), references.is_clifford(circuit)
+    def describe(circuit: Indexed) -> tuple[bytes, bool]:
+        without_angles = [Gate(gate.name, gate.qubits) for gate in circuit.kinds]
+        digest = gates.digest(Indexed(without_angles, circuit.order), "")
+        return digest, references.is_clifford(circuit)
 
-    circuits = gates.per_circuit(skeleton, (sample.circuit for sample in samples))
-    for sample, (key, exact) in zip(samples, circuits, strict=True):
-        yield (key, *sample.observable.to_list()), exact
+    described = gates.per_circuit(describe, (sample.circuit for sample in samples))
+    for sample, (digest, is_clifford) in zip(samples, described, strict=True):
+        yield _Structure(digest, tuple(sample.observable.to_list())), is_clifford

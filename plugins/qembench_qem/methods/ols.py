@@ -1,4 +1,4 @@
-"""ML-QEM's linear regression."""
+"""Ordinary least squares (OLS), from "Machine learning for practical quantum error mitigation"."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -16,29 +16,31 @@ from qembench_qem.methods.shared.features import Scaler, Vocabulary
 
 @dataclass
 class Ols:
+    """A linear regression on the noisy value and on features of the circuit and the observable."""
+
     def fit(self, problem: Problem) -> None:
         self._vocabulary = Vocabulary.of(problem.train.samples)
         features = self._vocabulary.noisy_features(problem.train.samples, problem.device)
-        self._scale = Scaler.of(features)
-        line = LinearRegression().fit(self._scale(features), problem.train.ideal)
-        self._weights, self._offset = line.coef_, line.intercept_
+        self._scaler = Scaler.of(features)
+        regression = LinearRegression().fit(self._scaler(features), problem.train.ideal)
+        self._coefficients, self._intercept = regression.coef_, regression.intercept_
 
     def predict(self, samples: Sequence[Sample], device: Device) -> NDArray[np.float64]:
         features = self._vocabulary.noisy_features(samples, device)
-        return clip(self._scale(features) @ self._weights + self._offset, samples)
+        return clip(self._scaler(features) @ self._coefficients + self._intercept, samples)
 
     def state(self) -> dict[str, Any]:
         return {
             "vocabulary": self._vocabulary.state(),
-            "scaler": self._scale.state(),
-            "coefficients": self._weights,
-            "intercept": float(self._offset),
+            "scaler": self._scaler.state(),
+            "coefficients": self._coefficients,
+            "intercept": float(self._intercept),
         }
 
     def restore(self, state: Mapping[str, Any]) -> None:
         saved = SavedState(state)
         self._vocabulary = Vocabulary.from_state(saved.section("vocabulary"))
-        columns = 1 + self._vocabulary.feature_count
-        self._scale = Scaler.from_state(saved.section("scaler"), columns)
-        self._weights = saved.array("coefficients", (columns,))
-        self._offset = saved.number("intercept")
+        columns = 1 + self._vocabulary.feature_count  # The noisy value comes first.
+        self._scaler = Scaler.from_state(saved.section("scaler"), columns)
+        self._coefficients = saved.array("coefficients", (columns,))
+        self._intercept = saved.number("intercept")

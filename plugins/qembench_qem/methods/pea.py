@@ -1,6 +1,6 @@
-"""Probabilistic error amplification: ZNE, with noise that inserted Paulis scale exactly.
+"""Probabilistic error amplification (PEA), which scales the noise exactly with random Pauli gates.
 
-From "Evidence for the utility of quantum computing before fault tolerance".
+This follows "Evidence for the utility of quantum computing before fault tolerance".
 """
 
 from collections.abc import Sequence
@@ -12,27 +12,32 @@ from numpy.typing import NDArray
 from qembench import count, param
 from qembench.mitigation import Device, Sample
 from qembench_qem.circuits import observables
-from qembench_qem.methods.readout import corrected
+from qembench_qem.methods.readout import with_readout_inverted
 from qembench_qem.methods.shared.extrapolation import Extrapolation
-from qembench_qem.methods.shared.inversion import Modelled, mixture
+from qembench_qem.methods.shared.inversion import NoiseModelMethod, mixture
 
 
 @dataclass
-class Pea(Extrapolation, Modelled):
-    scale_factors: tuple[float, ...] = param((1.0, 3.0), low=1, high=100)
+class Pea(Extrapolation, NoiseModelMethod):
+    """Amplifies each gate's modelled noise, and extrapolates to zero noise."""
+
+    scale_factors: tuple[float, ...] = param(
+        (1.0, 3.0), low=1, high=100, help="The noise scales to run."
+    )
 
     def predict(self, samples: Sequence[Sample], device: Device) -> NDArray[np.float64]:
-        model = self.model(device)
-        measured = corrected(samples, model, device) if self.readout else samples
-        parts = [replace(sample, shots=self.shots_per_scale(sample)) for sample in measured]
-        values = [
-            device.expectations(parts, mixture=mixture(model, scale - 1) if scale > 1 else None)
-            for scale in self.scales
-        ]
-        count("fallbacks", 0)
-        centres = observables.centres(parts)
+        model = self.noise_model(device)
+        measured = with_readout_inverted(samples, model, device) if self.readout else samples
+        per_scale = [replace(sample, shots=self.shots_per_scale(sample)) for sample in measured]
+        by_scale = []
+        for scale in self.scales:
+            added_noise = mixture(model, scale - 1) if scale > 1 else None
+            by_scale.append(device.expectations(per_scale, mixture=added_noise))
+
+        count("fallbacks", 0)  # The row shows this count even if it stays at zero.
+        centres = observables.centres(per_scale)
         estimates = [
-            self.extrapolate(self.scales, own, centre)
-            for own, centre in zip(np.transpose(values), centres, strict=True)
+            self.extrapolate(self.scales, values, centre)
+            for values, centre in zip(np.transpose(by_scale), centres, strict=True)
         ]
         return observables.clip(estimates, samples)

@@ -1,4 +1,4 @@
-"""Probabilistic error cancellation of each native gate's Pauli channel."""
+"""Probabilistic error cancellation (PEC) of each native gate's Pauli channel."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,20 +9,23 @@ from numpy.typing import NDArray
 from qembench import param
 from qembench.mitigation import Device, Sample
 from qembench_qem.circuits.observables import clip
-from qembench_qem.methods.readout import corrected
-from qembench_qem.methods.shared.inversion import Modelled, mixture
+from qembench_qem.methods.readout import with_readout_inverted
+from qembench_qem.methods.shared.inversion import NoiseModelMethod, mixture
 
 
 @dataclass
-class Pec(Modelled):
-    """Every shot is a circuit of its own, which gives the least variance for the budget."""
+class Pec(NoiseModelMethod):
+    """Draws a new circuit for every shot, which gives the least variance for the shot budget."""
 
     strength: float = param(
-        1.0, low=0, high=1, help="The share of the noise to cancel. Less trades variance for bias."
+        1.0,
+        low=0,
+        high=1,
+        help="The share of the noise to cancel. A smaller share gives less variance and more bias.",
     )
-    readout: bool = param(True, help="Also invert readout error.")
+    readout: bool = param(True, help="Also invert the readout error.")
 
     def predict(self, samples: Sequence[Sample], device: Device) -> NDArray[np.float64]:
-        model = self.model(device)
-        measured = corrected(samples, model, device) if self.readout else samples
+        model = self.noise_model(device)
+        measured = with_readout_inverted(samples, model, device) if self.readout else samples
         return clip(device.expectations(measured, mixture=mixture(model, -self.strength)), samples)

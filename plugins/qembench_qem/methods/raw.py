@@ -1,4 +1,4 @@
-"""The control that does nothing."""
+"""The control that does no mitigation."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,5 +11,7 @@ from qembench.mitigation import Device, Sample
 
 @dataclass
 class Raw:
+    """Returns the noisy values as they are."""
+
     def predict(self, samples: Sequence[Sample], device: Device) -> NDArray[np.float64]:
         return device.expectations(samples)

@@ -1,4 +1,4 @@
-"""Inversion of calibrated readout error, alone or as a part of other methods."""
+"""Inverts the calibrated readout error, as a method of its own or as a part of other methods."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -11,21 +11,31 @@ from qembench import Skip, note
 from qembench.mitigation import Calibration, Device, Sample
 from qembench_qem.circuits.observables import clip
 
-_MAX_TERMS = 4096
+_MAX_TERMS = 4096  # for one Pauli string, each of whose biased qubits doubles the number
+_MIN_GAIN = 1e-6
+
+_SparseTerm = tuple[str, list[int], complex]
+"""Pauli letters, their qubits and a coefficient, as in `SparsePauliOp.from_sparse_list`."""
 
 
 @dataclass
 class Readout:
+    """Corrects the readout error, and nothing else."""
+
     def predict(self, samples: Sequence[Sample], device: Device) -> NDArray[np.float64]:
         if device.calibration is None:
             raise Skip("needs readout calibration, and this task has none")
-        return clip(device.expectations(corrected(samples, device.calibration, device)), samples)
+        measured = with_readout_inverted(samples, device.calibration, device)
+        return clip(device.expectations(measured), samples)
 
 
-def corrected(
+def with_readout_inverted(
     samples: Sequence[Sample], calibration: Calibration | None, device: Device
 ) -> list[Sample]:
-    """The samples, with observables whose misread values are the true ones, where that is known."""
+    """Return the samples with new observables, whose values with readout error are the true ones.
+
+    Without a calibration, the samples stay as they are. `device` only names qubits in messages.
+    """
     if calibration is None:
         return list(samples)
     errors = calibration.readout
@@ -37,24 +47,32 @@ def corrected(
 def _invert(
     observable: SparsePauliOp, errors: NDArray[np.float64], device: Device
 ) -> SparsePauliOp:
-    """Reading turns P into gain·P + bias on each qubit, so measure (P − bias) / gain instead."""
+    """Replace each Pauli P by (P − bias) / gain, since readout turns P into gain · P + bias.
+
+    Args:
+        errors: The probabilities of reading 1 from |0⟩ and 0 from |1⟩, shape (qubits, 2).
+    """
     gain, bias = 1 - errors.sum(axis=1), errors[:, 1] - errors[:, 0]
     terms = []
-    for string, qubits, coefficient in observable.to_sparse_list():
+    for letters, qubits, coefficient in observable.to_sparse_list():
         for qubit in qubits:
-            if abs(gain[qubit]) < 1e-6:
+            if abs(gain[qubit]) < _MIN_GAIN:
                 physical = (device.identity or {}).get("qubits") or range(len(errors))
                 name = physical[qubit] if qubit < len(physical) else qubit
                 raise Skip(f"cannot invert the readout of qubit {name}, which is pure noise")
-        product: list[tuple[str, list[int], complex]] = [
-            ("", [], coefficient / gain[qubits].prod())
-        ]
-        for letter, qubit in zip(string, qubits, strict=True):
-            kept = [(s + letter, [*q, qubit], c) for s, q, c in product]
-            if bias[qubit] and len(product) >= _MAX_TERMS:
-                note("corrects the readout bias of a long Pauli string on its first qubits only")
-            elif bias[qubit]:
-                kept += [(s, q, -c * bias[qubit]) for s, q, c in product]
-            product = kept
-        terms += product
+        terms += _subtract_bias((letters, qubits, coefficient / gain[qubits].prod()), bias)
     return SparsePauliOp.from_sparse_list(terms, observable.num_qubits)
+
+
+def _subtract_bias(term: _SparseTerm, bias: NDArray[np.float64]) -> list[_SparseTerm]:
+    """Multiply out the product of (P − bias) over the term's qubits, one qubit at a time."""
+    term_letters, term_qubits, coefficient = term
+    product: list[_SparseTerm] = [("", [], coefficient)]
+    for letter, qubit in zip(term_letters, term_qubits, strict=True):
+        extended = [(text + letter, [*qubits, qubit], weight) for text, qubits, weight in product]
+        if bias[qubit] and len(product) >= _MAX_TERMS:
+            note("corrects the readout bias of a long Pauli string on its first qubits only")
+        elif bias[qubit]:
+            extended += [(text, qubits, -weight * bias[qubit]) for text, qubits, weight in product]
+        product = extended
+    return product

@@ -1,4 +1,4 @@
-"""Reference-state error mitigation: subtract the error seen on a state whose value is known."""
+"""Reference-state error mitigation (REM): subtracts the error seen on a state of known value."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -9,26 +9,30 @@ from numpy.typing import NDArray
 from qembench.mitigation import Device, Sample
 from qembench_qem.circuits import gates
 from qembench_qem.methods.shared.near_clifford import near_clifford
-from qembench_qem.methods.shared.variants import Plan, carry_out, unmitigated
+from qembench_qem.methods.shared.variants import Plan, run_plans, unmitigated
 from qembench_qem.simulator.ideal import ideal_value
 
 
 @dataclass
 class Rem:
-    """The reference is the nearest Clifford circuit. For a molecule, that is Hartree–Fock."""
+    """Takes the nearest Clifford circuit as the reference. For a molecule, that is Hartree–Fock."""
 
     def predict(self, samples: Sequence[Sample], device: Device) -> NDArray[np.float64]:
-        return carry_out(lambda index: _plan(samples[index]), samples, device)
+        return run_plans(lambda index: _plan(samples[index]), samples, device)
 
 
 def _plan(sample: Sample) -> Plan:
+    """Plan to run the circuit and its reference, each with half of the shots."""
     rng = np.random.default_rng(sample.id)
     reference = next(near_clifford(gates.read(sample.circuit), fraction=0, rng=rng), None)
     if reference is None or sample.shots < 2:
         return unmitigated(sample)
-    known = ideal_value(reference, sample.observable)
-    half = replace(sample, shots=sample.shots // 2)
-    return Plan(
-        [half, replace(half, circuit=gates.build(reference, sample.circuit.num_qubits))],
-        lambda values: values[0] - (values[1] - known),
-    )
+    ideal_reference = ideal_value(reference, sample.observable)
+    target = replace(sample, shots=sample.shots // 2)
+    reference_sample = replace(target, circuit=gates.build(reference, sample.circuit.num_qubits))
+
+    def subtract_error(values: NDArray[np.float64]) -> float:
+        noisy, noisy_reference = values
+        return noisy - (noisy_reference - ideal_reference)
+
+    return Plan([target, reference_sample], subtract_error)

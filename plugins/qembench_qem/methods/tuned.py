@@ -1,4 +1,4 @@
-"""ZNE and PEC as their experts run them: with the settings that do best on validation samples."""
+"""Zero-noise extrapolation and probabilistic error cancellation, tuned on validation samples."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from qembench import Skip, note, param
 from qembench.mitigation import Device, Problem, Sample
 from qembench.state import SavedState
 from qembench_qem.methods.pec import Pec
-from qembench_qem.methods.shared.variants import rehearsing
+from qembench_qem.methods.shared.variants import uncounted_fallbacks
 from qembench_qem.methods.zne import Zne
 
 _MAX_SCALE = 100  # as for zne's own scale_factors
@@ -20,40 +20,54 @@ _MAX_SCALE = 100  # as for zne's own scale_factors
 
 @dataclass
 class _Tuned:
-    """Each candidate gets the shots that a test sample will, since the best depends on them."""
+    """Runs `method` with whichever of the `candidates` has the least validation error."""
 
     method: ClassVar[type]
     candidates: ClassVar[Sequence[Mapping[str, Any]]]
 
     tuning_share: float = param(
-        0.1, low=0, high=0.9, help="Of the total shot budget, if there is one."
+        0.1,
+        low=0,
+        high=0.9,
+        help="The share of the total shot budget that is spent on tuning, if there is a budget.",
     )
 
     def fit(self, problem: Problem) -> None:
-        samples, ideal = problem.validation.samples, problem.validation.ideal
-        if problem.total_shot_budget:
-            shots = max(int(problem.test_shots * (1 - self.tuning_share)), 1)
-            count = int(self.tuning_share * problem.total_shot_budget) // (
-                shots * len(self.candidates)
-            )
-            rows = np.linspace(0, len(samples) - 1, min(count, len(samples))).astype(int)
-            samples, ideal = [replace(samples[row], shots=shots) for row in rows], ideal[rows]
+        """Try each candidate. If none can be tried, take the first."""
+        samples, ideal = self._tuning_set(problem)
         errors = {}
-        for index, settings in enumerate(self.candidates if samples else ()):
-            with suppress(Skip), rehearsing():
-                estimates = self.method(**settings).predict(samples, problem.device)
-                errors[index] = np.abs(estimates - ideal).mean()
+        if samples:
+            for index, settings in enumerate(self.candidates):
+                with suppress(Skip), uncounted_fallbacks():
+                    estimates = self.method(**settings).predict(samples, problem.device)
+                    errors[index] = np.abs(estimates - ideal).mean()
         chosen = self.candidates[min(errors, key=errors.__getitem__, default=0)]
         self._best = self.method(**chosen)
-        shown = ", ".join(f"{name}={value}" for name, value in chosen.items())
-        note(f"chose {shown} on {len(samples)} validation samples")
+        description = ", ".join(f"{name}={value}" for name, value in chosen.items())
+        note(f"chose {description} on {len(samples)} validation samples")
 
     def predict(self, samples: Sequence[Sample], device: Device) -> ArrayLike:
         return self._best.predict(samples, device)
 
+    def _tuning_set(self, problem: Problem) -> tuple[Sequence[Sample], NDArray[np.float64]]:
+        """Return as many validation samples as the budget allows, and their ideal values.
+
+        Each gets the shots that a test sample will, since the best settings depend on the shots.
+        """
+        samples, ideal = problem.validation.samples, problem.validation.ideal
+        if not problem.total_shot_budget:
+            return samples, ideal
+        shots = max(int(problem.test_shots * (1 - self.tuning_share)), 1)
+        tuning_shots = int(self.tuning_share * problem.total_shot_budget)
+        affordable = tuning_shots // (shots * len(self.candidates))
+        rows = np.linspace(0, len(samples) - 1, min(affordable, len(samples))).astype(int)
+        return [replace(samples[row], shots=shots) for row in rows], ideal[rows]
+
 
 @dataclass
 class ZneTuned(_Tuned):
+    """Zero-noise extrapolation with the best of four fits and sets of noise scales."""
+
     method = Zne
     candidates = (
         {"factory": "exp"},
@@ -67,10 +81,12 @@ class ZneTuned(_Tuned):
         return {"factory": self._best.factory, "scale_factors": list(scales) if scales else None}
 
     def restore(self, state: Mapping[str, Any]) -> None:
+        """Check and load what `state` returned."""
         saved = SavedState(state)
-        factory, scales = saved.value("factory", str), None
+        factory = saved.value("factory", str)
         if factory not in ("exp", "linear"):
             raise saved.error("factory", "must be exp or linear")
+        scales = None
         if saved.value("scale_factors") is not None:
             scales = tuple(saved.values("scale_factors", int))
             if not all(1 <= scale <= _MAX_SCALE for scale in scales):
@@ -80,6 +96,8 @@ class ZneTuned(_Tuned):
 
 @dataclass
 class PecTuned(_Tuned):
+    """Probabilistic error cancellation with the best of four shares of the noise to cancel."""
+
     method = Pec
     candidates = tuple({"strength": strength} for strength in (1.0, 0.7, 0.3, 0.0))
 

@@ -1,4 +1,4 @@
-"""Zero-noise extrapolation: fold the circuit, then extrapolate with mitiq's fits."""
+"""Zero-noise extrapolation (ZNE): folds the circuit, and then extrapolates with mitiq's fits."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -10,53 +10,59 @@ from qembench import Skip, count, param
 from qembench.mitigation import Device, Sample
 from qembench_qem.circuits import gates, observables
 from qembench_qem.circuits.gates import Gate
-from qembench_qem.methods.readout import corrected
+from qembench_qem.methods.readout import with_readout_inverted
 from qembench_qem.methods.shared.extrapolation import Extrapolation
 from qembench_qem.methods.shared.folding import Folding, fold_noise, noise_of
-from qembench_qem.methods.shared.variants import Plan, carry_out
+from qembench_qem.methods.shared.variants import Plan, run_plans
 from qembench_qem.tables.recorded import NOT_RECORDED
 
 
 @dataclass
 class Zne(Extrapolation):
-    folding: Folding = param("random", help="The whole circuit, or gates at random.")
+    """Extrapolates from folded circuits or, on recorded data, from the recorded noise factors."""
+
+    folding: Folding = param(
+        "random",
+        help="Scale the noise by folding the whole circuit, or single gates chosen at random.",
+    )
 
     def predict(self, samples: Sequence[Sample], device: Device) -> NDArray[np.float64]:
         if device.recorded:
             return self._from_records(samples, device)
-        measured = corrected(samples, device.calibration, device) if self.readout else samples
-        noise = noise_of(device.calibration)
-        return carry_out(lambda index: self._plan(measured[index], noise), samples, device)
+        measured = samples
+        if self.readout:
+            measured = with_readout_inverted(samples, device.calibration, device)
+        gate_noise = noise_of(device.calibration)
+        return run_plans(lambda index: self._plan(measured[index], gate_noise), samples, device)
 
-    def _plan(self, sample: Sample, noise: Callable[[Gate], float]) -> Plan:
+    def _plan(self, sample: Sample, gate_noise: Callable[[Gate], float]) -> Plan:
+        """Plan to fold to each scale, and to extrapolate from the scales that were reached."""
         shots = self.shots_per_scale(sample)
         circuit, rng = gates.indexed(sample.circuit), np.random.default_rng(sample.id)
-        measured = observables.support(sample.observable)
-        folded, scales = zip(
-            *(fold_noise(circuit, s, self.folding, rng, noise, measured) for s in self.scales),
-            strict=True,
-        )
-        width, centre = sample.circuit.num_qubits, observables.centre(sample.observable)
-        return Plan(
-            [replace(sample, circuit=gates.build(each, width), shots=shots) for each in folded],
-            lambda values: self.extrapolate(scales, values, centre),
-        )
+        support = observables.support(sample.observable)
+        variants, reached_scales = [], []
+        for scale in self.scales:
+            folded, reached = fold_noise(circuit, scale, self.folding, rng, gate_noise, support)
+            built = gates.build(folded, sample.circuit.num_qubits)
+            variants.append(replace(sample, circuit=built, shots=shots))
+            reached_scales.append(reached)
+        centre = observables.centre(sample.observable)
+        return Plan(variants, lambda values: self.extrapolate(reached_scales, values, centre))
 
     def _from_records(self, samples: Sequence[Sample], device: Device) -> NDArray[np.float64]:
-        """With all the recorded factors, unless some were asked for."""
-        if not any(amplified := device.amplified(samples)):
+        """Extrapolate from all the recorded noise factors, or from those in `scale_factors`."""
+        amplified = device.amplified(samples)
+        if not any(amplified):
             raise Skip(f"{NOT_RECORDED} at one noise factor")
-        count("fallbacks", 0)
+        count("fallbacks", 0)  # The row shows this count even if it stays at zero.
+        noisy = device.expectations(samples)
         estimates = []
-        for sample, value, more in zip(
-            samples, device.expectations(samples), amplified, strict=True
-        ):
-            found = {1.0: value, **more}
-            scales = list(self.scale_factors or sorted(found))
-            if not found.keys() >= set(scales):
-                raise Skip(f"needs other noise factors than the recorded {sorted(found)}")
-            values = np.array([found[scale] for scale in scales])
-            estimates.append(
-                self.extrapolate(scales, values, observables.centre(sample.observable))
-            )
+        for sample, value, amplified_values in zip(samples, noisy, amplified, strict=True):
+            by_factor = {1.0: value, **amplified_values}
+            scales = list(self.scale_factors or sorted(by_factor))
+            if not by_factor.keys() >= set(scales):
+                raise Skip(f"needs other noise factors than the recorded {sorted(by_factor)}")
+            values = np.array([by_factor[scale] for scale in scales])
+            centre = observables.centre(sample.observable)
+            estimates.append(self.extrapolate(scales, values, centre))
         return observables.clip(estimates, samples)

@@ -1,7 +1,23 @@
-"""gain-net: a damping law that learns how wrong the calibration is. See docs/gain-net.md."""
+"""gain-net: predicts the damping from the calibration, and learns how wrong the calibration is.
+
+An estimate is made in these steps, which docs/gain-net.md describes:
+
+1. `features` predicts a sample's damping from the calibration, without running it.
+2. `damping_model` corrects that prediction, with weights that are fitted to labelled samples.
+3. `residuals` turns the noisy values into a likelihood of the ideal value.
+4. `prior` turns the likelihood into a posterior, whose median is the estimate.
+5. `correction` adjusts the estimate with an ensemble of small networks.
+
+A sample whose features lie outside their range in training is *unfamiliar*. It has its own residual
+model, prior and correction, and may spend some of its shots on an `echo` circuit.
+
+Within this package, values are normalised to lie from −1 to 1, with the fully mixed state at 0.
+A constant without a stated derivation is a design choice, made on data that no board is scored on.
+"""
 
 import functools
 import itertools
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,236 +26,319 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qembench import InputError, count, param
-from qembench.mitigation import Device, Estimates, Problem, Sample, Split
+from qembench.mitigation import Device, Estimates, Problem, Sample
 from qembench.state import SavedState
 from qembench_qem.circuits.observables import clip
 from qembench_qem.methods.gain_net import echo
-from qembench_qem.methods.gain_net.correction import Correction, Guess
-from qembench_qem.methods.gain_net.damping_model import Law
-from qembench_qem.methods.gain_net.features import (
-    Facts,
-    Lessons,
-    Readings,
-    Surveyor,
-    take_readings,
-    units,
+from qembench_qem.methods.gain_net.correction import Correction
+from qembench_qem.methods.gain_net.damping_model import DampingModel
+from qembench_qem.methods.gain_net.features import FeatureExtractor, Features, normalisation
+from qembench_qem.methods.gain_net.fitting import fit_damping, fit_unfamiliar_residuals
+from qembench_qem.methods.gain_net.measurements import (
+    Measurements,
+    TrainingSet,
+    measure,
+    measure_readout_errors,
+    measure_training_sets,
 )
-from qembench_qem.methods.gain_net.fitting import far_misfit, fit_law
-from qembench_qem.methods.gain_net.prior import LoosePrior, Prior
-from qembench_qem.methods.gain_net.residuals import Misfit, weigh
-from qembench_qem.methods.shared.readout_errors import measure_readout
+from qembench_qem.methods.gain_net.prior import ObservablePrior, Posterior, Prior
+from qembench_qem.methods.gain_net.residuals import LogLoss, ResidualModel, likelihood_of
 
-_COVERAGE = 0.95
-_LEVELS = [0.5, 0.16, 0.84, 0.025, 0.975]
-_MARGIN = 0.1  # of a fact's range in training
-_READOUT_SHARE, _READOUT_SHOTS = 0.015, 200_000
-_CONTRIVED_SHARE = 0.06  # of a purse: mirrors and Cliffords teach the law alone, which needs few
-# What an unfamiliar circuit adds to the spread of the log loss, with a calibration and without.
-_FAR_SPREAD, _UNCALIBRATED_SPREAD = 0.01, 0.2
+_COVERAGE = 0.95  # of the intervals
+_FAMILIAR_MARGIN = 0.1  # widens each feature's range in training, as a share of that range
+
+# With more than this share of mirror or Clifford circuits, the labels are taken to say nothing
+# about the values of other circuits.
+_MAX_REFERENCE_SHARE = 0.9
+_MIN_LABEL_STD = 0.02  # With less variety in the labels, no correction is trained.
+
+# Validation picks a correction's weight from these. No validation sample stands for the unfamiliar
+# ones, so their correction never gets more than half.
+_CORRECTION_WEIGHTS = (0, 0.5, 1)
+_UNFAMILIAR_CORRECTION_WEIGHTS = (0, 0.5)
+_UNFAMILIAR_STEP_SHARE = 0.25  # of `steps`, for training the correction of unfamiliar samples
+
+# The standard deviation that an unfamiliar circuit adds to its log loss.
+_UNFAMILIAR_STD_WITH_CALIBRATION = 0.01
+_UNFAMILIAR_STD_WITHOUT_CALIBRATION = 0.2
+
+# An echo accounts for some of the interference, and leaves this share of it. Where the damping
+# model errs more, more is left: at least this multiple of the log loss's standard deviation.
+_INTERFERENCE_AFTER_ECHO = 0.6
+_MIN_INTERFERENCE_PER_STD = 5
 
 
 @dataclass(kw_only=True)
 class GainNet:
-    members: int = param(8, low=0, high=100, help="Networks in the ensemble; 0 is the law alone.")
-    hidden: int = param(48, low=1, high=4096)
-    steps: int = param(3000, smoke=100, low=1)
-    paths: bool = param(True, help="Predict the damping from the calibration, by Pauli paths.")
+    """Estimates each ideal value, with a 95% interval, from a learned model of the damping."""
+
+    members: int = param(
+        8, low=0, high=100, help="The number of networks that correct an estimate. It may be 0."
+    )
+    hidden: int = param(48, low=1, high=4096, help="The width of each network's hidden layers.")
+    steps: int = param(3000, smoke=100, low=1, help="The number of training steps.")
+    paths: bool = param(True, help="Predict the damping from the calibration, along Pauli paths.")
     shrink: bool = param(True, help="Shrink estimates with little signal toward the prior.")
-    guard: bool = param(True, help="Trust what was learnt less, on unfamiliar circuits.")
-    amplified: bool = param(True, help="Use the values recorded at other noise factors.")
-    probe: bool = param(True, help="Also run an unfamiliar circuit's echo, where that pays.")
+    guard: bool = param(True, help="Trust the fit less on circuits unlike the training circuits.")
+    amplified: bool = param(True, help="Use the values that were recorded at other noise factors.")
+    probe: bool = param(
+        True, help="Spend some shots on an unfamiliar circuit's echo, if that lowers the error."
+    )
 
     def __post_init__(self) -> None:
         if self.members == 1:
-            raise InputError("members must be 0, or at least 2 so that each can be judged")
+            raise InputError(
+                "members must be 0, or at least 2 so that each network can be validated on samples "
+                "that it was not trained on"
+            )
 
     def fit(self, problem: Problem) -> None:
-        self._surveyor = Surveyor(problem.train.samples, _readout(problem), paths=self.paths)
-        train, validation = self._lessons(problem)
-        self._law, self._misfit = fit_law(train, validation)
+        """Fit the damping model, the priors and the corrections, and calibrate the intervals."""
+        readout_errors = measure_readout_errors(problem)
+        self._extractor = FeatureExtractor(problem.train.samples, readout_errors, paths=self.paths)
+        train, validation = measure_training_sets(
+            problem, self._extractor, amplified=self.amplified
+        )
+        self._damping_model, self._residuals = fit_damping(train, validation)
+        self._prior = Prior.fitted_to(train.ideal)
 
-        contrived = train.data.facts.contrived.mean() > 0.9
-        self._far_misfit = (
-            self._misfit if contrived else far_misfit(train, self._misfit, self._law.freedom)
-        )
-        self._prior = Prior.like(train.ideal)
-        self._far_prior = (
-            None if contrived else LoosePrior(train.data.facts.observable, train.ideal)
-        )
-        facts = _ranged(train.data.facts)
-        margin = _MARGIN * np.ptp(facts, axis=0) + 1e-6
-        self._low, self._high = facts.min(axis=0) - margin, facts.max(axis=0) + margin
-
-        self._near = self._far = None
-        guess, held = (
-            self._believe(each.data, self._prior, self._misfit) for each in (train, validation)
-        )
-        teachable = not contrived and self._misfit.level == 1 and train.ideal.std() > 0.02
-        if teachable and 0 < 2 * self.members <= len(set(train.groups)):
-            correction = functools.partial(
-                Correction,
-                train,
-                guess,
-                members=self.members,
-                hidden=self.hidden,
-                seed=problem.seed,
+        # Decide which samples will count as unfamiliar, and how they will be treated.
+        range_features = _range_features(train.features)
+        margin = _FAMILIAR_MARGIN * np.ptp(range_features, axis=0) + 1e-6
+        self._familiar_low = range_features.min(axis=0) - margin
+        self._familiar_high = range_features.max(axis=0) + margin
+        has_reference_labels = train.features.is_reference.mean() > _MAX_REFERENCE_SHARE
+        self._unfamiliar_residuals = self._residuals
+        self._unfamiliar_prior: ObservablePrior | None = None
+        if not has_reference_labels:
+            self._unfamiliar_residuals = fit_unfamiliar_residuals(
+                train, self._residuals, self._damping_model.prior_scale
             )
-            self._near = correction(any_depth=False, steps=self.steps)
-            self._near.choose_share(validation, held, (0, 0.5, 1))
-            # No held-out sample is a far one, so this never gets more than half the say.
-            self._far = correction(any_depth=True, steps=-(-self.steps // 4))
-            self._far.choose_share(validation, held, (0, 0.5))
-        answers = self._near(validation.data.facts, held) if self._near else np.array(held[:2])
-        self._width = _width(answers, validation.ideal)
+            self._unfamiliar_prior = ObservablePrior(train.features.observable, train.ideal)
+
+        self._correction: Correction | None = None
+        self._unfamiliar_correction: Correction | None = None
+        posterior = self._posterior(validation.measurements, self._prior, self._residuals)
+        if not has_reference_labels and self._can_train_corrections(train):
+            self._fit_corrections(train, validation, posterior, problem.seed)
+
+        value, std = self._corrected(validation.features, posterior)
+        self._interval_width = _conformal_width(value, std, validation.ideal)
 
     def predict(self, samples: Sequence[Sample], device: Device) -> Estimates:
-        facts = self._surveyor.facts(samples, device.calibration)
-        ranged = _ranged(facts)
-        far = ((ranged < self._low) | (self._high < ranged)).any(axis=1) & self.guard
-        count("unfamiliar", np.count_nonzero(far))
-        answers = np.empty((3, len(samples)))
-        for rows, estimate in ((~far, self._familiar), (far, self._unfamiliar)):
+        """Return each sample's estimate and its 95% interval."""
+        features = self._extractor.extract(samples, device.calibration)
+        is_unfamiliar = self._is_unfamiliar(features)
+        count("unfamiliar", np.count_nonzero(is_unfamiliar))
+
+        normalised = np.empty((3, len(samples)))  # the estimates, the low ends and the high ends
+        for rows, estimate in (
+            (~is_unfamiliar, self._estimate_familiar),
+            (is_unfamiliar, self._estimate_unfamiliar),
+        ):
             if rows.any():
-                own = list(itertools.compress(samples, rows))
-                answers[:, rows] = estimate(own, facts.at(rows), device)
-        centres, reach = units(samples)
-        return Estimates(*(clip(centres + reach * each, samples) for each in answers))
+                selected = list(itertools.compress(samples, rows))
+                normalised[:, rows] = estimate(selected, features.select(rows), device)
+        centres, reach = normalisation(samples)
+        return Estimates(*(clip(centres + reach * values, samples) for values in normalised))
 
     def state(self) -> dict[str, Any]:
+        """Return the fit as named arrays and numbers, for a model file."""
+
+        def optional(part: ObservablePrior | Correction | None) -> dict[str, Any] | None:
+            return None if part is None else part.state()
+
         return {
-            "features": self._surveyor.state(),
-            "law": self._law.state(),
-            "residuals": self._misfit.state(),
-            "far_residuals": self._far_misfit.state(),
+            "features": self._extractor.state(),
+            "law": self._damping_model.state(),
+            "residuals": self._residuals.state(),
+            "far_residuals": self._unfamiliar_residuals.state(),
             "prior": self._prior.state(),
-            "far_prior": self._far_prior.state() if self._far_prior else None,
-            "familiar_low": self._low,
-            "familiar_high": self._high,
-            "correction": self._near.state() if self._near else None,
-            "far_correction": self._far.state() if self._far else None,
-            "interval_width": self._width,
+            "far_prior": optional(self._unfamiliar_prior),
+            "familiar_low": self._familiar_low,
+            "familiar_high": self._familiar_high,
+            "correction": optional(self._correction),
+            "far_correction": optional(self._unfamiliar_correction),
+            "interval_width": self._interval_width,
         }
 
     def restore(self, state: Mapping[str, Any]) -> None:
+        """Check and load what `state` returned."""
         saved = SavedState(state)
-        self._surveyor = Surveyor.from_state(saved.section("features"), paths=self.paths)
-        facts = self._surveyor.empty_facts()
-        self._law = Law.from_state(saved.section("law"), facts)
-        self._misfit = Misfit.from_state(saved.section("residuals"))
-        self._far_misfit = Misfit.from_state(saved.section("far_residuals"))
+        self._extractor = FeatureExtractor.from_state(saved.section("features"), paths=self.paths)
+        features = self._extractor.empty_features()
+        self._damping_model = DampingModel.from_state(saved.section("law"), features)
+        self._residuals = ResidualModel.from_state(saved.section("residuals"))
+        self._unfamiliar_residuals = ResidualModel.from_state(saved.section("far_residuals"))
         self._prior = Prior.from_state(saved.section("prior"))
-        far_prior = saved.optional_section("far_prior")
-        self._far_prior = None
-        if far_prior is not None:
-            self._far_prior = LoosePrior.from_state(far_prior, facts.observable.shape[1])
-        self._low = saved.array("familiar_low", _ranged(facts).shape[1:])
-        self._high = saved.array("familiar_high", self._low.shape)
-        self._width = saved.number("interval_width", low=0)
+        saved_prior = saved.optional_section("far_prior")
+        self._unfamiliar_prior = None
+        if saved_prior is not None:
+            columns = features.observable.shape[1]
+            self._unfamiliar_prior = ObservablePrior.from_state(saved_prior, columns)
+        self._familiar_low = saved.array("familiar_low", _range_features(features).shape[1:])
+        self._familiar_high = saved.array("familiar_high", self._familiar_low.shape)
+        self._interval_width = saved.number("interval_width", low=0)
 
         def correction(key: str, *, any_depth: bool) -> Correction | None:
             section = saved.optional_section(key)
             if section is None:
                 return None
             return Correction.from_state(
-                section, facts, any_depth=any_depth, members=self.members, hidden=self.hidden
+                section, features, any_depth=any_depth, members=self.members, hidden=self.hidden
             )
 
-        self._near = correction("correction", any_depth=False)
-        self._far = correction("far_correction", any_depth=True)
+        self._correction = correction("correction", any_depth=False)
+        self._unfamiliar_correction = correction("far_correction", any_depth=True)
 
-    def _familiar(self, samples: list[Sample], facts: Facts, device: Device) -> NDArray[np.float64]:
-        data = take_readings(samples, facts, device, amplified=self.amplified)
-        guess = self._believe(data, self._prior, self._misfit)
-        value, spread = self._near(facts, guess) if self._near else guess[:2]
-        return value.clip(-1, 1) + np.outer([0, -self._width, self._width], spread)
+    def _can_train_corrections(self, train: TrainingSet) -> bool:
+        """Return whether the training set is large, varied and representative enough."""
+        has_the_test_noise = self._residuals.loss_scale == 1
+        has_varied_labels = train.ideal.std() > _MIN_LABEL_STD
+        has_two_groups_per_member = 0 < 2 * self.members <= len(set(train.groups))
+        return has_the_test_noise and has_varied_labels and has_two_groups_per_member
 
-    def _unfamiliar(
-        self, samples: list[Sample], facts: Facts, device: Device
-    ) -> NDArray[np.float64]:
-        misfit, damping = self._far_misfit, self._law(facts, np.ones((len(samples), 1)))
-        if not device.recorded:  # the labelled states may have been quieter than these
-            misfit = misfit._replace(shots=max(misfit.shots, 1))
-        shift, doubt = np.zeros(len(samples)), misfit.relative**2 + damping.doubt
-        shots = echo.worthwhile_shots(samples, facts, damping, misfit)
-        shots *= self.probe and not device.recorded
-        if (rows := shots > 0).any():
-            probed = [
-                replace(s, shots=n) for s, n in zip(samples, shots.tolist(), strict=True) if n
-            ]
-            shift[rows], doubt[rows] = echo.probe(
-                probed, facts.at(rows), self._surveyor, self._law, misfit, device
-            )
-        if not device.recorded:
-            # An echo takes up some of the interference. Where the law errs more, more is left.
-            left = max(0.6 * misfit.interference, 5 * misfit.relative)
-            misfit = misfit._replace(interference=left)
-        count("probed", np.count_nonzero(shots))
-        doubt += (_UNCALIBRATED_SPREAD if device.calibration is None else _FAR_SPREAD) ** 2
-
-        rest = [replace(s, shots=s.shots - n) for s, n in zip(samples, shots.tolist(), strict=True)]
-        data = take_readings(rest, facts, device, amplified=self.amplified)
-        prior = self._far_prior(facts.observable) if self._far_prior else Prior.generic()
-        guess = self._believe(data, prior, misfit, shift, doubt)
-        moved = self._far(facts, guess)[0] - guess.value if self._far else 0
-        return np.array([guess.value, guess.low, guess.high]) + moved
-
-    def _believe(
-        self, data: Readings, prior: Prior, misfit: Misfit, *own: NDArray[np.float64]
-    ) -> Guess:
-        damping = self._law(data.facts, data.factors)
-        prior = prior if self.shrink else Prior(np.zeros(1), np.full(1, 100.0), np.ones(1))
-        value, below, above, low, high = prior.quantiles(
-            weigh(data, damping, misfit, *own), _LEVELS
+    def _fit_corrections(
+        self,
+        train: TrainingSet,
+        validation: TrainingSet,
+        validation_posterior: Posterior,
+        seed: int,
+    ) -> None:
+        """Train the ensembles for familiar and for unfamiliar samples, and choose their weights."""
+        posterior = self._posterior(train.measurements, self._prior, self._residuals)
+        train_correction = functools.partial(
+            Correction, train, posterior, members=self.members, hidden=self.hidden, seed=seed
         )
-        spread = np.maximum((above - below) / 2, (high - low) / 4).clip(1e-4)
-        return Guess(value, spread, damping.gates + damping.readout, low, high)
+        self._correction = train_correction(any_depth=False, steps=self.steps)
+        self._correction.choose_weight(validation, validation_posterior, _CORRECTION_WEIGHTS)
 
-    def _lessons(self, problem: Problem) -> list[Lessons]:
-        splits, device = (problem.train, problem.validation), problem.device
-        facts = [self._surveyor.facts(split.samples, device.calibration) for split in splits]
-        share, more = 1.0, 1
-        if problem.total_shot_budget and facts[0].contrived.all():
-            offered = [sample.shots for split in splits for sample in split.samples]
-            share = min(_CONTRIVED_SHARE * problem.total_shot_budget / sum(offered), 1)
-            # Fewer circuits with more shots show the law's own error better.
-            more = max(
-                min(problem.test_shots // 3 // offered[0], int(share * len(offered)) // 80), 1
+        steps = math.ceil(_UNFAMILIAR_STEP_SHARE * self.steps)
+        self._unfamiliar_correction = train_correction(any_depth=True, steps=steps)
+        self._unfamiliar_correction.choose_weight(
+            validation, validation_posterior, _UNFAMILIAR_CORRECTION_WEIGHTS
+        )
+
+    def _is_unfamiliar(self, features: Features) -> NDArray[np.bool_]:
+        """Return whether each sample has a feature outside its range in training."""
+        values = _range_features(features)
+        if not self.guard:
+            return np.zeros(len(values), bool)
+        return ((values < self._familiar_low) | (self._familiar_high < values)).any(axis=1)
+
+    def _estimate_familiar(
+        self, samples: list[Sample], features: Features, device: Device
+    ) -> NDArray[np.float64]:
+        """Return the estimates and the ends of their conformal intervals, shape (3, samples)."""
+        measurements = measure(samples, features, device, amplified=self.amplified)
+        posterior = self._posterior(measurements, self._prior, self._residuals)
+        value, std = self._corrected(features, posterior)
+        return value.clip(-1, 1) + np.outer([0, -self._interval_width, self._interval_width], std)
+
+    def _estimate_unfamiliar(
+        self, samples: list[Sample], features: Features, device: Device
+    ) -> NDArray[np.float64]:
+        """Return the estimates and the ends of their posterior intervals, shape (3, samples)."""
+        residuals = self._unfamiliar_residuals
+        if not device.recorded:
+            # The labelled states may have had less shot noise than these.
+            residuals = residuals._replace(shot_noise_scale=max(residuals.shot_noise_scale, 1))
+
+        log_loss, echo_shots = self._log_loss_after_echoes(samples, features, residuals, device)
+        if not device.recorded:
+            interference = max(
+                _INTERFERENCE_AFTER_ECHO * residuals.interference,
+                _MIN_INTERFERENCE_PER_STD * residuals.log_loss_std,
             )
-        lessons = []
-        for split, own in zip(splits, facts, strict=True):
-            rows = np.diff(np.ceil(share / more * np.arange(len(split.samples) + 1))) > 0
-            samples = [
-                replace(s, shots=s.shots * more) for s in itertools.compress(split.samples, rows)
+            residuals = residuals._replace(interference=interference)
+
+        # Run the circuits themselves with the shots that are left.
+        remaining = [
+            replace(sample, shots=sample.shots - spent)
+            for sample, spent in zip(samples, echo_shots.tolist(), strict=True)
+        ]
+        measurements = measure(remaining, features, device, amplified=self.amplified)
+        prior = Prior.generic()
+        if self._unfamiliar_prior is not None:
+            prior = self._unfamiliar_prior(features.observable)
+        posterior = self._posterior(measurements, prior, residuals, log_loss)
+
+        estimates = np.array([posterior.value, posterior.low, posterior.high])
+        if self._unfamiliar_correction is not None:
+            corrected, _ = self._unfamiliar_correction(features, posterior)
+            estimates += corrected - posterior.value
+        return estimates
+
+    def _log_loss_after_echoes(
+        self, samples: list[Sample], features: Features, residuals: ResidualModel, device: Device
+    ) -> tuple[LogLoss, NDArray[np.int64]]:
+        """Run the worthwhile echoes, and return each sample's log loss and the shots spent."""
+        damping = self._damping_model.predict(features)
+        shift, variance = np.zeros(len(samples)), residuals.log_loss_variance(damping)
+        echo_shots = np.zeros(len(samples), np.int64)
+        if self.probe and not device.recorded:
+            echo_shots = echo.best_shots(samples, features, damping, residuals)
+
+        rows = echo_shots > 0
+        if rows.any():
+            echoed = [
+                replace(sample, shots=shots)
+                for sample, shots in zip(samples, echo_shots.tolist(), strict=True)
+                if shots
             ]
-            data = take_readings(samples, own.at(rows), device, amplified=self.amplified)
-            centres, reach = units(samples)
-            lessons.append(
-                Lessons(data, (split.ideal[rows] - centres) / reach, _groups(split)[rows])
+            shift[rows], variance[rows] = echo.measure_log_loss(
+                echoed,
+                features.select(rows),
+                self._extractor,
+                self._damping_model,
+                residuals,
+                device,
             )
-        return lessons
+        count("probed", np.count_nonzero(echo_shots))
+
+        if device.calibration is None:
+            variance += _UNFAMILIAR_STD_WITHOUT_CALIBRATION**2
+        else:
+            variance += _UNFAMILIAR_STD_WITH_CALIBRATION**2
+        return LogLoss(shift, variance), echo_shots
+
+    def _posterior(
+        self,
+        measurements: Measurements,
+        prior: Prior,
+        residuals: ResidualModel,
+        log_loss: LogLoss | None = None,
+    ) -> Posterior:
+        """Return the posterior of each sample's ideal value, before any correction."""
+        damping = self._damping_model.predict(measurements.features, measurements.factors)
+        if not self.shrink:
+            prior = Prior.flat()
+        likelihood = likelihood_of(measurements, damping, residuals, log_loss)
+        return prior.posterior(likelihood, log_gain=damping.gate_loss + damping.readout_loss)
+
+    def _corrected(self, features: Features, posterior: Posterior) -> NDArray[np.float64]:
+        """Return familiar samples' estimates and standard deviations, shape (2, samples)."""
+        if self._correction is None:
+            return np.array([posterior.value, posterior.std])
+        return self._correction(features, posterior)
 
 
-def _readout(problem: Problem) -> NDArray[np.float64] | None:
-    """Two circuits show it for all qubits at once."""
-    if problem.device.recorded:
-        return None
-    width = max(sample.circuit.num_qubits for sample in problem.train.samples)
-    shots = int(min(_READOUT_SHARE * (problem.total_shot_budget or np.inf), _READOUT_SHOTS)) // 2
-    return measure_readout(problem.device, width, max(shots, 1), problem.device.calibration)
-
-
-def _ranged(facts: Facts) -> NDArray[np.float64]:
-    """A sample is unfamiliar if any of these lies outside its range in training."""
+def _range_features(features: Features) -> NDArray[np.float64]:
+    """Return the features that decide whether a sample is familiar, shape (samples, columns)."""
     return np.column_stack(
-        [facts.losses, facts.sizes, facts.observable, facts.circuit, facts.contrived]
+        [
+            features.losses,
+            features.gate_counts,
+            features.observable,
+            features.circuit,
+            features.is_reference,
+        ]
     )
 
 
-def _groups(split: Split) -> NDArray[np.int64]:
-    return np.arange(len(split.samples)) if split.groups is None else np.asarray(split.groups)
-
-
-def _width(answers: NDArray[np.float64], ideal: NDArray[np.float64]) -> float:
-    """Conformal prediction: how many spreads it takes to cover a new sample."""
-    scores = np.abs(answers[0].clip(-1, 1) - ideal) / answers[1]
+def _conformal_width(
+    value: NDArray[np.float64], std: NDArray[np.float64], ideal: NDArray[np.float64]
+) -> float:
+    """Return how many standard deviations cover a new sample's error, by conformal prediction."""
+    scores = np.abs(value.clip(-1, 1) - ideal) / std
     return float(np.quantile(scores, min(_COVERAGE * (1 + 1 / len(ideal)), 1)))

@@ -1,7 +1,7 @@
-"""Trains an ensemble on the law's errors, and finds how far to believe it."""
+"""Trains an ensemble to correct gain-net's estimates, and chooses the weight of its correction."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple, Self
+from collections.abc import Iterator, Sequence
+from typing import Any, Self
 
 import numpy as np
 import torch
@@ -10,42 +10,37 @@ from torch import Tensor
 
 from qembench import training
 from qembench.state import SavedState
-from qembench_qem.methods.gain_net.ensemble import Ensemble
-from qembench_qem.methods.gain_net.features import Facts, Lessons
+from qembench_qem.methods.gain_net.ensemble import POSTERIOR_COLUMNS, Ensemble
+from qembench_qem.methods.gain_net.features import Features
+from qembench_qem.methods.gain_net.measurements import TrainingSet
+from qembench_qem.methods.gain_net.prior import Posterior
 from qembench_qem.methods.shared.features import Scaler
 from qembench_qem.methods.shared.neural import tensor
 
-_BATCH = 64
-
-
-class Guess(NamedTuple):
-    """What the law and the prior make of each sample, with the ends of a 95% interval."""
-
-    value: NDArray[np.float64]
-    spread: NDArray[np.float64]
-    log_gain: NDArray[np.float64]
-    low: NDArray[np.float64]
-    high: NDArray[np.float64]
-
-
-def _of_observable(facts: Facts, guess: Guess) -> NDArray[np.float64]:
-    """The features that mean the same at any depth."""
-    clarity = np.tanh(guess.value / guess.spread / 3)
-    return np.column_stack([guess.value, abs(guess.value), clarity, clarity**2, facts.observable])
-
-
-def _of_circuit(facts: Facts, guess: Guess) -> NDArray[np.float64]:
-    own = np.log(guess.spread), facts.losses, facts.sizes, facts.circuit
-    return np.column_stack([_of_observable(facts, guess), *own])
+_BATCH_SIZE = 64
+_LEARNING_RATE = 0.01
+_WEIGHT_DECAY = 0.3
+_VALIDATION_CHECKS = 10
+_DEGREES_OF_FREEDOM = 3  # of the Student's t distribution in the training loss
+_MAX_STANDARD_SCORE = 5  # Standardised features are clipped to this.
+_SIGNIFICANT_STDS = 3  # An estimate this many standard deviations from zero is clearly not zero.
 
 
 class Correction:
-    """Each member leaves out its own training groups, whose errors say when to stop."""
+    """An ensemble that corrects posteriors. The constructor trains it.
+
+    Each member leaves out its own share of the training groups. The members' errors on those
+    groups decide which training step's weights are kept.
+
+    Args:
+        posterior: The uncorrected posterior of each training sample.
+        any_depth: Use only the features that mean the same at any circuit depth.
+    """
 
     def __init__(
         self,
-        lessons: Lessons,
-        guess: Guess,
+        train: TrainingSet,
+        posterior: Posterior,
         *,
         any_depth: bool,
         members: int,
@@ -53,82 +48,111 @@ class Correction:
         steps: int,
         seed: int,
     ) -> None:
-        facts, ideal, groups = lessons.data.facts, lessons.ideal, lessons.groups
-        self._any_depth, self._members = any_depth, members
-        self._scale = Scaler.of(self._features(facts, guess))
-        inputs, labels = self._inputs(facts, guess), tensor(ideal)
-        self._model = model = Ensemble(members, inputs.shape[1] - 3, hidden).to(inputs.device)
+        self._any_depth, self._members, self._weight = any_depth, members, 1.0
+        self._scaler = Scaler.of(self._columns(train.features, posterior))
+        inputs, labels = self._inputs(train.features, posterior), tensor(train.ideal)
+        feature_count = inputs.shape[1] - POSTERIOR_COLUMNS
+        self._model = Ensemble(members, feature_count, hidden).to(inputs.device)
 
-        rng, groups = np.random.default_rng(seed), np.unique(groups, return_inverse=True)[1]
-        folds = rng.permutation(groups.max() + 1)[groups] % members
-        seen = [np.flatnonzero(folds != member) for member in range(members)]
+        rng = np.random.default_rng(seed)
+        groups = np.unique(train.groups, return_inverse=True)[1]
+        left_out_by = rng.permutation(groups.max() + 1)[groups] % members
+        member_rows = [np.flatnonzero(left_out_by != member) for member in range(members)]
+
+        def batches() -> Iterator[NDArray[np.intp]]:
+            """Yield the samples for each step, shape (members, batch size)."""
+            for _ in range(steps):
+                yield np.array(
+                    [rows[rng.integers(len(rows), size=_BATCH_SIZE)] for rows in member_rows]
+                )
 
         def loss(rows: NDArray[np.intp]) -> Tensor:
-            """−log of Student's density with three degrees of freedom."""
-            estimate, spread = model(inputs[rows])
-            errors = (estimate - labels[rows]) / spread
-            return (2 * torch.log1p(errors**2 / 3) + spread.log()).mean()
+            """Return the mean of −log of Student's t density, up to a constant."""
+            estimate, std = self._model(inputs[rows])
+            errors = (estimate - labels[rows]) / std
+            penalty = (_DEGREES_OF_FREEDOM + 1) / 2 * torch.log1p(errors**2 / _DEGREES_OF_FREEDOM)
+            return (penalty + std.log()).mean()
 
-        def held_out() -> NDArray[np.float64]:
-            return self._by_member(inputs)[:, folds, np.arange(len(folds))]
+        def left_out_error() -> float:
+            """Return the mean absolute error of each sample under the member that left it out."""
+            estimates, _ = self._by_member(inputs)
+            left_out = estimates[left_out_by, np.arange(len(left_out_by))]
+            return float(np.abs(left_out - train.ideal).mean())
 
         training.train(
-            model,
-            batches=(
-                np.array([rows[rng.integers(len(rows), size=_BATCH)] for rows in seen])
-                for _ in range(steps)
-            ),
+            self._model,
+            batches=batches(),
             loss=loss,
-            validate=lambda: float(np.abs(held_out()[0] - ideal).mean()),
+            validate=left_out_error,
             steps=steps,
-            learning_rate=0.01,
-            weight_decay=0.3,
-            checks=10,
+            learning_rate=_LEARNING_RATE,
+            weight_decay=_WEIGHT_DECAY,
+            checks=_VALIDATION_CHECKS,
         )
-        self._share = 1.0
 
     def state(self) -> dict[str, Any]:
         weights = training.weights_of(self._model)
-        return {"scaler": self._scale.state(), "weights": weights, "share": self._share}
+        return {"scaler": self._scaler.state(), "weights": weights, "share": self._weight}
 
     @classmethod
     def from_state(
-        cls, saved: SavedState, facts: Facts, *, any_depth: bool, members: int, hidden: int
+        cls, saved: SavedState, features: Features, *, any_depth: bool, members: int, hidden: int
     ) -> Self:
-        """Restore a correction. `facts` is of no samples, and shows the columns that it reads."""
+        """Restore a correction. `features` is of no samples, and shows the columns to expect."""
         correction = cls.__new__(cls)
         correction._any_depth, correction._members = any_depth, members
-        columns = correction._features(facts, Guess(*np.zeros((len(Guess._fields), 0)))).shape[1]
-        correction._scale = Scaler.from_state(saved.section("scaler"), columns)
-        varying = np.count_nonzero(correction._scale.inverse_spread)
+        empty_posterior = Posterior(*np.zeros((len(Posterior._fields), 0)))
+        columns = correction._columns(features, empty_posterior).shape[1]
+        correction._scaler = Scaler.from_state(saved.section("scaler"), columns)
+        varying_columns = np.count_nonzero(correction._scaler.inverse_std)
         correction._model = training.restore_network(
-            lambda: Ensemble(members, varying, hidden), saved.section("weights")
+            lambda: Ensemble(members, varying_columns, hidden), saved.section("weights")
         )
-        correction._share = saved.number("share", low=0, high=1)
+        correction._weight = saved.number("share", low=0, high=1)
         return correction
 
-    def choose_share(self, held: Lessons, guess: Guess, shares: Sequence[float]) -> None:
-        """How much say it gets."""
-        change = self(held.data.facts, guess)[0] - guess.value
-        self._share = min(
-            shares, key=lambda s: np.abs(guess.value + s * change - held.ideal).mean()
-        )
+    def choose_weight(
+        self, validation: TrainingSet, posterior: Posterior, candidates: Sequence[float]
+    ) -> None:
+        """Weight the correction by whichever candidate has the lowest validation error."""
+        corrected, _ = self(validation.features, posterior)
+        change = corrected - posterior.value
 
-    def __call__(self, facts: Facts, guess: Guess) -> NDArray[np.float64]:
-        """Estimates and spreads, shape (2, samples)."""
-        plain, learnt = (
-            np.array(guess[:2]),
-            self._by_member(self._inputs(facts, guess)).mean(axis=1),
-        )
-        return plain + self._share * (learnt - plain)
+        def error(weight: float) -> float:
+            return np.abs(posterior.value + weight * change - validation.ideal).mean()
+
+        self._weight = min(candidates, key=error)
+
+    def __call__(self, features: Features, posterior: Posterior) -> NDArray[np.float64]:
+        """Return the corrected estimates and standard deviations, shape (2, samples)."""
+        uncorrected = np.array([posterior.value, posterior.std])
+        ensemble_mean = self._by_member(self._inputs(features, posterior)).mean(axis=1)
+        return uncorrected + self._weight * (ensemble_mean - uncorrected)
 
     @torch.no_grad()
     def _by_member(self, inputs: Tensor) -> NDArray[np.float64]:
+        """Return the estimates and standard deviations, shape (2, members, samples)."""
         return torch.stack(self._model(inputs.expand(self._members, -1, -1))).cpu().double().numpy()
 
-    def _features(self, facts: Facts, guess: Guess) -> NDArray[np.float64]:
-        return (_of_observable if self._any_depth else _of_circuit)(facts, guess)
+    def _columns(self, features: Features, posterior: Posterior) -> NDArray[np.float64]:
+        """Return the networks' features before they are standardised, shape (samples, columns)."""
+        value = posterior.value
+        significance = np.tanh(value / posterior.std / _SIGNIFICANT_STDS)
+        columns = [value, abs(value), significance, significance**2, features.observable]
+        if not self._any_depth:
+            columns += [
+                np.log(posterior.std),
+                features.losses,
+                features.gate_counts,
+                features.circuit,
+            ]
+        return np.column_stack(columns)
 
-    def _inputs(self, facts: Facts, guess: Guess) -> Tensor:
-        features = self._scale(self._features(facts, guess))[:, self._scale.inverse_spread > 0]
-        return tensor(np.column_stack([*guess[:3], features.clip(-5, 5)]))
+    def _inputs(self, features: Features, posterior: Posterior) -> Tensor:
+        """Return the ensemble's inputs, without the columns that never varied in training."""
+        standardised = self._scaler(self._columns(features, posterior))
+        varying = standardised[:, self._scaler.inverse_std > 0]
+        clipped = varying.clip(-_MAX_STANDARD_SCORE, _MAX_STANDARD_SCORE)
+        return tensor(
+            np.column_stack([posterior.value, posterior.std, posterior.log_gain, clipped])
+        )

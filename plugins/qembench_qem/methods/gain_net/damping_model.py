@@ -1,7 +1,8 @@
-"""The damping law: noisy = ideal · exp(−R − aL) + offset.
+"""gain-net's model of the damping: noisy = ideal · exp(−R − aL) + offset.
 
-L is the loss by gates, R that by readout, and a the share of L that a noise factor makes of it.
-Each is what the calibration says, plus terms that learn how wrong that is.
+L is the loss at the gates, R is the loss at readout, and a is the multiple of L that a noise factor
+gives. Each is what the calibration predicts, plus a weighted sum of terms that learns how wrong the
+calibration is.
 """
 
 from collections.abc import Callable
@@ -12,181 +13,303 @@ from numpy.typing import NDArray
 from scipy.linalg import cho_factor, cho_solve
 
 from qembench.state import SavedState
-from qembench_qem.methods.gain_net.features import Facts, Readings
+from qembench_qem.methods.gain_net.features import Features
+from qembench_qem.methods.gain_net.measurements import Measurements
 
-LARGEST_LOSS = 20
-_STEPS = 10
-# How far below zero a saved covariance's eigenvalues may be, relative to the largest.
-_ROUNDING = 1e-6
-# How far each group of weights may be from zero, before the data has a say.
-_SPREADS: dict[str, Any] = {
-    "overall": [1.0, 0.5, 0.5, 0.5, 0.3],  # of L: factors on it, its three parts and its variance
-    "site": 0.3,
-    "readout": [0.1, 0.5],  # of R: a factor on it, and a constant
-    "qubit": 0.2,
-    "amplification": [0.3],
-    "offset": [0.003, 0.03],  # a constant, and the value that noise pulls toward
-    "pull": 0.01,  # that value, for each qubit and letter
-    "bias": 0.2,  # that constant, likewise
+MAX_LOSS = 20  # No number of shots could see a signal of e⁻²⁰.
+_MAX_LOSS_REDUCTION = 20  # L is at least the calibration's figure divided by this.
+_MIN_ADDED_NOISE = -0.9  # A missing value has the noise factor 0, and must still have some loss.
+
+# The weights come in groups, in this order. Each weight has a Gaussian prior around zero, with
+# these standard deviations: a list has one for each weight, and a number is for the whole group.
+_PRIOR_STDS: dict[str, float | list[float]] = {
+    "chip": [1.0, 0.5, 0.5, 0.5, 0.3],  # L: factors on it, on its three parts and on its variance
+    "site": 0.3,  # L: a factor on the loss of each qubit and pair
+    "readout": [0.1, 0.5],  # R: a factor on it, and a constant
+    "qubit_readout": 0.2,  # R: that constant, for each qubit and Pauli letter
+    "amplification": [0.3],  # a: a factor on the noise that a noise factor adds
+    "offset": [0.003, 0.03],  # a constant, and the fixed point that noise pulls the value toward
+    "qubit_fixed_point": 0.01,  # that fixed point, for each qubit and Pauli letter
+    "qubit_bias": 0.2,  # that constant, for each qubit and Pauli letter
 }
-_UNSEEN_PULL = 0.05  # how far noise may pull a value, where training could not show it
-_LEARNT_SPREADS = ("site", "qubit", "pull", "bias")
+_LOSS_GROUPS = ("chip", "site", "readout", "qubit_readout")
+_GROUPS_WITH_LEARNED_PRIORS = ("site", "qubit_readout", "qubit_fixed_point", "qubit_bias")
+_INITIAL_PRIOR_COUNT = 2  # When a prior is learned, its first value counts as this many weights.
+
+# How far the loss at readout may be off. Recorded data has no readout measurement.
+_MEASURED_READOUT_UNCERTAINTY = 0.02
+_RECORDED_READOUT_UNCERTAINTY = 0.1
+_UNSEEN_FIXED_POINT_STD = 0.05  # how far noise may pull a value where training could not show it
+_VARIED_LABEL_STD = 0.2  # Labels that vary this much can fully tell an offset from a damping.
+
+_GAUSS_NEWTON_STEPS = 10
+_MAX_WEIGHT_STEP = 0.5
+_DEGREES_OF_FREEDOM = 4  # of the Student's t distribution that makes the fit robust to outliers
+# How far below zero a saved covariance's eigenvalues may be, relative to the largest.
+_EIGENVALUE_TOLERANCE = 1e-6
 
 
 class Damping(NamedTuple):
-    """What the law expects of each sample.
+    """The model's prediction for some samples.
 
     Attributes:
-        doubt: The variance of log(L + R) that the training samples leave open.
-        slack: The variance of the offset that they leave open.
-        stretch: a, with a column for each noise factor.
+        gate_loss: L, shape (samples,).
+        readout_loss: R, shape (samples,).
+        log_loss_variance: The variance of log(L + R) from the uncertain weights, shape (samples,).
+        offset_variance: The variance of the offset, shape (samples,).
+        amplification: a, shape (samples, noise factors).
+        offset: Shape (samples, noise factors).
     """
 
-    gates: NDArray[np.float64]
-    readout: NDArray[np.float64]
-    doubt: NDArray[np.float64]
-    slack: NDArray[np.float64]
-    stretch: NDArray[np.float64]
+    gate_loss: NDArray[np.float64]
+    readout_loss: NDArray[np.float64]
+    log_loss_variance: NDArray[np.float64]
+    offset_variance: NDArray[np.float64]
+    amplification: NDArray[np.float64]
     offset: NDArray[np.float64]
 
     @property
-    def total(self) -> NDArray[np.float64]:
-        """The loss that a sample's own error scales."""
-        return self.gates + self.readout.clip(0) + 1e-6
+    def total_loss(self) -> NDArray[np.float64]:
+        """L + R, kept above zero so that its logarithm is finite."""
+        return self.gate_loss + self.readout_loss.clip(0) + 1e-6
 
 
-Variances = Callable[[Damping], NDArray[np.float64]]
+NoisyVariances = Callable[[Damping], NDArray[np.float64]]
+"""Returns the variance of each noisy value about a prediction, shape (samples, noise factors)."""
 
 
-class Law:
-    """A Bayesian regression of the noisy values on the labels, which shot noise does not bias."""
+class DampingModel:
+    """A Bayesian regression of the noisy values on the labels, which shot noise does not bias.
+
+    The constructor fits it.
+
+    Args:
+        ideal: The normalised labels, shape (samples,).
+        prior_scale: Multiplies the standard deviations of all the weights' priors.
+    """
 
     def __init__(
-        self, data: Readings, ideal: NDArray[np.float64], variances: Variances, freedom: float
+        self,
+        measurements: Measurements,
+        ideal: NDArray[np.float64],
+        variances: NoisyVariances,
+        prior_scale: float,
     ) -> None:
-        """`variances` gives that of each noisy value. `freedom` scales the weights' spreads."""
-        self.freedom = freedom
-        self._measured = np.abs(data.facts.observable).any(axis=0)
-        self._most = data.facts.losses[:, 0].max()
-        self._at = self._slices(data.facts)
-        sizes = {name: span.stop - span.start for name, span in self._at.items()}
-        self._spreads = np.concatenate([np.resize(_SPREADS[name], n) for name, n in sizes.items()])
+        features = measurements.features
+        self.prior_scale = prior_scale
+        self._measured_paulis = np.abs(features.observable).any(axis=0)
+        self._max_training_loss = features.gate_loss.max()
+        self._groups = self._group_slices(features)
         # Labels that are all alike cannot tell an offset from a damping.
-        self._told = float(np.clip(ideal.std() / 0.2, 1e-3, 1))
-        self._spreads[self._at["offset"].start :] *= self._told
-        self._spreads *= freedom
-        self._first_spreads = self._spreads.copy()
-        self._weights: NDArray[np.float64] = np.zeros(len(self._spreads))
-        self._covariance = np.diag(self._spreads**2)
-        self._fit(data, ideal, variances)
+        self._label_variety = float(np.clip(ideal.std() / _VARIED_LABEL_STD, 1e-3, 1))
+
+        prior_stds = np.concatenate(
+            [
+                np.resize(_PRIOR_STDS[name], group.stop - group.start)
+                for name, group in self._groups.items()
+            ]
+        )
+        prior_stds[self._groups["offset"].start :] *= self._label_variety
+        prior_stds *= prior_scale
+        self._weights: NDArray[np.float64] = np.zeros(len(prior_stds))
+        self._covariance = np.diag(prior_stds**2)
+        self._fit(measurements, ideal, variances, prior_stds)
 
     def state(self) -> dict[str, Any]:
-        """Return what a call needs. The prior spreads and `freedom` serve only the fit."""
+        """Return what `predict` needs. The priors and `prior_scale` serve only the fit."""
         return {
-            "measured": self._measured,
-            "largest_loss": float(self._most),
-            "label_variety": self._told,
+            "measured": self._measured_paulis,
+            "largest_loss": float(self._max_training_loss),
+            "label_variety": self._label_variety,
             "weights": self._weights,
             "covariance": self._covariance,
         }
 
     @classmethod
-    def from_state(cls, saved: SavedState, facts: Facts) -> Self:
-        """Restore a law that reads facts with the same columns as these."""
-        law = cls.__new__(cls)
-        law._measured = saved.array("measured", facts.observable.shape[1:], bool)
-        law._most = saved.number("largest_loss")
-        law._told = saved.number("label_variety", low=0, high=1)
-        law._at = law._slices(facts)
-        count = max(span.stop for span in law._at.values())
-        law._weights = saved.array("weights", (count,))
-        law._covariance = saved.array("covariance", (count, count))
-        eigenvalues = np.linalg.eigvalsh(law._covariance + law._covariance.T)
-        if eigenvalues[0] < -_ROUNDING * eigenvalues[-1]:
+    def from_state(cls, saved: SavedState, features: Features) -> Self:
+        """Restore a model that reads features with the same columns as these."""
+        model = cls.__new__(cls)
+        model._measured_paulis = saved.array("measured", features.observable.shape[1:], bool)
+        model._max_training_loss = saved.number("largest_loss")
+        model._label_variety = saved.number("label_variety", low=0, high=1)
+        model._groups = model._group_slices(features)
+        count = max(group.stop for group in model._groups.values())
+        model._weights = saved.array("weights", (count,))
+        model._covariance = saved.array("covariance", (count, count))
+        eigenvalues = np.linalg.eigvalsh(model._covariance + model._covariance.T)
+        if eigenvalues[0] < -_EIGENVALUE_TOLERANCE * eigenvalues[-1]:
             raise saved.error("covariance", "is not positive semidefinite")
-        return law
+        return model
 
-    def _slices(self, facts: Facts) -> dict[str, slice]:
-        """Return where each group of terms lies in the vector of weights."""
+    def predict(self, features: Features, factors: NDArray[np.float64] | None = None) -> Damping:
+        """Predict the damping at noise `factors` of shape (samples, columns), by default at 1."""
+        if factors is None:
+            factors = np.ones((len(features.losses), 1))
+        terms = self._terms(features)
+        learned = {name: terms[name] @ self._weights[group] for name, group in self._groups.items()}
+
+        # L, R and a.
+        calibrated_loss = features.gate_loss
+        gate_loss = np.clip(
+            calibrated_loss + learned["chip"] + learned["site"],
+            calibrated_loss / _MAX_LOSS_REDUCTION,
+            MAX_LOSS,
+        )
+        readout_loss = features.readout_loss + learned["readout"] + learned["qubit_readout"]
+        added_noise = (factors - 1).clip(_MIN_ADDED_NOISE)
+        amplification = 1 + (1 + learned["amplification"][:, None]) * added_noise
+
+        # The offset. The part of the signal that decays is replaced by the noise's fixed point.
+        # That is not extrapolated: it fades on circuits with more loss than any in training.
+        decayed = _decayed_share(gate_loss, amplification)
+        fade = (self._max_training_loss / (calibrated_loss + 1e-12)).clip(0, 1)
+        replaced = decayed * fade[:, None]
+        constant, fixed_point = self._weights[self._groups["offset"]]
+        offset = (
+            constant
+            + learned["qubit_bias"][:, None]
+            + replaced * (fixed_point + learned["qubit_fixed_point"][:, None])
+        )
+
+        # The uncertainty of the loss and of the offset.
+        loss_terms = np.hstack([terms[name] for name in _LOSS_GROUPS])
+        loss_variance = self._variance_of_sum(loss_terms, start=0)
+        log_loss_variance = loss_variance / (gate_loss + readout_loss.clip(0) + 1e-3) ** 2
+        offset_terms = np.column_stack(
+            [
+                terms["offset"][:, 0],
+                replaced[:, 0],
+                replaced[:, :1] * terms["qubit_fixed_point"],
+                terms["qubit_bias"],
+            ]
+        )
+        offset_variance = self._variance_of_sum(offset_terms, start=self._groups["offset"].start)
+        unexplained = decayed[:, 0] - self._label_variety * replaced[:, 0]
+        offset_variance += (_UNSEEN_FIXED_POINT_STD * unexplained) ** 2
+        return Damping(
+            gate_loss=gate_loss,
+            readout_loss=readout_loss,
+            log_loss_variance=log_loss_variance.clip(0, 1),
+            offset_variance=offset_variance,
+            amplification=amplification,
+            offset=offset,
+        )
+
+    def _terms(self, features: Features) -> dict[str, NDArray[np.float64]]:
+        """Return what each group's weights multiply, with shape (samples, weights of the group)."""
+        readout_uncertainty = np.where(
+            features.is_recorded, _RECORDED_READOUT_UNCERTAINTY, _MEASURED_READOUT_UNCERTAINTY
+        )
+        ones = np.ones_like(features.gate_loss)
+        paulis = features.observable[:, self._measured_paulis]
+        return {
+            "chip": np.column_stack(
+                [features.gate_loss, *features.gate_loss_parts.T, features.gate_loss_std**2]
+            ),
+            "site": features.site_losses,
+            "readout": np.column_stack([features.readout_loss, readout_uncertainty]),
+            "qubit_readout": np.abs(paulis) * readout_uncertainty[:, None],
+            "amplification": ones[:, None],
+            "offset": np.column_stack([ones, ones]),
+            "qubit_fixed_point": paulis,
+            "qubit_bias": paulis * readout_uncertainty[:, None],
+        }
+
+    def _group_slices(self, features: Features) -> dict[str, slice]:
+        """Return where each group lies in the vector of weights."""
         slices, start = {}, 0
-        for name, terms in self._terms(facts).items():
+        for name, terms in self._terms(features).items():
             slices[name] = slice(start, start + terms.shape[1])
             start += terms.shape[1]
         return slices
 
-    def __call__(self, facts: Facts, factors: NDArray[np.float64]) -> Damping:
-        terms = self._terms(facts)
-        parts = {name: own @ self._weights[self._at[name]] for name, own in terms.items()}
-        expected = facts.losses[:, 0]
-        gates = np.clip(expected + parts["overall"] + parts["site"], expected / 20, LARGEST_LOSS)
-        readout = facts.losses[:, 2] + parts["readout"] + parts["qubit"]
-        stretch = 1 + (1 + parts["amplification"][:, None]) * (factors - 1).clip(-0.9)
-        lost = -np.expm1(-(gates[:, None] * stretch).clip(0))
-        whole = lost[:, 0]
-        lost = lost * (self._most / (expected + 1e-12)).clip(0, 1)[:, None]  # never extrapolated
-        constant, pull = self._weights[self._at["offset"]]
-        offset = constant + parts["bias"][:, None] + lost * (pull + parts["pull"][:, None])
-        of_loss = np.hstack([terms[name] for name in ("overall", "site", "readout", "qubit")])
-        doubt = self._variance(of_loss, 0) / (gates + readout.clip(0) + 1e-3) ** 2
-        of_offset = np.column_stack(
-            [terms["offset"][:, 0], lost[:, 0], lost[:, :1] * terms["pull"], terms["bias"]]
-        )
-        slack = self._variance(of_offset, self._at["offset"].start)
-        slack += (_UNSEEN_PULL * (whole - self._told * lost[:, 0])) ** 2
-        return Damping(gates, readout, doubt.clip(0, 1), slack, stretch, offset)
+    def _variance_of_sum(self, terms: NDArray[np.float64], *, start: int) -> NDArray[np.float64]:
+        """Return the variance of each row of `terms` times the weights from index `start` on."""
+        span = slice(start, start + terms.shape[1])
+        return (terms @ self._covariance[span, span] * terms).sum(axis=1)
 
-    def _variance(self, terms: NDArray[np.float64], start: int) -> NDArray[np.float64]:
-        own = slice(start, start + terms.shape[1])
-        return (terms @ self._covariance[own, own] * terms).sum(axis=1)
-
-    def _fit(self, data: Readings, ideal: NDArray[np.float64], variances: Variances) -> None:
-        """Gauss–Newton steps, robust to outliers."""
-        terms, known = self._terms(data.facts), data.shots > 0
-        for number in range(_STEPS):
-            now = self(data.facts, data.factors)
+    def _fit(
+        self,
+        measurements: Measurements,
+        ideal: NDArray[np.float64],
+        variances: NoisyVariances,
+        initial_prior_stds: NDArray[np.float64],
+    ) -> None:
+        """Find the weights and their covariance, by reweighted Gauss–Newton steps."""
+        terms, is_measured = self._terms(measurements.features), measurements.shots > 0
+        prior_stds = initial_prior_stds
+        for iteration in range(_GAUSS_NEWTON_STEPS):
+            damping = self.predict(measurements.features, measurements.factors)
             signal = ideal[:, None] * np.exp(
-                -now.readout[:, None] - now.gates[:, None] * now.stretch
+                -damping.readout_loss[:, None] - damping.gate_loss[:, None] * damping.amplification
             )
-            lost = -np.expm1(-(now.gates[:, None] * now.stretch).clip(0))
-            slopes = dict.fromkeys(("overall", "site"), -signal * now.stretch)
-            slopes |= dict.fromkeys(("readout", "qubit"), -signal)
-            slopes["amplification"] = -signal * now.gates[:, None] * (data.factors - 1)
-            slopes["offset"] = slopes["pull"] = lost
-            slopes["bias"] = np.ones_like(lost)
-            rows = known.nonzero()[0]
-            jacobian = np.hstack(
-                [own[rows] * slopes[name][known, None] for name, own in terms.items()]
-            )
-            jacobian[:, self._at["offset"].start] = 1
+            jacobian = self._jacobian(terms, measurements, damping, signal)
 
-            errors, variance = (data.noisy - signal - now.offset)[known], variances(now)[known]
-            trust = 5 / (4 * variance + errors**2)  # Student's density with four degrees of freedom
-            weighted = jacobian.T * trust
-            precision = cho_factor(weighted @ jacobian + np.diag(self._spreads**-2.0))
-            step = cho_solve(precision, weighted @ errors - self._weights / self._spreads**2)
-            self._weights += step / max(np.abs(step).max() / 0.5, 1)
-            if number % 2:
+            # Under Student's t distribution, a value with a large error gets less weight.
+            errors = (measurements.noisy - signal - damping.offset)[is_measured]
+            variance = variances(damping)[is_measured]
+            robust_weights = (_DEGREES_OF_FREEDOM + 1) / (
+                _DEGREES_OF_FREEDOM * variance + errors**2
+            )
+            weighted = jacobian.T * robust_weights
+
+            precision = cho_factor(weighted @ jacobian + np.diag(prior_stds**-2.0))
+            step = cho_solve(precision, weighted @ errors - self._weights / prior_stds**2)
+            self._weights += step / max(np.abs(step).max() / _MAX_WEIGHT_STEP, 1)
+            if iteration % 2 == 1:
                 self._covariance = cho_solve(precision, np.eye(len(self._weights)))
-                self._learn_spreads()
+                prior_stds = self._updated_priors(prior_stds, initial_prior_stds)
 
-    def _learn_spreads(self) -> None:
-        """MacKay's update, with the first guess worth two weights."""
-        settled = 1 - np.diag(self._covariance) / self._spreads**2
-        for own in map(self._at.__getitem__, _LEARNT_SPREADS):
-            squares = self._weights[own] @ self._weights[own] + 2 * self._first_spreads[own] ** 2
-            self._spreads[own] = np.sqrt(squares / (settled[own].sum() + 2))
+    def _jacobian(
+        self,
+        terms: dict[str, NDArray[np.float64]],
+        measurements: Measurements,
+        damping: Damping,
+        signal: NDArray[np.float64],
+    ) -> NDArray[np.float64]:
+        """Return the derivatives of the noisy values, shape (measured values, weights).
 
-    def _terms(self, facts: Facts) -> dict[str, NDArray[np.float64]]:
-        gates, spread, readout, *parts = facts.losses.T
-        unknown = np.where(facts.recorded, 0.1, 0.02)  # of the loss by readout
-        one, own = np.ones_like(gates), facts.observable[:, self._measured]
-        return {
-            "overall": np.column_stack([gates, *parts, spread**2]),
-            "site": facts.sites,
-            "readout": np.column_stack([readout, unknown]),
-            "qubit": np.abs(own) * unknown[:, None],
-            "amplification": one[:, None],
-            "offset": np.column_stack([one, one]),
-            "pull": own,
-            "bias": own * unknown[:, None],
+        Args:
+            signal: ideal · exp(−R − aL), shape (samples, noise factors).
+        """
+        by_gate_loss = -signal * damping.amplification
+        decayed = _decayed_share(damping.gate_loss, damping.amplification)
+        slopes = {
+            "chip": by_gate_loss,
+            "site": by_gate_loss,
+            "readout": -signal,
+            "qubit_readout": -signal,
+            "amplification": -signal * damping.gate_loss[:, None] * (measurements.factors - 1),
+            "offset": decayed,
+            "qubit_fixed_point": decayed,
+            "qubit_bias": np.ones_like(decayed),
         }
+        is_measured = measurements.shots > 0
+        sample_rows, _ = is_measured.nonzero()
+        jacobian = np.hstack(
+            [terms[name][sample_rows] * slopes[name][is_measured, None] for name in self._groups]
+        )
+        jacobian[:, self._groups["offset"].start] = 1  # The constant offset does not decay.
+        return jacobian
+
+    def _updated_priors(
+        self, prior_stds: NDArray[np.float64], initial_stds: NDArray[np.float64]
+    ) -> NDArray[np.float64]:
+        """Return the priors' standard deviations after one of MacKay's empirical Bayes updates."""
+        well_determined = 1 - np.diag(self._covariance) / prior_stds**2
+        updated = prior_stds.copy()
+        for name in _GROUPS_WITH_LEARNED_PRIORS:
+            group = self._groups[name]
+            weights = self._weights[group]
+            squares = weights @ weights + _INITIAL_PRIOR_COUNT * initial_stds[group] ** 2
+            updated[group] = np.sqrt(
+                squares / (well_determined[group].sum() + _INITIAL_PRIOR_COUNT)
+            )
+        return updated
+
+
+def _decayed_share(
+    gate_loss: NDArray[np.float64], amplification: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    """Return 1 − exp(−aL), the share of the signal that the gates lose at each noise factor."""
+    return -np.expm1(-(gate_loss[:, None] * amplification).clip(0))

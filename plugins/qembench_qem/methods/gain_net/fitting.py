@@ -1,60 +1,81 @@
-"""Fits the law, and finds how it errs on samples that it has not seen."""
+"""Fits the damping model, and measures how it errs on samples that it was not fitted to."""
 
 import functools
 
 import numpy as np
 from numpy.typing import NDArray
 
-from qembench_qem.methods.gain_net.damping_model import Damping, Law
-from qembench_qem.methods.gain_net.features import Lessons, Readings
-from qembench_qem.methods.gain_net.residuals import Misfit
+from qembench_qem.methods.gain_net.damping_model import Damping, DampingModel
+from qembench_qem.methods.gain_net.measurements import TrainingSet
+from qembench_qem.methods.gain_net.residuals import ResidualModel
 
 _FOLDS = 3
-_FREEDOMS = (1.0, 0.05)  # the calibration may be far off, or it may be right
+_LOOSE_PRIOR, _TIGHT_PRIOR = 1.0, 0.05  # The calibration may be far off, or it may be right.
+_SHALLOW_SHARE = 0.6  # of the training samples. The others stand for unfamiliar ones.
 
 
-def fit_law(train: Lessons, validation: Lessons) -> tuple[Law, Misfit]:
-    """Training samples give the weights. Validation samples only adjust the misfit."""
-    data, ideal = train.data, train.ideal
-    damping = _law(data, ideal, Misfit())(data.facts, data.factors)
-    misfit, freedom = Misfit().fitted(data, ideal, damping, level=False), 1.0
+def fit_damping(train: TrainingSet, validation: TrainingSet) -> tuple[DampingModel, ResidualModel]:
+    """Fit both models. The validation samples adjust only the residual model."""
+    measurements, ideal = train.measurements, train.ideal
+    prior_scale = _LOOSE_PRIOR
+    first_model = _fit_model(train, ResidualModel(), prior_scale)
+    residuals = ResidualModel().fitted(measurements, ideal, _predict(first_model, train))
 
+    # With enough groups, cross-validation chooses how far the calibration may be wrong.
     folds = np.unique(train.groups, return_inverse=True)[1] % _FOLDS
     if folds.max() == _FOLDS - 1:
+        is_recorded = train.features.is_recorded.any()
+        candidates = [_LOOSE_PRIOR] if is_recorded else [_LOOSE_PRIOR, _TIGHT_PRIOR]
         trials = []
-        for freedom in _FREEDOMS[: 1 if data.facts.recorded.any() else None]:
-            damping = _held_out(train, folds, misfit, freedom)
-            own = Misfit().fitted(data, ideal, damping, level=False)
-            trials.append((own.surprise(data, ideal, damping), freedom, own))
-        _, freedom, misfit = min(trials)
+        for candidate in candidates:
+            damping = _cross_validated_damping(train, folds, residuals, candidate)
+            trial_residuals = ResidualModel().fitted(measurements, ideal, damping)
+            cost = trial_residuals.negative_log_likelihood(measurements, ideal, damping)
+            trials.append((cost, candidate, trial_residuals))
+        _, prior_scale, residuals = min(trials)
 
-    law = _law(data, ideal, misfit, freedom)
-    damping = law(validation.data.facts, validation.data.factors)
-    return law, misfit.fitted(validation.data, validation.ideal, damping, level=True)
-
-
-def _held_out(train: Lessons, folds: NDArray[np.int64], misfit: Misfit, freedom: float) -> Damping:
-    parts = []
-    for held in (folds == fold for fold in range(_FOLDS)):
-        law = _law(train.data.at(~held), train.ideal[~held], misfit, freedom)
-        parts.append(law(train.data.facts.at(held), train.data.factors[held]))
-    order = np.argsort(np.argsort(folds, kind="stable"))
-    return Damping(*(np.concatenate(each)[order] for each in zip(*parts, strict=True)))
-
-
-def far_misfit(train: Lessons, near: Misfit, freedom: float) -> Misfit:
-    """How the law errs beyond what it has seen: on the deepest samples, from the others alone."""
-    depths = train.data.facts.sizes[:, 2]
-    deep = depths > np.quantile(depths, 0.6)
-    if not deep.any():
-        return near
-    unseen = train.data.at(deep)
-    damping = _law(train.data.at(~deep), train.ideal[~deep], near, freedom)(
-        unseen.facts, unseen.factors
+    model = _fit_model(train, residuals, prior_scale)
+    residuals = residuals.fitted(
+        validation.measurements, validation.ideal, _predict(model, validation), fit_loss_scale=True
     )
-    far = near._replace(level=1).fitted(unseen, train.ideal[deep], damping, level=False)
-    return Misfit(*np.maximum(near, far).tolist())._replace(level=near.level)
+    return model, residuals
 
 
-def _law(data: Readings, ideal: NDArray[np.float64], misfit: Misfit, freedom: float = 1.0) -> Law:
-    return Law(data, ideal, functools.partial(misfit.variances, data, ideal), freedom)
+def fit_unfamiliar_residuals(
+    train: TrainingSet, familiar: ResidualModel, prior_scale: float
+) -> ResidualModel:
+    """Return how the damping model errs on the largest circuits, when fitted to the others alone.
+
+    No error in the result is smaller than it is in `familiar`.
+    """
+    sizes = train.features.total_gates
+    is_deep = sizes > np.quantile(sizes, _SHALLOW_SHARE)
+    if not is_deep.any():
+        return familiar
+    deep = train.select(is_deep)
+    damping = _predict(_fit_model(train.select(~is_deep), familiar, prior_scale), deep)
+    on_deep = familiar._replace(loss_scale=1).fitted(deep.measurements, deep.ideal, damping)
+    larger = ResidualModel(*np.maximum(familiar, on_deep).tolist())
+    return larger._replace(loss_scale=familiar.loss_scale)
+
+
+def _cross_validated_damping(
+    train: TrainingSet, folds: NDArray[np.int64], residuals: ResidualModel, prior_scale: float
+) -> Damping:
+    """Predict each sample's damping with a model that is fitted to the other folds."""
+    by_fold = []
+    for fold in range(_FOLDS):
+        model = _fit_model(train.select(folds != fold), residuals, prior_scale)
+        by_fold.append(_predict(model, train.select(folds == fold)))
+    original_order = np.argsort(np.argsort(folds, kind="stable"))
+    fields = zip(*by_fold, strict=True)
+    return Damping(*(np.concatenate(field)[original_order] for field in fields))
+
+
+def _fit_model(train: TrainingSet, residuals: ResidualModel, prior_scale: float) -> DampingModel:
+    variances = functools.partial(residuals.noisy_variances, train.measurements, train.ideal)
+    return DampingModel(train.measurements, train.ideal, variances, prior_scale)
+
+
+def _predict(model: DampingModel, samples: TrainingSet) -> Damping:
+    return model.predict(samples.features, samples.measurements.factors)

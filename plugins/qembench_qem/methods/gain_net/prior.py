@@ -1,4 +1,4 @@
-"""What ideal values are like, and so what is left to believe where there is little signal."""
+"""gain-net's priors over normalised ideal values, which decide estimates with little signal."""
 
 from typing import Any, NamedTuple, Self
 
@@ -7,79 +7,143 @@ from numpy.typing import NDArray
 from scipy.special import ndtr, softmax
 
 from qembench.state import SavedState
-from qembench_qem.methods.gain_net.residuals import Nodes
+from qembench_qem.methods.gain_net.residuals import Likelihood
 
-_SCALES = np.array([0.003, 0.03, 0.1, 0.3, 0.7])
-_GENERIC = np.array([0.05, 0.1, 0.15, 0.2, 0.5])  # scrambling leaves many values near the centre
-_POOLED_SAMPLES = 3  # an observable's own labels count from about this many
-_LEAST_SAVED = 1e-12  # spread, variance or share in a model file, where zero would give NaN
+# Every prior has Gaussians of these widths at zero, since scrambling leaves many values near the
+# fully mixed state's. The weights are for when there are no labels to fit them to.
+_CENTRAL_STDS = np.array([0.003, 0.03, 0.1, 0.3, 0.7])
+_GENERIC_WEIGHTS = np.array([0.05, 0.1, 0.15, 0.2, 0.5])
+_FLAT_STD = 100.0
+
+_EXPECTATION_MAXIMISATION_STEPS = 50
+_PSEUDOCOUNT = 0.2  # keeps every component's weight above zero
+
+_QUANTILES = np.array([0.5, 0.16, 0.84, 0.025, 0.975])  # the median, ±1σ, and a 95% interval
+_BISECTION_STEPS = 19  # finds a quantile to about 4e-6
+_MIN_POSTERIOR_STD = 1e-4
+
+# In an `ObservablePrior`: the weights of the generic prior and of the observable's own Gaussian,
+# how many labels the pool of all labels counts as, and that Gaussian's least width.
+_GENERIC_SHARE, _OBSERVABLE_SHARE = 0.2, 0.8
+_POOLED_SAMPLES = 3
+_MIN_OBSERVABLE_STD = 0.02
+
+_MIN_SAVED = 1e-12  # for a width or a weight in a model file, where zero would give NaN
+
+
+class Posterior(NamedTuple):
+    """A summary of each sample's posterior. All arrays have shape (samples,).
+
+    Attributes:
+        value: The median.
+        std: A standard deviation, taken from the quantiles.
+        log_gain: The log of the factor that undoes the predicted damping.
+        low: The low end of the 95% interval.
+        high: Its high end.
+    """
+
+    value: NDArray[np.float64]
+    std: NDArray[np.float64]
+    log_gain: NDArray[np.float64]
+    low: NDArray[np.float64]
+    high: NDArray[np.float64]
 
 
 class Prior(NamedTuple):
-    """A mixture of Gaussians."""
+    """A mixture of Gaussians.
+
+    The arrays have shape (components,). For a mixture that differs by sample, `mean` and `std` have
+    shape (samples, 1, components).
+    """
 
     mean: NDArray[np.float64]
-    spread: NDArray[np.float64]
-    share: NDArray[np.float64]
+    std: NDArray[np.float64]
+    weight: NDArray[np.float64]
 
     @classmethod
     def generic(cls) -> Self:
-        return cls(0 * _SCALES, _SCALES, _GENERIC)
+        """Return the prior for when no labels resemble the test values."""
+        return cls(np.zeros_like(_CENTRAL_STDS), _CENTRAL_STDS, _GENERIC_WEIGHTS)
 
     @classmethod
-    def like(cls, labels: NDArray[np.float64]) -> Self:
-        """Fitted to the labels, by expectation maximisation."""
-        mean = np.append(0 * _SCALES, [labels.mean()] * 2)
-        spread = np.append(_SCALES, max(labels.std(), 1e-4) * np.array([0.5, 1]))
-        share = np.ones(len(mean))
-        densities = np.exp(-(((labels[:, None] - mean) / spread) ** 2) / 2) / spread
-        for _ in range(50):
-            joint = densities * share
-            share = (joint / joint.sum(axis=1, keepdims=True)).sum(axis=0) + 0.2
-        return cls(mean, spread, share / share.sum())
+    def flat(cls) -> Self:
+        """Return a prior that is too wide to move any estimate."""
+        return cls(np.zeros(1), np.full(1, _FLAT_STD), np.ones(1))
+
+    @classmethod
+    def fitted_to(cls, labels: NDArray[np.float64]) -> Self:
+        """Add two components at the labels' mean, and fit weights by expectation maximisation."""
+        mean = np.append(np.zeros_like(_CENTRAL_STDS), [labels.mean()] * 2)
+        std = np.append(_CENTRAL_STDS, max(labels.std(), 1e-4) * np.array([0.5, 1]))
+        densities = np.exp(-(((labels[:, None] - mean) / std) ** 2) / 2) / std
+        counts = np.ones(len(mean))
+        for _ in range(_EXPECTATION_MAXIMISATION_STEPS):
+            joint = densities * counts
+            counts = (joint / joint.sum(axis=1, keepdims=True)).sum(axis=0) + _PSEUDOCOUNT
+        return cls(mean, std, counts / counts.sum())
 
     def state(self) -> dict[str, Any]:
-        return {"mean": self.mean, "spread": self.spread, "share": self.share}
+        return {"mean": self.mean, "spread": self.std, "share": self.weight}
 
     @classmethod
     def from_state(cls, saved: SavedState) -> Self:
+        """Check and load what `state` returned."""
         mean = saved.array("mean", (None,))
         if not len(mean):
             raise saved.error("mean", "is empty")
-        spread = saved.array("spread", mean.shape, low=_LEAST_SAVED)
-        return cls(mean, spread, saved.array("share", mean.shape, low=_LEAST_SAVED, high=1))
+        std = saved.array("spread", mean.shape, low=_MIN_SAVED)
+        return cls(mean, std, saved.array("share", mean.shape, low=_MIN_SAVED, high=1))
 
-    def quantiles(self, nodes: Nodes, levels: list[float]) -> NDArray[np.float64]:
-        """Of each sample's posterior, with shape (levels, samples).
+    def posterior(self, likelihood: Likelihood, log_gain: NDArray[np.float64]) -> Posterior:
+        """Combine this prior with each sample's likelihood. `log_gain` is only passed on."""
+        median, sigma_below, sigma_above, low, high = self._posterior_quantiles(likelihood)
+        # The 95% interval spans about four standard deviations. Heavy tails make it wider.
+        std = np.maximum((sigma_above - sigma_below) / 2, (high - low) / 4)
+        return Posterior(median, std.clip(_MIN_POSTERIOR_STD), log_gain, low, high)
 
-        Where the first lies outside −1 to 1, all move with it to the edge.
-        """
-        seen, noise = nodes.mean[..., None], nodes.variance[..., None]
-        total = noise + self.spread**2
-        logs = nodes.weight[..., None] + np.log(self.share) - np.log(total) / 2
-        shares = softmax(logs - (seen - self.mean) ** 2 / total / 2, axis=(1, 2))
-        mean = self.mean + (seen - self.mean) * self.spread**2 / total
-        spread = np.sqrt(noise / total) * self.spread
+    def _posterior_quantiles(self, likelihood: Likelihood) -> NDArray[np.float64]:
+        """Return the `_QUANTILES` of each sample's posterior, shape (quantiles, samples)."""
+        # The posterior is a mixture of Gaussians too, with shape (samples, nodes, components).
+        observed, noise = likelihood.mean[..., None], likelihood.variance[..., None]
+        total_variance = noise + self.std**2
+        log_weights = (
+            likelihood.log_weight[..., None]
+            + np.log(self.weight)
+            - np.log(total_variance) / 2
+            - (observed - self.mean) ** 2 / total_variance / 2
+        )
+        weights = softmax(log_weights, axis=(1, 2))
+        mean = self.mean + (observed - self.mean) * self.std**2 / total_variance
+        std = np.sqrt(noise / total_variance) * self.std
 
-        found = np.zeros((len(levels), len(seen)))
-        for step in 0.5 ** np.arange(19):
-            below = (shares * ndtr((found[..., None, None] - mean) / spread)).sum(axis=(2, 3))
-            found += np.where(below < np.c_[levels], step, -step)
-        return (found + found[0].clip(-1, 1) - found[0]).clip(-1, 1)
+        # Invert its distribution function by bisection, between −2 and 2.
+        quantiles = np.zeros((len(_QUANTILES), len(observed)))
+        for step in 0.5 ** np.arange(_BISECTION_STEPS):
+            below = (weights * ndtr((quantiles[..., None, None] - mean) / std)).sum(axis=(2, 3))
+            quantiles += np.where(below < _QUANTILES[:, None], step, -step)
+
+        # Where the median lies outside −1 to 1, all the quantiles move with it to the edge.
+        median = quantiles[0]
+        return (quantiles + median.clip(-1, 1) - median).clip(-1, 1)
 
 
-class LoosePrior:
-    """For circuits unlike the labelled ones: mostly, values like those of the same observable.
+class ObservablePrior:
+    """The prior for unfamiliar circuits: mostly, values like the labels of the same observable.
 
-    Without any signal, its median is still theirs.
+    Without any signal, its median is still that of those labels.
+
+    Args:
+        observables: The training samples' `Features.observable`, shape (samples, columns).
+        labels: Their normalised ideal values, shape (samples,).
     """
 
     def __init__(self, observables: NDArray[np.float64], labels: NDArray[np.float64]) -> None:
-        shares = np.abs(observables)
-        counts = shares.sum(axis=0) + _POOLED_SAMPLES
-        self._means = (labels @ shares + _POOLED_SAMPLES * labels.mean()) / counts
-        squares = ((labels[:, None] - self._means) ** 2 * shares).sum(axis=0)
-        self._variances = (squares + _POOLED_SAMPLES * labels.var()) / counts + 0.02**2
+        weights = np.abs(observables)
+        counts = weights.sum(axis=0) + _POOLED_SAMPLES
+        self._means = (labels @ weights + _POOLED_SAMPLES * labels.mean()) / counts
+        squares = ((labels[:, None] - self._means) ** 2 * weights).sum(axis=0)
+        variances = (squares + _POOLED_SAMPLES * labels.var()) / counts
+        self._variances = variances + _MIN_OBSERVABLE_STD**2
 
     def state(self) -> dict[str, Any]:
         return {"means": self._means, "variances": self._variances}
@@ -89,13 +153,15 @@ class LoosePrior:
         """Restore a prior for observables that have this many features."""
         prior = cls.__new__(cls)
         prior._means = saved.array("means", (columns,))
-        prior._variances = saved.array("variances", (columns,), low=_LEAST_SAVED)
+        prior._variances = saved.array("variances", (columns,), low=_MIN_SAVED)
         return prior
 
     def __call__(self, observables: NDArray[np.float64]) -> Prior:
-        shares = np.abs(observables) + 1e-12
-        shares /= shares.sum(axis=1, keepdims=True)
-        scales = np.tile(_SCALES, (len(shares), 1))
-        mean = np.column_stack([0 * scales, shares @ self._means])
-        spread = np.column_stack([scales, np.sqrt(shares @ self._variances)])
-        return Prior(mean[:, None], spread[:, None], np.append(0.2 * _GENERIC, 0.8))
+        """Return a mixture for each row of `observables`, which has shape (samples, columns)."""
+        weights = np.abs(observables) + 1e-12
+        weights /= weights.sum(axis=1, keepdims=True)
+        central_stds = np.tile(_CENTRAL_STDS, (len(weights), 1))
+        mean = np.column_stack([np.zeros_like(central_stds), weights @ self._means])
+        std = np.column_stack([central_stds, np.sqrt(weights @ self._variances)])
+        mixture_weights = np.append(_GENERIC_SHARE * _GENERIC_WEIGHTS, _OBSERVABLE_SHARE)
+        return Prior(mean[:, None], std[:, None], mixture_weights)

@@ -1,1 +1,1 @@
-"""What several methods are built from. Nothing here is a method, or imports one."""
+"""Parts that several methods are built from. Nothing here is a method, or imports one."""

@@ -1,4 +1,4 @@
-"""A circuit as a directed acyclic graph, for the graph networks."""
+"""Represents a circuit as a directed acyclic graph (DAG), for the graph networks."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -16,17 +16,25 @@ from qembench_qem.circuits.indexed import Indexed
 from qembench_qem.methods.shared.cones import circuits, light_cones
 from qembench_qem.methods.shared.features import Vocabulary, angles
 
-_LARGE, _KEPT = 2000, 400  # gates
+# If a training circuit has more gates than the first number, every circuit is cropped to the
+# second number of gates at the end of its light cone.
+_LARGE_CIRCUIT_GATES = 2000
+_CROPPED_GATES = 400
+
+# After a column for each gate, a node's type has columns for start, end, and measuring X, Y or Z.
+_START, _END, _MEASURED_PAULIS = -5, -4, slice(-3, None)
+_EXTRA_NODE_TYPES = 5
 
 
 @dataclass(frozen=True)
 class Dag:
-    """Nodes are a start for each qubit, then the gates, then an end for each qubit.
+    """A circuit's graph: a start node for each qubit, then the gates, then an end for each qubit.
 
     Attributes:
+        width: The number of qubits.
         layers: Shape (nodes,). Starts are in layer 0, and ends one past the last gate.
-        qubits: Shape (nodes, 2). A node on one qubit has -1 second.
-        successors: Shape (nodes, 2). The next node on each of those qubits, or -1.
+        qubits: Shape (nodes, 2). A node on one qubit has −1 as its second.
+        successors: Shape (nodes, 2). The next node on each of those qubits, or −1.
     """
 
     width: int
@@ -37,53 +45,65 @@ class Dag:
 
     @classmethod
     def of(cls, circuit: Sequence[Gate], qubits: Sequence[int]) -> Self:
-        circuit, ends = Indexed.of(circuit), np.column_stack([qubits, np.full(len(qubits), -1)])
-        inner = circuit.each(lambda gate: (*gate.qubits, -1)[:2], np.int64).reshape(-1, 2)
-        wires = np.vstack([ends, inner, ends])
-        layers, successors = _link(wires)
-        layers[-len(ends) :] = layers.max()
-        return cls(len(ends), circuit, layers, wires, successors)
+        """Build the graph of a circuit, with start and end nodes on these qubits."""
+        circuit, width = Indexed.of(circuit), len(qubits)
+        end_qubits = np.column_stack([qubits, np.full(width, -1)])
+        gate_qubits = circuit.each(lambda gate: (*gate.qubits, -1)[:2], np.int64).reshape(-1, 2)
+        node_qubits = np.vstack([end_qubits, gate_qubits, end_qubits])
+        layers, successors = _link(node_qubits)
+        layers[-width:] = layers.max()
+        return cls(width, circuit, layers, node_qubits, successors)
 
     def __len__(self) -> int:
         return len(self.layers)
 
     def edges(self) -> NDArray[np.int64]:
-        """Shape (2, edges): sources, then targets. An edge carries one qubit or two."""
-        distinct = self.successors >= 0
-        distinct[:, 1] &= self.successors[:, 0] != self.successors[:, 1]
-        return np.array([np.nonzero(distinct)[0], self.successors[distinct]])
+        """Return the sources and the targets, shape (2, edges). An edge may carry two qubits."""
+        is_edge = self.successors >= 0
+        is_edge[:, 1] &= self.successors[:, 0] != self.successors[:, 1]
+        return np.array([np.nonzero(is_edge)[0], self.successors[is_edge]])
 
     @staticmethod
     def node_feature_count(vocabulary: Vocabulary) -> int:
         """Return the number of columns of `node_features`."""
-        types = vocabulary.size + 5  # the gates, then start, end, and measuring X, Y or Z
-        return types + vocabulary.width + 1
+        return vocabulary.size + _EXTRA_NODE_TYPES + vocabulary.width + 1
 
     def node_features(self, vocabulary: Vocabulary, sample: Sample) -> NDArray[np.float32]:
-        """[gate type, qubits, angle]. An end node's type also says which Pauli it measures."""
-        width, inner = self.width, slice(self.width, len(self) - self.width)
-        types = np.zeros((len(self), vocabulary.size + 5))
-        types[np.arange(len(self))[inner], vocabulary.indices(self.gates)] = 1
-        types[:width, -5] = types[-width:, -4] = 1
+        """Return each node's one-hot type, multi-hot qubits and angle, shape (nodes, features).
+
+        An end node's type also says which Pauli the sample's observable measures there.
+        """
+        width = self.width
+        gate_nodes = np.arange(width, len(self) - width)
+        types = np.zeros((len(self), vocabulary.size + _EXTRA_NODE_TYPES))
+        types[gate_nodes, vocabulary.indices(self.gates)] = 1
+        types[:width, _START] = 1
+        types[-width:, _END] = 1
         letters = observables.letters(sample.observable.paulis)[:, self.qubits[:width, 0]]
-        types[-width:, -3:] = (letters[..., None] == (1, 2, 3)).mean(axis=0)
-        first, second = self.qubits.T[..., None] == np.arange(vocabulary.width)
+        types[-width:, _MEASURED_PAULIS] = (letters[..., None] == (1, 2, 3)).mean(axis=0)
+
+        is_first_qubit, is_second_qubit = self.qubits.T[..., None] == np.arange(vocabulary.width)
         theta = np.zeros((len(self), 1))
-        theta[inner, 0] = angles(self.gates) / np.pi
-        return np.hstack([types, first | second, theta], dtype=np.float32)
+        theta[gate_nodes, 0] = angles(self.gates) / np.pi
+        return np.hstack([types, is_first_qubit | is_second_qubit, theta], dtype=np.float32)
 
 
 @cached_njit
-def _link(wires: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    """Each node's layer, and the next node on each of its qubits."""
-    layers, successors = np.zeros(len(wires), np.int64), np.full(2 * len(wires), -1)
-    last = np.full(wires.max() + 1, -1)
-    for node in range(len(wires)):
-        for slot in range(1 + (wires[node, 1] >= 0)):
-            before, last[wires[node, slot]] = last[wires[node, slot]], 2 * node + slot
-            if before >= 0:
-                successors[before] = node
-                layers[node] = max(layers[node], layers[before // 2] + 1)
+def _link(qubits: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """Return `Dag.layers` and `Dag.successors`, from `Dag.qubits`."""
+    # A port is one qubit of one node, and has the number 2 · node + slot.
+    layers, successors = np.zeros(len(qubits), np.int64), np.full(2 * len(qubits), -1)
+    last_port = np.full(qubits.max() + 1, -1)
+    for node in range(len(qubits)):
+        for slot in range(2):
+            qubit = qubits[node, slot]
+            if qubit < 0:
+                continue
+            previous = last_port[qubit]
+            last_port[qubit] = 2 * node + slot
+            if previous >= 0:
+                successors[previous] = node
+                layers[node] = max(layers[node], layers[previous // 2] + 1)
     return layers, successors.reshape(-1, 2)
 
 
@@ -92,22 +112,25 @@ def depth(circuit: QuantumCircuit) -> int:
     return int(Dag.of(indexed(circuit), range(circuit.num_qubits)).layers[-1]) - 1
 
 
-def are_large(samples: Sequence[Sample]) -> bool:
-    """Whether a network that trains on these must see only a part of each circuit."""
-    large = max(size(sample.circuit) for sample in samples) > _LARGE
-    if large:
-        note(f"saw only the last {_KEPT} gates of each light cone, since the circuits are large")
-    return large
+def need_cropping(samples: Sequence[Sample]) -> bool:
+    """Return whether these training circuits are too large to see whole. If so, add a note."""
+    are_large = max(size(sample.circuit) for sample in samples) > _LARGE_CIRCUIT_GATES
+    if are_large:
+        note(
+            f"saw only the last {_CROPPED_GATES} gates of each light cone, "
+            "since the circuits are large"
+        )
+    return are_large
 
 
 def dags(samples: Sequence[Sample], *, cropped: bool) -> Iterator[Dag]:
-    for sample, circuit in zip(
-        samples, (light_cones if cropped else circuits)(samples), strict=True
-    ):
-        qubits: Sequence[int] = range(sample.circuit.num_qubits)
-        if cropped:
-            circuit, measured = circuit[-_KEPT:], observables.support(sample.observable)
-            qubits = sorted({q for gate in circuit.kinds for q in gate.qubits}.union(measured)) or [
-                0
-            ]
-        yield Dag.of(circuit, qubits)
+    """Yield each sample's graph. With `cropped`, that is of the end of its light cone only."""
+    if not cropped:
+        for sample, circuit in zip(samples, circuits(samples), strict=True):
+            yield Dag.of(circuit, range(sample.circuit.num_qubits))
+        return
+    for sample, light_cone in zip(samples, light_cones(samples), strict=True):
+        last_gates = light_cone[-_CROPPED_GATES:]
+        qubits = {qubit for gate in last_gates.kinds for qubit in gate.qubits}
+        qubits.update(observables.support(sample.observable))
+        yield Dag.of(last_gates, sorted(qubits) or [0])  # A graph needs at least one qubit.

@@ -1,4 +1,4 @@
-"""From values at several noise scales to zero noise, with mitiq's fits."""
+"""Extrapolates values at several noise scales to zero noise, with mitiq's fits."""
 
 import warnings
 from collections.abc import Sequence
@@ -11,59 +11,88 @@ from numpy.typing import NDArray
 
 from qembench import InputError, Skip, param
 from qembench.mitigation import Sample
-from qembench_qem.methods.shared.variants import fell_back
+from qembench_qem.methods.shared.variants import count_fallback
+
+_DEFAULT_SCALES = (1.0, 2.0)
+_SCALE_TOLERANCE = 0.01  # Scales that are relatively closer than this count as one.
 
 
 @dataclass
 class Extrapolation:
+    """The parameters and the fit of a method that extrapolates to zero noise."""
+
     scale_factors: tuple[float, ...] | None = param(
-        None, low=1, high=100, help="If none, 1 and 2; on recorded data, all that it has."
+        None,
+        low=1,
+        high=100,
+        help="The noise scales to run. The default is 1 and 2, or all those of recorded data.",
     )
-    factory: Literal["exp", "linear", "richardson", "poly"] = param("exp", help="The fit.")
-    order: int = param(2, low=1, help="The degree of the poly fit.")
-    asymptote: bool = param(True, help="The exp fit tends to the fully mixed state's value.")
-    readout: bool = param(True, help="Also invert readout error, which is not scaled.")
+    factory: Literal["exp", "linear", "richardson", "poly"] = param(
+        "exp", help="The curve that is fitted to the values."
+    )
+    order: int = param(2, low=1, help="The degree of the polynomial, with factory=poly.")
+    asymptote: bool = param(
+        True, help="Make the exponential fit tend to the fully mixed state's value."
+    )
+    readout: bool = param(True, help="Also invert the readout error, which is not scaled.")
 
     def __post_init__(self) -> None:
-        if len(set(self.scales)) < self._needed:
+        if len(set(self.scales)) < self._scales_needed:
             raise InputError(
-                f"this {self.factory} fit needs {self._needed} different scale_factors"
+                f"this {self.factory} fit needs {self._scales_needed} different scale_factors"
             )
 
     @property
     def scales(self) -> tuple[float, ...]:
-        return self.scale_factors or (1.0, 2.0)
+        """The noise scales to run new circuits at."""
+        return self.scale_factors or _DEFAULT_SCALES
 
     @property
-    def _needed(self) -> int:
-        return {"poly": self.order + 1, "exp": 2 if self.asymptote else 3}.get(self.factory, 2)
+    def _scales_needed(self) -> int:
+        """The fewest different scales that determine the curve."""
+        if self.factory == "poly":
+            return self.order + 1
+        if self.factory == "exp" and not self.asymptote:
+            return 3
+        return 2
 
     def shots_per_scale(self, sample: Sample) -> int:
-        if not (shots := sample.shots // len(self.scales)):
+        """Return an equal share of the sample's shots for each scale."""
+        shots = sample.shots // len(self.scales)
+        if not shots:
             raise Skip(f"needs a shot for each of {len(self.scales)} scale factors")
         return shots
 
     def extrapolate(
         self, scales: Sequence[float], values: NDArray[np.float64], centre: float
     ) -> float:
-        """A fit that fails, or has too few scales, falls back to a line, and the row counts it."""
-        scales, values = _distinct(scales, values)
+        """Return the value at zero noise.
+
+        A fit that fails, or has too few scales, falls back to a line. A single scale falls back to
+        its value. The result row counts these fallbacks.
+
+        Args:
+            values: The value at each scale, shape (scales,).
+            centre: The observable's value in the fully mixed state.
+        """
+        scales, values = _merge_close_scales(scales, values)
         if len(scales) < 2:
-            fell_back()
+            count_fallback()
             return float(values[0])
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             try:
-                enough = len(scales) >= self._needed
-                estimate = self._fit(scales, values, centre) if enough else np.nan
+                has_enough_scales = len(scales) >= self._scales_needed
+                estimate = self._fit(scales, values, centre) if has_enough_scales else np.nan
             except (inference.ExtrapolationError, ValueError, np.linalg.LinAlgError):
                 estimate = np.nan
             if not np.isfinite(estimate):
-                fell_back()
+                count_fallback()
                 estimate = inference.LinearFactory.extrapolate(scales, values)
         return float(estimate)
 
     def _fit(self, scales: list[float], values: NDArray[np.float64], centre: float) -> float:
+        """Fit the chosen curve, and return its value at zero."""
         if self.factory == "linear":
             return inference.LinearFactory.extrapolate(scales, values)
         if self.factory == "richardson":
@@ -77,14 +106,14 @@ class Extrapolation:
         return inference.ExpFactory.extrapolate(scales, values, asymptote=centre)
 
 
-def _distinct(
+def _merge_close_scales(
     scales: Sequence[float], values: NDArray[np.float64]
 ) -> tuple[list[float], NDArray[np.float64]]:
-    """Scales within a hundredth of each other are one, with the mean of their values."""
+    """Sort by scale, and replace each run of nearly equal scales by its mean scale and value."""
     order = np.argsort(scales)
     rising = np.array(scales, np.float64)[order]
-    labels = np.cumsum(np.diff(rising, prepend=rising[0]) > 0.01 * rising)
-    sizes = np.bincount(labels)
-    return (np.bincount(labels, rising) / sizes).tolist(), np.bincount(
-        labels, values[order]
-    ) / sizes
+    runs = np.cumsum(np.diff(rising, prepend=rising[0]) > _SCALE_TOLERANCE * rising)
+    run_lengths = np.bincount(runs)
+    mean_scales = np.bincount(runs, rising) / run_lengths
+    mean_values = np.bincount(runs, values[order]) / run_lengths
+    return mean_scales.tolist(), mean_values

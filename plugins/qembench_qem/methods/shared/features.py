@@ -1,4 +1,4 @@
-"""The circuit features of the ML-QEM baselines: gate counts, angles and the observable."""
+"""Describes a sample to a learned method by its gate counts, its angles and its observable."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -14,21 +14,30 @@ from qembench_qem.circuits import gates, observables
 from qembench_qem.circuits.gates import Gate
 from qembench_qem.circuits.indexed import Indexed
 
-Wave = Callable[[NDArray[np.float64]], NDArray[np.float64]]
+AngleFunction = Callable[[NDArray[np.float64]], NDArray[np.float64]]
 
-_LETTERS = np.array([1, 2, 3])
+_ANGLE_FUNCTIONS = (np.positive, np.cos, np.sin)  # `np.positive` is the angle itself.
+_DECIMALS = 9  # Means are rounded, so that rounding errors do not look like variation.
+_XYZ = np.array([1, 2, 3])
 _MAX_QUBITS = 100_000  # in a model file, since each qubit adds three features
+_MIN_STD = 1e-9  # A column that varies less than this is constant.
 
 
 @dataclass(frozen=True)
 class Vocabulary:
-    """The gates and qubits seen in training. An unseen gate gets the last index."""
+    """The gate types and the qubits that training saw, which decide the columns of the features.
+
+    Attributes:
+        names: The index of each gate type. All unseen types share one further index.
+        width: The number of qubits of the widest circuit.
+    """
 
     names: dict[str, int]
     width: int
 
     @classmethod
     def of(cls, samples: Sequence[Sample]) -> Self:
+        """Return the vocabulary of these training samples."""
         circuits = {id(sample.circuit): sample.circuit for sample in samples}
         names = {
             gates.family(gate.name)
@@ -43,6 +52,7 @@ class Vocabulary:
 
     @classmethod
     def from_state(cls, saved: SavedState) -> Self:
+        """Check and load what `state` returned."""
         names = saved.values("gates", str)
         if len(set(names)) < len(names):
             raise saved.error("gates", "names a gate twice")
@@ -50,80 +60,93 @@ class Vocabulary:
         return cls({name: index for index, name in enumerate(names)}, width)
 
     @property
+    def size(self) -> int:
+        """The number of gate types, including the one for unseen gates."""
+        return len(self.names) + 1
+
+    @property
     def gate_feature_count(self) -> int:
         """The length of `gate_features`, with three functions of the angle."""
-        return 4 * self.size
+        return (1 + len(_ANGLE_FUNCTIONS)) * self.size
 
     @property
     def observable_feature_count(self) -> int:
         """The length of `observable_features`."""
-        return 3 * self.width
+        return len(_XYZ) * self.width
 
     @property
     def feature_count(self) -> int:
         """The number of columns of `features`."""
         return 2 + self.gate_feature_count + self.observable_feature_count
 
-    @property
-    def size(self) -> int:
-        return len(self.names) + 1
-
     def indices(self, circuit: Iterable[Gate]) -> NDArray[np.int64]:
-        find, unseen = self.names.get, len(self.names)
-        return Indexed.of(circuit).each(lambda g: find(gates.family(g.name), unseen), np.int64)
+        """Return the index of each gate's type, shape (gates,)."""
+        unseen = len(self.names)
+        return Indexed.of(circuit).each(
+            lambda gate: self.names.get(gates.family(gate.name), unseen), np.int64
+        )
 
     def gate_features(
-        self, circuit: Sequence[Gate], waves: Sequence[Wave] = (np.positive, np.cos, np.sin)
+        self, circuit: Sequence[Gate], functions: Sequence[AngleFunction] = _ANGLE_FUNCTIONS
     ) -> NDArray[np.float64]:
-        """By gate type: the count, and the mean of each function of the angle."""
-        types, theta = self.indices(circuit := Indexed.of(circuit)), angles(circuit)
+        """Return each gate type's count, and then its mean of each function of the angle."""
+        circuit = Indexed.of(circuit)
+        types, theta = self.indices(circuit), angles(circuit)
         counts = np.bincount(types, minlength=self.size)
-        sums = [np.bincount(types, wave(theta), self.size) for wave in waves]
-        means = np.round(np.array(sums) / np.maximum(counts, 1), 9)
+        sums = [np.bincount(types, function(theta), self.size) for function in functions]
+        means = np.round(np.array(sums) / np.maximum(counts, 1), _DECIMALS)
         return np.concatenate([counts, *means])
 
     def observable_features(self, observable: SparsePauliOp) -> NDArray[np.float64]:
-        """The weight of X, Y and Z on each qubit."""
+        """Return the summed coefficients of X, Y and Z on each qubit, shape (3 · width,)."""
         letters = observables.letters(observable.paulis)[:, : self.width]
-        weights = np.zeros(3 * self.width)
-        which = (letters[..., None] == _LETTERS).reshape(len(letters), -1)
-        weights[: which.shape[1]] = observable.coeffs.real @ which
+        one_hot = (letters[..., None] == _XYZ).reshape(len(letters), -1)
+        weights = np.zeros(self.observable_feature_count)
+        weights[: one_hot.shape[1]] = observable.coeffs.real @ one_hot
         return weights
 
     def features(self, samples: Sequence[Sample]) -> NDArray[np.float64]:
-        of_gates = gates.per_circuit(self._circuit_features, (s.circuit for s in samples))
-        measured = [self.observable_features(sample.observable) for sample in samples]
-        return np.hstack([list(of_gates), measured])
-
-    def _circuit_features(self, circuit: Indexed) -> NDArray[np.float64]:
-        pairs = circuit.each(lambda gate: len(gate.qubits) == 2).sum()
-        return np.concatenate([[len(circuit) - pairs, pairs], self.gate_features(circuit)])
+        """Return the features of circuits and observables, shape (samples, `feature_count`)."""
+        circuits = (sample.circuit for sample in samples)
+        of_circuits = list(gates.per_circuit(self._circuit_features, circuits))
+        of_observables = [self.observable_features(sample.observable) for sample in samples]
+        return np.hstack([of_circuits, of_observables])
 
     def noisy_features(self, samples: Sequence[Sample], device: Device) -> NDArray[np.float64]:
-        """The noisy value, then `features`."""
+        """Run the samples, and return a column of their noisy values followed by `features`."""
         return np.column_stack([device.expectations(samples), self.features(samples)])
+
+    def _circuit_features(self, circuit: Indexed) -> NDArray[np.float64]:
+        return np.concatenate([gate_counts(circuit), self.gate_features(circuit)])
+
+
+def gate_counts(circuit: Indexed) -> tuple[int, int]:
+    """Return the numbers of one-qubit gates and of two-qubit gates."""
+    two_qubit = int(circuit.each(lambda gate: len(gate.qubits) == 2).sum())
+    return len(circuit) - two_qubit, two_qubit
 
 
 def angles(circuit: Iterable[Gate]) -> NDArray[np.float64]:
-    """Each gate's first parameter, brought into [−π, π); 0 where it has none."""
+    """Return each gate's first parameter, brought into [−π, π), or 0 where it has none."""
     theta = Indexed.of(circuit).each(lambda gate: gate.params[0] if gate.params else 0.0)
     return (theta + np.pi) % (2 * np.pi) - np.pi
 
 
 @dataclass(frozen=True)
 class Scaler:
-    """Standardises columns. One that never varied in training taught nothing, and becomes 0."""
+    """Standardises columns. One that was constant in training carries no information, and is 0."""
 
     mean: NDArray[np.float64]
-    inverse_spread: NDArray[np.float64]
+    inverse_std: NDArray[np.float64]
 
     @classmethod
     def of(cls, values: NDArray[np.float64]) -> Self:
-        spread = values.std(axis=0)
-        return cls(values.mean(axis=0), (spread > 1e-9) / np.maximum(spread, 1e-9))
+        """Return the scaler for training values of shape (samples, columns) or (samples,)."""
+        std = values.std(axis=0)
+        return cls(values.mean(axis=0), np.where(std > _MIN_STD, 1 / np.maximum(std, _MIN_STD), 0))
 
     def state(self) -> dict[str, Any]:
-        return {"mean": np.asarray(self.mean), "inverse_spread": np.asarray(self.inverse_spread)}
+        return {"mean": np.asarray(self.mean), "inverse_spread": np.asarray(self.inverse_std)}
 
     @classmethod
     def from_state(cls, saved: SavedState, *shape: int) -> Self:
@@ -131,4 +154,4 @@ class Scaler:
         return cls(saved.array("mean", shape), saved.array("inverse_spread", shape, low=0))
 
     def __call__(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
-        return (values - self.mean) * self.inverse_spread
+        return (values - self.mean) * self.inverse_std

@@ -1,4 +1,4 @@
-"""A circuit layer by layer, and the chance that each layer runs without error."""
+"""Divides a circuit into layers, and finds the probability that each one runs without error."""
 
 import functools
 import itertools
@@ -14,7 +14,7 @@ from qembench_qem.circuits.gates import Gate
 
 
 def layers_of(sample: Sample) -> list[list[Gate]]:
-    """The task's own layers or, where it gives none, one for each level of two-qubit depth."""
+    """Return the task's layers or, if it gives none, a layer for each level of two-qubit depth."""
     circuit = gates.read(sample.circuit)
     if sample.layers and sum(sample.layers) == len(circuit):
         ends = itertools.accumulate(sample.layers, initial=0)
@@ -29,20 +29,27 @@ def layers_of(sample: Sample) -> list[list[Gate]]:
     return [layers[depth] for depth in sorted(layers)]
 
 
-def survival(
+def layer_survivals(
     layers: Sequence[Sequence[Gate]], observable: SparsePauliOp, calibration: Calibration | None
-) -> tuple[list[float], float]:
-    """Each layer's ∏(1 − p) over its gates in the light cone, and the damping by readout."""
+) -> list[float]:
+    """Return each layer's ∏(1 − p), over the error rates p of its gates in the light cone."""
     if calibration is None:
-        return [1.0] * len(layers), 1.0
-    error = functools.cache(calibration.gate_error)
+        return [1.0] * len(layers)
+    gate_error = functools.cache(calibration.gate_error)
     circuit = [gate for layer in layers for gate in layer]
-    inside = iter(gates.light_cone(circuit, observables.support(observable)))
-    kept = [
-        math.prod(1 - error(g.name, g.qubits) for g in layer if next(inside)) for layer in layers
+    in_light_cone = iter(gates.light_cone(circuit, observables.support(observable)))
+    return [
+        math.prod(1 - gate_error(gate.name, gate.qubits) for gate in layer if next(in_light_cone))
+        for layer in layers
     ]
 
-    measured = observables.letters(observable.paulis) > 0
-    gains = np.where(measured, 1 - calibration.readout[: measured.shape[1]].sum(axis=1), 1).prod(1)
-    weights = np.abs(observable.coeffs) * measured.any(axis=1)
-    return kept, float(gains @ weights / weights.sum()) if weights.any() else 1.0
+
+def readout_damping(observable: SparsePauliOp, calibration: Calibration | None) -> float:
+    """Return the factor by which readout errors shrink the observable, averaged over its terms."""
+    if calibration is None:
+        return 1.0
+    is_measured = observables.letters(observable.paulis) > 0
+    qubit_gains = 1 - calibration.readout[: observable.num_qubits].sum(axis=1)
+    term_gains = np.where(is_measured, qubit_gains, 1).prod(axis=1)
+    weights = np.where(is_measured.any(axis=1), np.abs(observable.coeffs), 0)
+    return float(term_gains @ weights / weights.sum()) if weights.any() else 1.0

@@ -1,7 +1,11 @@
-"""The shape that ZNE, CDR and their kin share: build circuits, run them, combine their values."""
+"""Runs methods that build variants of each circuit, and then combine the variants' values.
+
+Zero-noise extrapolation and Clifford data regression are two such methods.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import NamedTuple
 
 import numpy as np
@@ -12,47 +16,61 @@ from qembench.mitigation import Device, Sample
 from qembench_qem.circuits.observables import clip
 from qembench_qem.tables.recorded import NOT_RECORDED
 
-_SAMPLES_PER_CALL = 100  # few jobs on hardware, and few circuits in memory
-_rehearsals: list[None] = []
+_SAMPLES_PER_CALL = 100  # This makes few jobs on hardware, and holds few circuits in memory.
+_counts_fallbacks = ContextVar("counts_fallbacks", default=True)
 
 
 class Plan(NamedTuple):
+    """How to estimate one sample.
+
+    Attributes:
+        variants: The samples to run.
+        combine: Returns the estimate from their values, which have shape (variants,).
+    """
+
     variants: Sequence[Sample]
     combine: Callable[[NDArray[np.float64]], float]
 
 
-def fell_back() -> None:
-    count("fallbacks", not _rehearsals)
+def count_fallback() -> None:
+    """Count, in the result row, a sample for which a method had to use a simpler estimate."""
+    count("fallbacks", 1 if _counts_fallbacks.get() else 0)
 
 
 @contextmanager
-def rehearsing() -> Iterator[None]:
-    """Inside it, estimates are only trials, so the row does not count their fallbacks."""
-    _rehearsals.append(None)
+def uncounted_fallbacks() -> Iterator[None]:
+    """Do not count the fallbacks inside this block, whose estimates are only trials."""
+    token = _counts_fallbacks.set(False)
     try:
         yield
     finally:
-        _rehearsals.pop()
+        _counts_fallbacks.reset(token)
 
 
 def unmitigated(sample: Sample) -> Plan:
-    """The plan for a sample that a method can do nothing with. The row counts it."""
-    fell_back()
+    """Return the plan that only runs the sample, and count it as a fallback."""
+    count_fallback()
     return Plan([sample], lambda values: values[0])
 
 
-def carry_out(
-    plan: Callable[[int], Plan], samples: Sequence[Sample], device: Device
+def run_plans(
+    plan_for: Callable[[int], Plan], samples: Sequence[Sample], device: Device
 ) -> NDArray[np.float64]:
-    """`plan` takes a sample's index."""
+    """Return each sample's estimate, clipped to the range of its observable.
+
+    Args:
+        plan_for: Returns the plan for the sample with the given index.
+    """
     if device.recorded:
         raise Skip(NOT_RECORDED)
-    count("fallbacks", 0)
+    count("fallbacks", 0)  # The row shows this count even if it stays at zero.
     estimates = []
     for start in range(0, len(samples), _SAMPLES_PER_CALL):
-        plans = [plan(index) for index in range(len(samples))[start : start + _SAMPLES_PER_CALL]]
-        values = device.expectations([variant for each in plans for variant in each.variants])
-        ends = np.cumsum([len(each.variants) for each in plans])
-        estimates += [p.combine(own) for p, own in zip(plans, np.split(values, ends), strict=False)]
+        stop = min(start + _SAMPLES_PER_CALL, len(samples))
+        plans = [plan_for(index) for index in range(start, stop)]
+        values = device.expectations([variant for plan in plans for variant in plan.variants])
+        ends = np.cumsum([len(plan.variants) for plan in plans])
+        for plan, plan_values in zip(plans, np.split(values, ends[:-1]), strict=True):
+            estimates.append(plan.combine(plan_values))
         progress(len(estimates) / len(samples))
     return clip(estimates, samples)
