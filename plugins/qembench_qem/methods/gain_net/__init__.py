@@ -275,7 +275,7 @@ class GainNet:
         """Run the worthwhile echoes, and return each sample's log loss and the shots spent."""
         damping = self._damping_model.predict(features)
         shift, variance = np.zeros(len(samples)), residuals.log_loss_variance(damping)
-        echo_shots = np.zeros(len(samples), np.int64)
+        echo_shots: NDArray[np.int64] = np.zeros(len(samples), np.int64)
         if self.probe and not device.recorded:
             echo_shots = echo.best_shots(samples, features, damping, residuals)
 

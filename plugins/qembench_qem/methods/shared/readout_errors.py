@@ -27,7 +27,7 @@ def measure_readout(
     ]
     z_of_zeros, z_of_ones = device.terms(samples)
 
-    failures = np.zeros(width)
+    failures: NDArray[np.float64] = np.zeros(width)
     if calibration:
         # An X or a Y error flips the qubit back.
         failures = np.array([calibration.pauli_errors("x", x.qubits)[1:3].sum() for x in x_gates])
