@@ -77,7 +77,7 @@ def run(
         store,
         jobs=jobs,
         limits=Limits(timeout, memory),
-        scheduler=scheduler,
+        cluster_address=scheduler,
         force=force,
         yes=yes,
         progress=progress,

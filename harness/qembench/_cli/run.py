@@ -101,7 +101,7 @@ def run_command(
             store,
             jobs=jobs,
             limits=limits,
-            scheduler=scheduler,
+            cluster_address=scheduler,
             force=force,
             yes=yes,
             progress=True,

@@ -5,6 +5,7 @@ A task or a method is a dataclass, and each of its fields is a parameter that a 
 """
 
 import dataclasses
+import functools
 import math
 import numbers
 import re
@@ -285,6 +286,7 @@ def _default_of(field: dataclasses.Field[Any]) -> Any:
     return MISSING if isinstance(field.default, marker) else field.default
 
 
+@functools.lru_cache(maxsize=4096)  # a sweep asks again for each of its points
 def _resolve_hint(cls: type, field: dataclasses.Field[Any]) -> Any:
     """Resolve one field's annotation alone, since others may name types that are not imported."""
     declaring = (

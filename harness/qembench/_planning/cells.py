@@ -17,7 +17,7 @@ from qembench._contract.specs import Recorded, Spec
 from qembench._planning import fingerprint
 from qembench._planning.choice import Choice
 from qembench._planning.commit import commit
-from qembench._planning.keys import CodeIdentifier, CodeIdentity, task_code_digest  # noqa: F401
+from qembench._planning.keys import CodeIdentifier, CodeIdentity
 from qembench._planning.registry import Registry, target
 from qembench._planning.seeds import seed_for
 from qembench._planning.selection import (

@@ -6,6 +6,7 @@ a module's source does not show what it imports, its whole package counts.
 
 import functools
 import importlib.util
+import pkgutil
 import site
 import sys
 from collections.abc import Iterator
@@ -116,6 +117,8 @@ class Reader:
 
     def _summary_uncached(self, name: str, counts_hooks: bool) -> SourceSummary | None:
         """Summarise a module, or return None if the name is not a module's."""
+        if name.endswith(".*"):
+            return self._star_import(name.removesuffix(".*"))
         file, folders = self._locate(name)
         if file is None:
             return SourceSummary("") if folders else None
@@ -129,6 +132,14 @@ class Reader:
         if summary.has_dynamic_imports and top_level != "qembench":
             return summary._replace(imports=(*summary.imports, *self._all_modules(top_level)))
         return summary
+
+    def _star_import(self, package: str) -> SourceSummary | None:
+        """Summarise `from package import *`, which loads any submodule that `__all__` names."""
+        if package.partition(".")[0] == "qembench":  # it imports all its public names itself
+            return None
+        folders = [str(folder) for folder in self._locate(package).folders]
+        submodules = [f"{package}.{module.name}" for module in pkgutil.iter_modules(folders)]
+        return SourceSummary("", submodules) if submodules else None
 
     def _all_modules(self, top_level: str) -> Iterator[str]:
         for folder in self._locate(top_level).folders:

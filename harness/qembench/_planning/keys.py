@@ -60,7 +60,7 @@ class CodeIdentity:
     versions: Mapping[str, str | None]
     signature: str
 
-    @property
+    @functools.cached_property
     def digest(self) -> str:
         """A digest of both the code and the versions."""
         return fingerprint.digest(self.signature, self.versions)
@@ -73,11 +73,19 @@ class CodeIdentifier:
         self._registry = registry
         self._reader = Reader()
         self._version = functools.cache(fingerprint.version)
+        self._identities: dict[object, CodeIdentity] = {}
 
     def identify(self, task: Choice, *methods: Choice) -> CodeIdentity:
         """Identify a task with its kind and any methods. A script's objects add no code."""
-        kind = self._registry.find("kind", task.spec.kind)
         choices = (task, *methods)
+        # Parameters play no part, so all the points of a sweep share one identity.
+        names = (task.spec.kind, *((choice.spec.name, choice.registered) for choice in choices))
+        if names not in self._identities:
+            self._identities[names] = self._identify(task.spec.kind, choices)
+        return self._identities[names]
+
+    def _identify(self, kind_name: str, choices: Sequence[Choice]) -> CodeIdentity:
+        kind = self._registry.find("kind", kind_name)
         libraries = libraries_of([kind, *(choice.spec for choice in choices)])
         installed = [kind, *(choice.spec for choice in choices if choice.registered)]
         code = code_of(self._registry, installed)

@@ -28,7 +28,7 @@ class SourceSummary(NamedTuple):
     Attributes:
         digest: Of its syntax tree, so comments, docstrings and layout do not count.
         imports: The names in its import statements, those inside functions too. Some of them name
-            a module's attribute instead of a module.
+            a module's attribute instead of a module, and `from a import *` gives "a.*".
         has_dynamic_imports: Whether it may import other modules too, as by a computed name.
     """
 
@@ -81,7 +81,7 @@ def _parse(source: bytes, package: str, counts_hooks: bool) -> SourceSummary:
                 base = importlib.util.resolve_name("." * level + (module or ""), package)
                 names = [alias.name for alias in aliases]
                 imports += [base, *(f"{base}.{name}" for name in names)]
-                if "*" in names or _DYNAMIC_IMPORTERS.intersection(names):
+                if _DYNAMIC_IMPORTERS.intersection(names):
                     is_dynamic = True
             case ast.Name(name) | ast.Attribute(attr=name) if name in _DYNAMIC_IMPORTERS:
                 is_dynamic = True

@@ -20,8 +20,8 @@ from qembench._running.worker import Worker
 # that is already there has more work than that left.
 _SECONDS_TO_JOIN = 2.0
 # A cell fails after this many workers were lost while running it, or while it was assigned to them.
-_MAX_DEATHS = 3
-_MAX_LOSSES = 10
+_MAX_LOST_WHILE_RUNNING = 3
+_MAX_LOST_IN_TOTAL = 10
 
 
 class Phase(Enum):
@@ -66,14 +66,14 @@ class CellState:
         self.result: Result | None = None
         self._store = store
         self._limits = limits
-        self._fit: Outcome | None = None
+        self._fit_outcome: Outcome | None = None
         self._serialized_fit = SerializedFit(FitFormat.NONE)
         self._provenance: dict[str, Any] = {}
         self._fit_lock: Any = None
         self._has_sent_warm_up = False
         self._seconds = 0.0
-        self._deaths = 0
-        self._losses = 0
+        self._lost_while_running = 0
+        self._lost_in_total = 0
 
     @property
     def limits(self) -> Limits:
@@ -128,10 +128,13 @@ class CellState:
             case RunChunk(span):
                 assert self.planner
                 self.planner.release(span)
-        self._losses += 1
+        self._lost_in_total += 1
         if had_started:
-            self._deaths += 1
-        if self._deaths >= _MAX_DEATHS or self._losses >= _MAX_LOSSES:
+            self._lost_while_running += 1
+        if (
+            self._lost_while_running >= _MAX_LOST_WHILE_RUNNING
+            or self._lost_in_total >= _MAX_LOST_IN_TOTAL
+        ):
             self.finish(failure(self.cell, "every worker that took it died"))
 
     def finish(self, result: Result) -> None:
@@ -152,7 +155,7 @@ class CellState:
                 return None
             self._load_stored_fit(self._store)
         self.phase = Phase.FITTING if self.cell.divisible else Phase.RUNNING
-        return Begin(has_stored_fit=self._fit is not None)
+        return Begin(has_stored_fit=self._fit_outcome is not None)
 
     def _acquire_fit_lock(self, store: ChunkStore) -> bool:
         from filelock import FileLock, Timeout
@@ -174,11 +177,14 @@ class CellState:
         fit, format_name, data = stored
         # A results folder may come from anyone, so a fit that claims to be a pickle is ignored.
         if format_name in STORABLE_FORMATS:
-            self._fit, self._serialized_fit = fit, SerializedFit(FitFormat(format_name), data)
+            self._fit_outcome, self._serialized_fit = (
+                fit,
+                SerializedFit(FitFormat(format_name), data),
+            )
 
     def _start_testing(self, fitted: Fitted, worker: Worker) -> None:
         if fitted.fit and fitted.serialized:
-            self._fit, self._serialized_fit = fitted.fit, fitted.serialized
+            self._fit_outcome, self._serialized_fit = fitted.fit, fitted.serialized
             if self._store and fitted.serialized.format in STORABLE_FORMATS:
                 self._store.save_fit(
                     fitted.fit, fitted.serialized.format.value, fitted.serialized.data
@@ -202,7 +208,7 @@ class CellState:
         return RunChunk(span, self._serialized_fit) if span else None
 
     def _finish_test_if_over(self, was_stopped_by_timeout: bool) -> None:
-        planner, fit = self.planner, self._fit
+        planner, fit = self.planner, self._fit_outcome
         assert planner
         assert fit
         if planner.done == planner.size:

@@ -164,7 +164,8 @@ def _common_modules(cells: Sequence[Cell]) -> list[str]:
     """Return the modules of the methods whose libraries several workers are likely to import."""
     users: Counter[str] = Counter()
     for cell in cells:
-        users.update(dict.fromkeys(cell.method.spec.libraries, useful_workers([cell], 2)))
+        workers = 2 if cell.divisible else 1  # a test in chunks is spread over several
+        users.update(dict.fromkeys(cell.method.spec.libraries, workers))
     specs = [cell.method.spec for cell in cells if cell.method.spec.libraries]
     common = [spec for spec in specs if all(users[library] > 1 for library in spec.libraries)]
     return list(dict.fromkeys(map(module_of, common)))

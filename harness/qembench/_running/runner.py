@@ -35,7 +35,7 @@ def run_cells(
     *,
     jobs: int | None,
     limits: Limits,
-    scheduler: str | None,
+    cluster_address: str | None,
     force: bool,
     yes: bool,
     progress: bool,
@@ -44,7 +44,7 @@ def run_cells(
 
     Args:
         jobs: How many worker processes to start here; by default, one per core.
-        scheduler: The address of a Dask scheduler, whose workers then compute the cells.
+        cluster_address: The address of a Dask scheduler, whose workers then compute the cells.
         force: Compute the requested cells even if they are stored.
         yes: Spend time on a quantum computer without asking first.
         progress: Show progress on standard error.
@@ -62,7 +62,7 @@ def run_cells(
     ]
     if missing:
         store.prepare()
-        runner = _Runner(jobs or _cores(), limits, scheduler, progress)
+        runner = _Runner(jobs or _cores(), limits, cluster_address, progress)
         missing = _with_consent(missing, runner, yes)
         if force:
             _clear_chunks(missing, store)

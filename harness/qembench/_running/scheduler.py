@@ -4,9 +4,10 @@ The scheduler starts no process or thread and reads no clock. `Dispatcher` calls
 whenever a worker is free or has replied.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections import OrderedDict, deque
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from enum import IntEnum, auto
+from itertools import chain
 
 from qembench._evaluation.rows import Result, failure
 from qembench._planning.cells import DataId
@@ -24,16 +25,6 @@ class Assignment:
     request: Request
 
 
-class _Preference(IntEnum):
-    """What a free worker does, best first. The order keeps data from being made twice."""
-
-    CONTINUE_ITS_CELL = auto()
-    BEGIN_ON_ITS_DATA = auto()
-    BEGIN_ON_NEW_DATA = auto()
-    BEGIN_ON_ANOTHER_WORKERS_DATA = auto()
-    HELP_WITH_CHUNKS = auto()
-
-
 class Scheduler:
     """Assigns the cells of a run to workers.
 
@@ -49,7 +40,12 @@ class Scheduler:
         on_result: Callable[[Result], None],
         preloaded: Mapping[Worker, DataId] | None = None,
     ) -> None:
-        self._unfinished = list(states)
+        # A sweep may queue many cells, but only about one per worker has begun at any time. So a
+        # request looks at the begun cells and at the heads of the queues, and not at every cell.
+        self._queues: OrderedDict[DataId, deque[CellState]] = OrderedDict()
+        for state in states:
+            self._queues.setdefault(state.cell.data_id, deque()).append(state)
+        self._begun: list[CellState] = []
         self._on_result = on_result
         self._data_of = dict(preloaded or {})
         self._is_stopped = False
@@ -57,7 +53,7 @@ class Scheduler:
     @property
     def is_over(self) -> bool:
         """Whether every cell has finished, or the run has been stopped."""
-        return self._is_stopped or not self._unfinished
+        return self._is_stopped or not (self._queues or self._begun)
 
     def assign(self, worker: Worker) -> Assignment | None:
         """Return the next request for a free worker, or None if there is none for it now."""
@@ -66,7 +62,10 @@ class Scheduler:
         for state in self._by_preference(worker):
             if worker.why_unable(state.cell):
                 continue
+            was_queued = state.phase is Phase.QUEUED
             if request := state.next_request(worker):
+                if was_queued:
+                    self._take_from_queue(state)
                 self._leave_cells(worker, keep=state)
                 self._data_of[worker] = state.cell.data_id
                 return Assignment(worker, state, request)
@@ -81,9 +80,15 @@ class Scheduler:
 
     def on_worker_lost(self, assignment: Assignment, *, had_started: bool) -> None:
         """Take back the request of a worker that is gone."""
-        assignment.state.on_worker_lost(assignment.request, had_started=had_started)
+        state = assignment.state
+        was_queued = state.phase is Phase.QUEUED  # if this worker was only warming up for it
+        state.on_worker_lost(assignment.request, had_started=had_started)
         self.remove(assignment.worker)
-        self._collect(assignment.state)
+        if state.phase is Phase.QUEUED and not was_queued:
+            self._return_to_queue(state)
+        elif state.phase is Phase.FINISHED and was_queued:
+            self._take_from_queue(state)
+        self._collect(state)
 
     def remove(self, worker: Worker) -> None:
         """Forget a worker that will ask for no more requests."""
@@ -94,9 +99,12 @@ class Scheduler:
         """Fail the cells that none of these workers can run. With no workers, keep waiting."""
         if not workers:
             return
-        for state in list(self._unfinished):
+        queued = [state for queue in self._queues.values() for state in queue]
+        for state in [*self._begun, *queued]:
             reasons = [worker.why_unable(state.cell) for worker in workers]
             if all(reasons):
+                if state.phase is Phase.QUEUED:
+                    self._take_from_queue(state)
                 distinct = "; ".join(dict.fromkeys(reasons))
                 state.finish(failure(state.cell, f"no worker can run it: {distinct}"))
                 self._collect(state)
@@ -104,34 +112,54 @@ class Scheduler:
     def stop(self) -> None:
         """Assign nothing more, as after Ctrl-C or an error."""
         self._is_stopped = True
-        for state in self._unfinished:
+        for state in chain(self._begun, *self._queues.values()):
             state.release_fit_lock()
 
-    def _by_preference(self, worker: Worker) -> list[CellState]:
+    def _by_preference(self, worker: Worker) -> Iterator[CellState]:
+        """Yield the cells to offer a free worker, best first, so that data is seldom made twice."""
+        # The cell that it is working on.
+        yield from (state for state in self._begun if worker in state.workers)
+
+        # A new cell: on the data that it has, on data that no worker has, or on another's data.
         its_data = self._data_of.get(worker)
         data_in_use = set(self._data_of.values())
+        if its_data in self._queues:
+            yield from self._queues[its_data]
+        for data_id, queue in self._queues.items():
+            if data_id not in data_in_use:
+                yield from queue
+        for data_id, queue in self._queues.items():
+            if data_id in data_in_use and data_id != its_data:
+                yield from queue
 
-        def preference(state: CellState) -> tuple[_Preference, float]:
-            if state.phase is not Phase.QUEUED:
-                if worker in state.workers:
-                    return _Preference.CONTINUE_ITS_CELL, 0
-                seconds_left = state.planner.seconds_left if state.planner else 0
-                return _Preference.HELP_WITH_CHUNKS, -seconds_left  # the longest first
-            if state.cell.data_id == its_data:
-                return _Preference.BEGIN_ON_ITS_DATA, 0
-            if state.cell.data_id not in data_in_use:
-                return _Preference.BEGIN_ON_NEW_DATA, 0
-            return _Preference.BEGIN_ON_ANOTHER_WORKERS_DATA, 0
+        # Other workers' cells, to help with their chunks. The longest test comes first.
+        others = [state for state in self._begun if worker not in state.workers]
+        yield from sorted(others, key=_seconds_left, reverse=True)
 
-        return sorted(self._unfinished, key=preference)
+    def _take_from_queue(self, state: CellState) -> None:
+        queue = self._queues[state.cell.data_id]
+        queue.remove(state)
+        if not queue:
+            del self._queues[state.cell.data_id]
+        self._begun.append(state)
+
+    def _return_to_queue(self, state: CellState) -> None:
+        """Put a cell whose worker was lost at the very front."""
+        self._begun.remove(state)
+        self._queues.setdefault(state.cell.data_id, deque()).appendleft(state)
+        self._queues.move_to_end(state.cell.data_id, last=False)
 
     def _leave_cells(self, worker: Worker, keep: CellState | None = None) -> None:
-        for state in self._unfinished:
+        for state in self._begun:
             if state is not keep:
                 state.workers.discard(worker)
 
     def _collect(self, state: CellState) -> None:
         """Pass on a cell's result if it has just finished."""
-        if state.result and state in self._unfinished:
+        if state.result and state in self._begun:
             self._on_result(state.result)
-            self._unfinished.remove(state)
+            self._begun.remove(state)
+
+
+def _seconds_left(state: CellState) -> float:
+    return state.planner.seconds_left if state.planner else 0.0

@@ -143,6 +143,8 @@ print(*(name for name in sys.modules if name.startswith("qembench_")))
         ("if TYPE_CHECKING:\n    from . import other", "kit/other.py", False),
         ("if not TYPE_CHECKING:\n    from . import other", "kit/other.py", True),
         ("import importlib\nimportlib.import_module(name)", "kit/other.py", True),
+        ("from qembench.mitigation import *", "kit/other.py", False),
+        ("from kit import *", "kit/other.py", True),
         ("this is no Python", "kit/other.py", True),
         ("import helper", "helper.py", True),
         ("", "kit/__init__.py", True),

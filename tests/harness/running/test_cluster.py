@@ -125,7 +125,7 @@ def test_a_worker_that_dies_mid_cell_is_blamed_on_that_cell_alone(
     cluster, tmp_path, eventually, monkeypatch
 ):
     """test_scheduler.py has the same with the real limit, and without processes."""
-    monkeypatch.setattr(cell_state, "_MAX_DEATHS", 1)
+    monkeypatch.setattr(cell_state, "_MAX_LOST_WHILE_RUNNING", 1)
     job = {"task": "numbers", "method": ["offset", f'waiting[gate="{tmp_path}"]']}
     (worker,) = cluster.add_workers(1)
     with ThreadPoolExecutor() as threads:

@@ -120,6 +120,24 @@ def test_workers_keep_to_their_own_data_until_only_anothers_is_left():
     ]
 
 
+def test_a_request_looks_at_few_cells_however_many_are_queued():
+    class Watched(CellState):
+        reads = 0
+
+        def __getattribute__(self, name):
+            Watched.reads += 1
+            return super().__getattribute__(name)
+
+    def reads_for_one_cell(queued):
+        cells = (state(str(number), seed=number // 2).cell for number in range(queued))
+        run = Run(*(Watched(cell, None, Limits()) for cell in cells))
+        Watched.reads = 0
+        run.step(FakeWorker())
+        return Watched.reads
+
+    assert reads_for_one_cell(1000) == reads_for_one_cell(4)
+
+
 def test_a_worker_starts_on_the_data_that_it_was_forked_with():
     states, worker = [state("a", seed=0), state("b", seed=1)], FakeWorker()
     run = Run(*states, preloaded={worker: states[1].cell.data_id})
