@@ -123,7 +123,7 @@ class Scheduler:
         # A new cell: on the data that it has, on data that no worker has, or on another's data.
         its_data = self._data_of.get(worker)
         data_in_use = set(self._data_of.values())
-        if its_data in self._queues:
+        if its_data and its_data in self._queues:
             yield from self._queues[its_data]
         for data_id, queue in self._queues.items():
             if data_id not in data_in_use:
