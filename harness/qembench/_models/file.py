@@ -66,7 +66,7 @@ def to_bytes(model: Any) -> bytes:
         raise InputError(f"{model.label} cannot be saved: {error}") from None
 
 
-def model_fields(
+def read_model_file(
     data: bytes, source: str, known: tuple[type, BaseKind] | None = None, *, trusted: bool = False
 ) -> dict[str, Any]:
     """Load a model file, and return the fields of its `Model`. Any fault is an `InputError`.

@@ -86,12 +86,12 @@ def from_bytes(data: bytes, source: str, known: tuple[type, BaseKind] | None = N
         known: The method's class and its kind, if the caller has them. Otherwise they are found
             among the installed plugins.
     """
-    from qembench._models.file import model_fields
+    from qembench._models.file import read_model_file
 
-    return Model(**model_fields(data, source, known))
+    return Model(**read_model_file(data, source, known))
 
 
 def _unpickle(data: bytes) -> Model:
-    from qembench._models.file import model_fields
+    from qembench._models.file import read_model_file
 
-    return Model(**model_fields(data, "a pickled model", trusted=True))
+    return Model(**read_model_file(data, "a pickled model", trusted=True))

@@ -80,8 +80,8 @@ def in_place(uses: Sequence[Use], moved: _Moves) -> Placement:
 def on_chip(uses: Sequence[Use], chip: BackendV2) -> Placement:
     """Keep the circuits that the chip can run as they are, and move the rest to its best line.
 
-    A circuit that was not laid out for a chip is native only by chance. It moves too if any
-    other circuit does, or if it would use a dead qubit or a broken gate.
+    A circuit that was not laid out for a chip does not mean its qubits as the chip's. It moves
+    too if any other circuit does, or if it would use a dead qubit or a broken gate.
 
     Raises:
         InputError: A circuit that was laid out for this chip uses a dead qubit or a broken gate.

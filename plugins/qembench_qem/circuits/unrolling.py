@@ -137,9 +137,9 @@ class _Unroller:
         elif step.name == "global_phase" or _is_aer_snapshot(step):
             pass
         else:
-            self._replace(step, qubits, clbits)
+            self._add_and_record(step, qubits, clbits)
 
-    def _replace(
+    def _add_and_record(
         self, step: CircuitInstruction, qubits: tuple[int, ...], clbits: list[int]
     ) -> None:
         """Add a labelled gate, a reset or a composite gate, and record what it was."""

@@ -62,13 +62,13 @@ class Mirrors:
         )
 
     def _mirror_copy(self, sample: Sample, rng: np.random.Generator) -> _MirrorCopy:
-        """Run a stretch from anywhere in the circuit after its inverse, from a random state."""
+        """Run a section from anywhere in the circuit after its inverse, from a random state."""
         circuit = gates.read(sample.circuit)
         start = rng.integers(len(circuit) or 1)
         length = round(len(circuit) * rng.uniform(_SHORTEST, _LONGEST) / 2)
-        stretch = (circuit + circuit)[start : start + length]  # It may wrap around the end.
+        section = (circuit + circuit)[start : start + length]  # It may wrap around the end.
         # `as_mirror` replaces the first half of a circuit by the inverse of the second.
-        draw = as_mirror(Draw([stretch + stretch], sample.observable), rng)
+        draw = as_mirror(Draw([section + section], sample.observable), rng)
         mirror = Sample(
             id=int(rng.integers(2**63)),
             circuit=gates.build(draw.gates, sample.circuit.num_qubits),

@@ -132,16 +132,18 @@ class CircuitBuilder:
     def _split(self, request: Request, circuit: list[Gate]) -> list[CircuitRequest]:
         """Share a request's shots among its drawn circuits, within the limit for one circuit."""
         basis = basis_of(request.paulis)
-        stream = self._streams.key(request, gates.digest(circuit, tuple(self.line)), basis)
+        request_key = self._streams.key(request, gates.digest(circuit, tuple(self.line)), basis)
         variants = [_Variant((), request.shots, 1.0)]
         if request.mixture:
-            variants = _draw(circuit, basis, request.mixture, request.shots, int.from_bytes(stream))
+            variants = _draw(
+                circuit, basis, request.mixture, request.shots, int.from_bytes(request_key)
+            )
         timing = _timing(circuit)
 
         parts = []
         for paulis, shots, weight in variants:
             for start in range(0, shots, self._shots_per_circuit):
-                format_1_key = _key(stream, paulis, shots, start)
+                format_1_key = _key(request_key, paulis, shots, start)
                 part = CircuitRequest(
                     key=_key(format_1_key, timing) if timing else format_1_key,
                     format_1_key=format_1_key,

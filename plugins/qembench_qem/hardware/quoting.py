@@ -24,14 +24,14 @@ from qembench_qem.hardware.spending import AgreedAmount
 _OPEN_PLAN_BATCH_LIFETIME = 10 * 60
 _PAID_PLAN_BATCH_LIFETIME = 8 * 3600
 
-_EXPERIMENT_DIGITS = 16
+_CALIBRATION_NAME_DIGITS = 16
 
 
 class TaskHardware:
     """The backend of one task, whose jobs are recorded in the results folder's workspace.
 
     Args:
-        experiment: The name of the calibration that is stored with the counts.
+        calibration_name: The name of the calibration that is stored with the counts.
         plans_folder: If given, this is a rehearsal. Nothing is sent, and each batch that would
             be sent is written there, since the rehearsal's cells run in several processes.
 
@@ -43,14 +43,14 @@ class TaskHardware:
         self,
         provider: RuntimeProvider,
         agreed: AgreedAmount,
-        experiment: str,
+        calibration_name: str,
         plans_folder: Path | None = None,
     ) -> None:
         folder = workspace()
         assert folder is not None  # Only `run` and `fit` ask for a quote, and both have one.
         assert provider.snapshot is not None  # Each of IBM's backends has a fixed set of qubits.
         self._provider = provider
-        self._ledger = Ledger(folder / "ibm" / provider.backend.name, agreed.run, experiment)
+        self._ledger = Ledger(folder / "ibm" / provider.backend.name, agreed.run, calibration_name)
         self.chip = self._ledger.calibration(provider.snapshot)
         executor = Executor(provider, agreed, self._ledger)
         self._run: Run = executor.run
@@ -92,9 +92,11 @@ class _ConnectedTask:
 
     def _connected(self, seed: int) -> Any:
         # Sample ids follow from the seed, so tasks that can share counts share a calibration.
-        experiment = gates.digest([], (seed, self.task.subject)).hex()[:_EXPERIMENT_DIGITS]
+        calibration_name = gates.digest([], (seed, self.task.subject)).hex()[
+            :_CALIBRATION_NAME_DIGITS
+        ]
         provider = RuntimeProvider.named(self.backend_name)
-        hardware = TaskHardware(provider, self.agreed, experiment, self.plans_folder)
+        hardware = TaskHardware(provider, self.agreed, calibration_name, self.plans_folder)
         task = copy.copy(self.task)
         object.__setattr__(task, "hardware", hardware)  # The task is a frozen dataclass.
         return task

@@ -110,9 +110,12 @@ def _warn_if_ambiguous(
 def _why_it_does_not_fit(written: PauliSum, program: Program, qubits: Qubits | None) -> str:
     """Return the end of an error message, to follow the observable itself."""
     if qubits == "virtual" and program.layout is None:
-        return "its circuit has no layout, which only QPY keeps; qubits=measured may serve"
+        return (
+            "cannot be read with qubits=virtual, since its circuit has no layout. "
+            "Only a QPY file stores one; try qubits=measured"
+        )
     if qubits == "measured" and not program.measured:
-        return "qubits=measured needs final measurements, and its circuit has none"
+        return "cannot be read with qubits=measured, since its circuit has no final measurements"
 
     last_position = max(written.positions, default=0)
     if written.width and last_position < written.width:
