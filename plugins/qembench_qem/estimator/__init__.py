@@ -2,11 +2,11 @@
 
 import functools
 import os
+import re
 import threading
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -21,10 +21,13 @@ import qembench
 from qembench import InputError, Model, Skip
 from qembench.abilities import has
 from qembench.mitigation import Backend, Device, Estimates, Learns, Prepares, Sample
+from qembench_qem.circuits.placement import Use
 from qembench_qem.estimator import pubs as pub_reading
 from qembench_qem.estimator.bootstrap import RecordingBackend, standard_errors
 from qembench_qem.estimator.connection import BackendFactory, Connection
+from qembench_qem.estimator.job import EstimatorJob, cancelling_on_interrupt, require_not_cancelled
 from qembench_qem.estimator.mirrors import Mirrors
+from qembench_qem.estimator.seeds import Seeds, call_digest
 
 _DEFAULT_COPIES = 100
 _DEFAULT_SHOTS_PER_COPY = 2000
@@ -51,7 +54,7 @@ class Estimator(BaseEstimatorV2):
         model: A `qembench.Model` or its file; or a method, as a selector or an object. A method
             that learns is fitted on mirror copies of the first circuits, unless `fit` came before.
         default_precision: An estimate gets 1 / precision² shots, for all its method's circuits.
-        max_shots: The most shots that it may ever send, fitting included.
+        max_shots: The most shots that it may ever send, fitting included. It can be changed.
         seed: Makes a simulator's results repeatable.
         ledger: The folder that records a paid backend's jobs and counts. By default it is a new
             one under results/workspace/estimator. Given an earlier estimator's folder, the same
@@ -80,15 +83,24 @@ class Estimator(BaseEstimatorV2):
         method: Any = self._method
         kind = self.model.kind if self.model else "mitigation"
         if isinstance(method, str):
-            method, kind = qembench.build_method(method)
+            method, kind = _build_method(method)
         if kind != "mitigation" or not hasattr(method, "predict"):
             raise InputError(f"an Estimator takes a mitigation method or model, not {model!r}")
         self._learns = has(method, Learns)
         self._prepares = has(method, Prepares)
 
         self._connection = Connection(backend, max_shots, ledger, seed)
-        self._rng = np.random.default_rng(self._connection.seed)
+        self._seeds = Seeds(self._connection, seed)
         self.default_precision = default_precision
+
+    @property
+    def max_shots(self) -> int | None:
+        """The most shots that it may ever send, or None for no limit."""
+        return self._connection.cap.max_shots
+
+    @max_shots.setter
+    def max_shots(self, max_shots: int | None) -> None:
+        self._connection.cap.max_shots = max_shots
 
     @property
     def shots_spent(self) -> int:
@@ -116,44 +128,35 @@ class Estimator(BaseEstimatorV2):
         """
         if copies < 2 or shots < 1:
             raise InputError(f"fit needs 2 copies and a shot at least, not {copies} and {shots}")
-        with self._repeatable_after_failure():
-            bound = [pub_reading.with_random_angles(pub, copies, self._rng) for pub in pubs]
-            samples, line = self._samples([self._coerce(pub, None) for pub in bound])
-            fit = self._fitter(samples, copies, shots)
-            is_capped = self._connection.cap.max_shots is not None
-            if is_capped and (self._learns or self._prepares):
+        with cancelling_on_interrupt(), _METHOD_LOCK:
+            rng = self._seeds.rng("angles")
+            bound = [pub_reading.with_random_angles(pub, copies, rng) for pub in pubs]
+            uses, budgets = _uses_and_shots([self._coerce(pub, None) for pub in bound])
+            call = call_digest(uses, "fit", int(copies), int(shots))
+            samples, line = self._samples(uses, budgets, call)
+            fit = self._fitter(samples, copies, shots, call)
+            if self.max_shots is not None and (self._learns or self._prepares):
                 self._require_within_cap(line, fit)
             self.model = fit(self._connection.backends(line))
+            self._seeds.count_answer(call)
         return self
 
     def run(
         self, pubs: Iterable[EstimatorPubLike], *, precision: float | None = None
     ) -> PrimitiveJob[PrimitiveResult[PubResult]]:
-        """Start a job. Each of its results has `evs`, `stds`, and "shots" in its metadata."""
-        job = PrimitiveJob(self._run, [self._coerce(pub, precision) for pub in pubs])
-        job._submit()  # as Qiskit's own primitives do
-        return job
+        """Start a job. Each of its results has `evs`, `stds`, and "shots" in its metadata.
+
+        After the job's `cancel`, or Ctrl-C during its `result`, it sends nothing more.
+        """
+        coerced = [self._coerce(pub, precision) for pub in pubs]
+        return EstimatorJob(functools.partial(self._run, coerced))
 
     def _coerce(self, pub: EstimatorPubLike, precision: float | None) -> EstimatorPub:
         return pub_reading.coerce(pub, self.default_precision if precision is None else precision)
 
-    @contextmanager
-    def _repeatable_after_failure(self) -> Iterator[None]:
-        """Hold the lock for one call. If a paid call fails, undo its random draws.
-
-        The same call then asks for the same circuits, and finds the counts that did come back.
-        """
-        with _METHOD_LOCK:
-            state = self._rng.bit_generator.state
-            try:
-                yield
-            except BaseException:
-                if self._connection.is_paid:
-                    self._rng.bit_generator.state = state
-                raise
-
     def _run(self, pubs: Sequence[EstimatorPub]) -> PrimitiveResult[PubResult]:
-        with self._repeatable_after_failure():
+        with _METHOD_LOCK:
+            require_not_cancelled()
             spent_before = self.shots_spent
             if any(pub.size for pub in pubs):
                 results = self._fit_and_estimate(pubs)
@@ -191,33 +194,39 @@ class Estimator(BaseEstimatorV2):
         will_learn = self.model is None and self._learns
         if will_learn and connection.is_paid and max_shots is None:
             raise InputError(
-                f"fitting would spend {_DEFAULT_COPIES * _DEFAULT_SHOTS_PER_COPY:,} shots or more "
-                "on a backend that is not known to be a simulator; call fit() first, or give "
-                "max_shots"
+                f"fitting would run up to {_DEFAULT_COPIES} circuits of "
+                f"{_DEFAULT_SHOTS_PER_COPY:,} shots each, and any with which the method measures "
+                "the device, on a backend that is not known to be a simulator; call fit() first, "
+                "or give max_shots"
             )
-        samples, line = self._samples(pubs)
-        fit = self._fitter(samples, _DEFAULT_COPIES, _DEFAULT_SHOTS_PER_COPY, unless=self.model)
+        uses, budgets = _uses_and_shots(pubs)
+        call = call_digest(uses, "run", budgets)
+        samples, line = self._samples(uses, budgets, call)
+        model = self.model
+        if model is None:
+            fit = self._fitter(samples, _DEFAULT_COPIES, _DEFAULT_SHOTS_PER_COPY, call)
 
         def fit_and_predict(backends: BackendFactory) -> None:
-            _predict(fit(backends), samples, backends())
+            _predict(model or fit(backends), samples, backends())
 
         # An estimate keeps to its own shots. Only fitting and preparing take an unknown number.
         total = self.shots_spent + sum(sample.shots for sample in samples)
         if max_shots is not None and (will_learn or self._prepares or total > max_shots):
             self._require_within_cap(line, fit_and_predict)
         backends = connection.backends(line)
-        self.model = fit(backends)
-        return self._estimate(self.model, samples, RecordingBackend(backends()))
+        self.model = model or fit(backends)
+        results = self._estimate(self.model, samples, RecordingBackend(backends()), call)
+        require_not_cancelled()  # Nobody gets these results, so the same call may reuse the counts.
+        self._seeds.count_answer(call)
+        return results
 
-    def _samples(self, pubs: Sequence[EstimatorPub]) -> tuple[list[Sample], tuple[int, ...]]:
-        """Return a sample for every element of the pubs, and the physical qubits to run on."""
-        uses = [use for pub in pubs for use in pub_reading.circuits_and_observables(pub)]
-        budgets = [pub_reading.shots_per_estimate(pub) for pub in pubs for _ in range(pub.size)]
-        if not budgets:
-            raise InputError("there is no circuit to fit on")
+    def _samples(
+        self, uses: Sequence[Use], budgets: Sequence[int], call: bytes
+    ) -> tuple[list[Sample], tuple[int, ...]]:
+        """Return a sample for every circuit and observable, and the physical qubits to run on."""
         fitted_on = self.model.about["device"] if self.model else {}
         pairs, line = self._connection.place(uses, fitted_on)
-        ids = self._rng.integers(2**63, size=len(pairs)).tolist()
+        ids = self._seeds.rng("ids", call).integers(2**63, size=len(pairs)).tolist()
         samples = [
             Sample(id=sample_id, circuit=circuit, observable=observable, shots=shots)
             for sample_id, (circuit, observable), shots in zip(ids, pairs, budgets, strict=True)
@@ -225,15 +234,10 @@ class Estimator(BaseEstimatorV2):
         return samples, line
 
     def _fitter(
-        self, samples: Sequence[Sample], copies: int, shots: int, unless: Model | None = None
+        self, samples: Sequence[Sample], copies: int, shots: int, call: bytes
     ) -> Callable[[BackendFactory], Model]:
-        """Return a function that fits the method, with the same circuits every time it is called.
-
-        If `unless` is a model, the function returns that and fits nothing.
-        """
-        if unless is not None:
-            return lambda backends: unless
-        seed = int(self._rng.integers(2**31))
+        """Return a function that fits the method, with the same circuits at every call."""
+        seed = int(self._seeds.rng("fit", call).integers(2**31))
 
         def fit(backends: BackendFactory) -> Model:
             task = Mirrors.of(samples, backends, copies if self._learns else 0, shots)
@@ -256,7 +260,7 @@ class Estimator(BaseEstimatorV2):
             raise InputError(f"{error}. {advice}") from None
 
     def _estimate(
-        self, model: Model, samples: Sequence[Sample], recording: RecordingBackend
+        self, model: Model, samples: Sequence[Sample], recording: RecordingBackend, call: bytes
     ) -> _Results:
         """Run the model, and find its standard errors from its own interval or by resampling."""
         answer = _predict(model, samples, recording)
@@ -268,7 +272,7 @@ class Estimator(BaseEstimatorV2):
             values = answer
             with warnings.catch_warnings(action="ignore"):  # They have been given once.
                 estimate = functools.partial(_predict, model, samples)
-                errors = standard_errors(estimate, recording, self._rng)
+                errors = standard_errors(estimate, recording, self._seeds.rng("bootstrap", call))
 
         shots_by_id: Counter[int] = Counter()
         for request, _ in recording.measurements:
@@ -280,9 +284,28 @@ class Estimator(BaseEstimatorV2):
         )
 
 
+def _build_method(selector: str) -> tuple[Any, str]:
+    """Return a method and its kind. An unknown name that looks like a path is a missing file."""
+    try:
+        return qembench.build_method(selector)
+    except InputError as error:
+        if re.match(r"[^\[]*[./\\]", selector) and str(error).startswith("unknown method"):
+            raise InputError(f"there is no model file {selector}") from None
+        raise
+
+
+def _uses_and_shots(pubs: Sequence[EstimatorPub]) -> tuple[list[Use], list[int]]:
+    """Return the circuit and observable of every element of the pubs, and the shots of each."""
+    uses = [use for pub in pubs for use in pub_reading.circuits_and_observables(pub)]
+    if not uses:
+        raise InputError("there is no circuit to fit on")
+    return uses, [pub_reading.shots_per_estimate(pub) for pub in pubs for _ in range(pub.size)]
+
+
 def _predict(model: Model, samples: Sequence[Sample], backend: Backend) -> Any:
     """Return the model's answer. A method that skips raises `InputError` with its reason."""
     try:
         return model.predict(samples, Device(backend))
     except Skip as skip:
-        raise InputError(f"{model.label} cannot do this: it {skip}") from None
+        reason = str(skip).replace("this task has none", "this backend publishes none")
+        raise InputError(f"{model.label} cannot do this: it {reason}") from None

@@ -18,6 +18,7 @@ from qiskit.providers.basic_provider import BasicSimulator
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import SparsePauliOp
 from qiskit_aer.backends.aerbackend import AerBackend
+from qiskit_aer.noise import NoiseModel
 from qiskit_ibm_runtime import IBMBackend
 from qiskit_ibm_runtime.fake_provider.fake_backend import FakeBackendV2
 
@@ -25,6 +26,7 @@ from qembench import InputError
 from qembench_qem.circuits import placement, topology
 from qembench_qem.circuits.placement import Use
 from qembench_qem.circuits.unrolling import Replaced
+from qembench_qem.estimator.job import require_not_cancelled
 from qembench_qem.hardware.chip_model import ChipModel
 from qembench_qem.hardware.counting import CountingBackend
 from qembench_qem.hardware.executor import Executor
@@ -33,6 +35,7 @@ from qembench_qem.hardware.ledger import Ledger, read_record, write_record
 from qembench_qem.hardware.local import AerProvider, FakeBackendProvider, SimulatorProvider
 from qembench_qem.hardware.provider import Provider
 from qembench_qem.hardware.runtime import RuntimeProvider
+from qembench_qem.hardware.snapshot import Snapshot
 from qembench_qem.hardware.spending import ShotCap
 from qembench_qem.noise.from_aer import unapplied_errors
 
@@ -73,8 +76,6 @@ class Connection:
     Attributes:
         ledger_folder: Where a paid backend's jobs are recorded, or None for a simulator. The
             folder is made when it is first needed.
-        seed: The estimator's seed. On a paid backend it is stored with the jobs, since a later
-            estimator finds their counts only if it draws the same circuits.
     """
 
     def __init__(
@@ -86,7 +87,7 @@ class Connection:
     ) -> None:
         self._provider = provider_for(backend)
         self.cap = ShotCap(uuid.uuid4().hex, max_shots)
-        self.seed = seed
+        self._seed = seed
         self.ledger_folder: Path | None = None
         self._has_default_ledger = ledger_folder is None
         self._executor: Executor | None = None
@@ -97,8 +98,6 @@ class Connection:
         if self.is_paid:
             new_folder = _DEFAULT_LEDGERS / f"{time.strftime('%Y%m%d-%H%M%S')}-{self.cap.run[:8]}"
             self.ledger_folder = Path(ledger_folder or new_folder).absolute()
-            if seed is None:
-                self.seed = _stored_or_new_seed(self.ledger_folder / _SEED_FILE)
 
     @property
     def is_paid(self) -> bool:
@@ -109,6 +108,14 @@ class Connection:
     def shots_spent(self) -> int:
         """The shots that have been sent, whatever became of them."""
         return self._executor.spending().shots if self._executor else 0
+
+    def ledger_seed(self) -> int | None:
+        """Return the seed that is stored with a paid backend's jobs, storing one if there is none.
+
+        A later estimator finds the jobs' counts only if it draws the same circuits.
+        """
+        self._open()
+        return self._seed
 
     def place(self, uses: Sequence[Use], fitted_on: Mapping[str, Any]) -> PlacedCircuits:
         """Choose the physical qubits for circuits and their observables.
@@ -123,7 +130,7 @@ class Connection:
         if snapshot is not None:
             placed = placement.on_chip(uses, snapshot)
             if fitted_on.get("name") == snapshot.name:
-                fitted_line = tuple(fitted_on.get("qubits", ()))
+                fitted_line = _fitted_line(fitted_on.get("qubits", ()), snapshot)
         elif all(program.layout is None for program, _ in uses):
             placed = placement.as_written(uses, delays=True)
         else:
@@ -187,6 +194,7 @@ class Connection:
             model = self._chip_model = ChipModel(self._provider, snapshot)
             self._best_lines.clear()
             self._checked_instructions.clear()
+            _warn_of_joint_readout_errors(model.noise_model)
         return model
 
     def _open(self) -> Executor:
@@ -194,17 +202,16 @@ class Connection:
         if self._executor is None:
             if self.ledger_folder is not None:
                 self._ledger = self._open_ledger(self.ledger_folder)
-            self._executor = Executor(self._provider, self.cap, self._ledger)
+            self._executor = Executor(self._provider, self.cap, self._ledger, require_not_cancelled)
         return self._executor
 
     def _open_ledger(self, folder: Path) -> Ledger:
         """Open the ledger. If the default folder cannot be written, a temporary one serves."""
         backend_folder = re.sub(r"[^\w-]", "_", self._provider.backend.name or "backend")
         try:
-            ledger = Ledger(folder / backend_folder, self.cap.run, experiment="estimator")
+            ledger = Ledger(folder / backend_folder, self.cap.run, calibration_name="estimator")
             with ledger.lock:
-                if isinstance(self.seed, int | np.integer) and not (folder / _SEED_FILE).exists():
-                    write_record(folder / _SEED_FILE, {"seed": int(self.seed)})
+                self._seed = _agreed_seed(ledger.folder / _SEED_FILE, self._seed)
         except OSError as error:
             problem = f"cannot record paid jobs in {folder}: {error.strerror}"
             if not self._has_default_ledger:
@@ -216,7 +223,44 @@ class Connection:
         return ledger
 
 
-def _stored_or_new_seed(path: Path) -> int:
-    if os.path.isfile(path):  # noqa: PTH113, which raises where a folder may not be entered
-        return read_record(path, required=("seed",))["seed"]
-    return int(np.random.default_rng().integers(2**63))
+def _agreed_seed(path: Path, requested: int | None) -> int:
+    """Return a ledger's seed. A new ledger stores the requested seed, or else a random one."""
+    if not path.exists():
+        is_integer = isinstance(requested, int | np.integer)
+        seed: Any = requested if is_integer else np.random.default_rng(requested).integers(2**63)
+        write_record(path, {"seed": int(seed)})
+        return int(seed)
+    stored = read_record(path, required=("seed",))["seed"]
+    if requested is not None and requested != stored:
+        raise InputError(
+            f"the ledger {path.parents[1]} has the seed {stored}, so with seed={requested} its "
+            "counts would be bought again; nothing was sent. Leave out seed= to reuse them, or "
+            "give another ledger to measure anew"
+        )
+    return stored
+
+
+def _fitted_line(qubits: object, chip: Snapshot) -> tuple[int, ...]:
+    """Check the qubits that a model says it was fitted on. Its file may have been edited."""
+    if (
+        not isinstance(qubits, list | tuple)
+        or not all(isinstance(q, int | np.integer) and 0 <= q < chip.num_qubits for q in qubits)
+        or len(set(qubits)) < len(qubits)
+    ):
+        raise InputError(
+            f"the model says that it was fitted on the qubits {qubits} of {chip.name}, but these "
+            f"must be different qubits from 0 to {chip.num_qubits - 1}; fit it again"
+        )
+    return tuple(qubits)
+
+
+def _warn_of_joint_readout_errors(noise_model: NoiseModel | None) -> None:
+    """Warn of each readout error on several qubits, which Aer accepts and then ignores."""
+    # Aer's only public view of them is `to_dict`, which takes seconds for a large chip.
+    for qubits in getattr(noise_model, "_local_readout_errors", ()):
+        if len(qubits) > 1:
+            warnings.warn(
+                f"The noise model's joint readout error on qubits {list(qubits)} is not applied. "
+                "Aer ignores it too; give readout errors qubit by qubit.",
+                stacklevel=1,
+            )

@@ -1,5 +1,6 @@
 """The backend that methods see when their circuits really run and come back as counts."""
 
+import math
 from collections.abc import Callable, Sequence
 from itertools import chain, islice
 from typing import NamedTuple
@@ -7,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from qembench import InputError
 from qembench.mitigation import BaseBackend, Request
 from qembench_qem.hardware.builder import CircuitBuilder, CircuitRequest, Counts
 from qembench_qem.hardware.chip_model import LineModel
@@ -64,6 +66,20 @@ class CountingBackend(BaseBackend):
         ]
 
 
+def _bit_strings(counts: Counts, width: int) -> list[str]:
+    """Check a circuit's counts, and return their bit strings with all leading zeros.
+
+    Qiskit leaves those zeros out if a `Result` has no header.
+    """
+    for bits, count in counts.items():
+        if len(bits) > width or bits.strip("01") or not 0 <= count < math.inf:
+            raise InputError(
+                f"the backend gave the count {count} for the outcome {bits!r}, where counts of "
+                f"{width}-bit strings were expected. What it gave is stored in the ledger"
+            )
+    return [bits.zfill(width) for bits in counts]
+
+
 def _outcomes(
     request: Request, parts: Sequence[CircuitRequest], counts: Sequence[Counts | None]
 ) -> Outcomes:
@@ -75,7 +91,7 @@ def _outcomes(
         if part_counts is None:
             made_up = np.full((len(request.paulis), 1), _MADE_UP_VALUE)
             return Outcomes(made_up, np.ones(1, np.int64))
-        bit_strings += part_counts.keys()
+        bit_strings += _bit_strings(part_counts, len(part.basis))
         frequencies += part_counts.values()
         weights += [part.weight] * len(part_counts)
 

@@ -28,13 +28,21 @@ class Executor:
 
     Args:
         ledger: Where jobs and their counts are recorded. Only a simulator may do without one.
+        before_sending: Called before every job. It raises `RuntimeError` to stop the sending.
     """
 
-    def __init__(self, provider: Provider, guard: SpendingGuard, ledger: Ledger | None) -> None:
+    def __init__(
+        self,
+        provider: Provider,
+        guard: SpendingGuard,
+        ledger: Ledger | None,
+        before_sending: Callable[[], None] = lambda: None,
+    ) -> None:
         assert ledger or provider.is_simulator
         self._provider = provider
         self._guard = guard
         self._ledger = ledger
+        self._before_sending = before_sending
         self._simulated = Spending()
         self._jobs_in_flight: dict[Path, Any] = {}  # by the path of their record
 
@@ -100,6 +108,7 @@ class Executor:
     ) -> list[Counts]:
         """Run each request by itself, with a seed from its key, and record nothing."""
         jobs, spent = _one_job_each(requests), self._simulated
+        self._before_sending()
         self._guard.check(jobs, spent)
         circuits = [builder.circuit(request) for request in requests]
         shots = sum(job.total_shots for job in jobs)
@@ -109,7 +118,7 @@ class Executor:
                 submit([circuit], request.shots, seed_of(request.key))
                 for request, circuit in zip(requests, circuits, strict=True)
             ]
-        return [counts for job in started for counts in self._provider.counts(job) or ()]
+        return [counts for job in started for counts in self._provider.counts(job, 1) or ()]
 
     def _plan(
         self, ledger: Ledger, requests: Mapping[str, CircuitRequest], builder: CircuitBuilder
@@ -117,14 +126,28 @@ class Executor:
         """Plan jobs for the shots that are still missing, after looking in on earlier jobs."""
         with ledger.lock:
             for record in ledger.pending(requests):
-                job = self._find(record)
-                if job is None or self._provider.has_ended(job):
-                    self._fetch(ledger, record, job)
+                self._fetch_if_ended(ledger, record)
             wanted = {key: request.shots for key, request in requests.items()}
             missing = ledger.missing_shots(wanted)
         self._require_working([requests[key] for key in missing], builder.line)
         sizes = {key: builder.size(requests[key]) for key in missing}
         return BatchPlan.of(missing, sizes, self._provider.limits)
+
+    def _fetch_if_ended(self, ledger: Ledger, record: JobRecord) -> None:
+        """Store how an earlier job ended, if it has.
+
+        Qiskit has no standard error for an unknown job, so a job that has expired cannot be told
+        from a service that is down. Only the user can decide to pay again.
+        """
+        try:
+            job = self._find(record)
+            if job is None or self._provider.has_ended(job):
+                self._fetch(ledger, record, job)
+        except RuntimeError as error:
+            raise RuntimeError(
+                f"{error}. Try again later. If the job is lost for good, delete {record.path}, "
+                "and its counts will be bought again"
+            ) from None
 
     def _require_working(self, requests: Collection[CircuitRequest], line: Sequence[int]) -> None:
         """Refuse new circuits on a link that has broken since the calibration was stored."""
@@ -160,10 +183,12 @@ class Executor:
             return []
         self._guard.check(plan.jobs, ledger.spending())
         circuits = self._validated_circuits(plan, requests, builder)
+        self._before_sending()
         accepted_ids = []
         try:
             with self._provider.batch(builder.line) as submit:
                 for number, job in enumerate(plan.jobs):
+                    self._before_sending()
                     record = ledger.record(job)
                     seed = int(job.keys[0][:_SEED_DIGITS], 16) + number
                     sent = submit([circuits[key] for key in job.keys], job.shots, seed)
@@ -185,12 +210,17 @@ class Executor:
         stored_ids, problems = [], []
         for record in ledger.pending(keys):
             try:
-                has_counts = self._fetch(ledger, record, self._find(record))
+                counts = self._fetch(ledger, record, self._find(record))
             except RuntimeError as error:  # The job stays pending, for the next attempt.
                 problems.append(str(error))
                 continue
-            if has_counts:
+            if counts and all(counts):
                 stored_ids.append(str(record.job_id))
+            elif counts:
+                problems.append(
+                    f"the job {record.job_id} gave counts for only {sum(map(bool, counts))} of its "
+                    f"{len(counts)} circuits, and those have been stored"
+                )
             elif record.job_id is not None:
                 problems.append(f"the job {record.job_id} failed or was cancelled")
         return stored_ids, problems
@@ -201,9 +231,9 @@ class Executor:
             return self._jobs_in_flight[record.path]
         return None if record.job_id is None else self._provider.find(record.job_id)
 
-    def _fetch(self, ledger: Ledger, record: JobRecord, job: Any | None) -> bool:
-        """Wait for a job, record how it ended, and return whether it gave counts."""
-        counts = None if job is None else self._provider.counts(job)
+    def _fetch(self, ledger: Ledger, record: JobRecord, job: Any | None) -> Sequence[Counts] | None:
+        """Wait for a job, record how it ended, and return its counts if it gave any."""
+        counts = None if job is None else self._provider.counts(job, len(record.keys))
         if counts is not None and len(counts) != len(record.keys):
             raise RuntimeError(
                 f"the job {record.job_id} has {len(record.keys)} circuits, "
@@ -211,7 +241,7 @@ class Executor:
             )
         ledger.finish(record, counts)
         self._jobs_in_flight.pop(record.path, None)
-        return counts is not None
+        return counts
 
 
 def _one_job_each(requests: Iterable[CircuitRequest]) -> list[Job]:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
 from filelock import FileLock
 
 from qembench import Caution, InputError, note, write_whole
@@ -29,7 +30,7 @@ class JobRecord:
         job_id: None until the backend has accepted the job.
         counts: Of each circuit. None while the job is pending, and empty if it ended without any.
         run: The run that sent it.
-        experiment: The name of the calibration that its circuits were built with.
+        calibration_name: The name of the calibration that its circuits were built with.
     """
 
     path: Path
@@ -38,7 +39,7 @@ class JobRecord:
     job_id: str | None = None
     counts: Sequence[Counts] | None = None
     run: str | None = None
-    experiment: str | None = None
+    calibration_name: str | None = None
     format: int = _FORMAT
 
     @classmethod
@@ -52,7 +53,7 @@ class JobRecord:
             job_id=fields["id"],
             counts=fields.get("counts"),
             run=fields.get("run"),
-            experiment=fields.get("experiment"),
+            calibration_name=fields.get("experiment"),
             format=fields.get("format", 1),
         )
 
@@ -64,7 +65,7 @@ class JobRecord:
             "orders": self.keys,
             "shots": self.shots,
             "run": self.run,
-            "experiment": self.experiment,
+            "experiment": self.calibration_name,
             "counts": self.counts,
         }
         if self.counts is None:
@@ -87,31 +88,31 @@ class Ledger:
 
     Args:
         run: The name under which this run's jobs are recorded.
-        experiment: The name of the calibration that is stored with new jobs.
+        calibration_name: The name of the calibration that is stored with new jobs.
 
     Attributes:
         lock: Whoever holds it can read the ledger and send jobs without another process between.
     """
 
-    def __init__(self, folder: Path, run: str, experiment: str) -> None:
+    def __init__(self, folder: Path, run: str, calibration_name: str) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         self.folder = folder
         self.lock = FileLock(folder / "lock")
         self._run = run
-        self._experiment = experiment
+        self._calibration_name = calibration_name
         self._records: dict[Path, JobRecord] = {}
         self._counts: dict[str, Counter[str]] = defaultdict(Counter)
         self._shots_bought: Counter[str] = Counter()
 
     def calibration(self, today: Snapshot) -> Snapshot:
-        """Return the calibration of the experiment's first job, or else that of this run's start.
+        """Return the calibration of the first job under its name, or else of this run's start.
 
         Circuits depend on the calibration, so with a later one the counts would not be found.
         """
-        path = self.folder / f"calibration-{self._experiment}.json"
+        path = self.folder / f"calibration-{self._calibration_name}.json"
         with self.lock:
             has_paid = any(
-                record.experiment == self._experiment and not record.has_failed
+                record.calibration_name == self._calibration_name and not record.has_failed
                 for record in self._refresh()
             )
             stored = read_record(path, required=("run", "chip")) if path.exists() else None
@@ -190,7 +191,7 @@ class Ledger:
             keys=job.keys,
             shots=job.shots,
             run=self._run,
-            experiment=self._experiment,
+            calibration_name=self._calibration_name,
         )
         record.write()
         return record
@@ -206,16 +207,38 @@ class Ledger:
     def _refresh(self) -> list[JobRecord]:
         """Read the files that are new or were pending, and return all records."""
         with self.lock:
+            # A pending job's file may have been deleted since, to give the job up.
+            self._records = {
+                path: record for path, record in self._records.items() if not record.is_pending
+            }
             for path in sorted(self.folder.glob("job-*.json")):
-                if path in self._records and not self._records[path].is_pending:
+                if path in self._records:
                     continue
                 record = self._records[path] = JobRecord.read(path)
                 for key, counts in zip(record.keys, record.counts or (), strict=False):
-                    self._counts[key].update(counts)
+                    self._counts[key].update(_whole_counts(counts, record.shots))
                     # Some machines discard shots. Those have been paid for all the same.
                     if any(counts.values()):
                         self._shots_bought[key] += record.shots or sum(counts.values())
         return list(self._records.values())
+
+
+def _whole_counts(counts: Counts, shots: int | None) -> Counts:
+    """Turn the probabilities that some backends give into counts that add up to the shots.
+
+    Values that can be neither are left as they are, and are refused when they are used.
+    """
+    if not shots or all(isinstance(count, int) for count in counts.values()):
+        return counts
+    weights = np.array(list(counts.values()), np.float64)
+    total = weights.sum()
+    if not (0 < total < np.inf and weights.min() >= 0):
+        return counts
+    if total == 1 or (weights % 1).any():
+        weights *= shots / total
+    # Rounding the running total loses no shot, however many outcomes are rare.
+    whole = np.diff(np.rint(np.cumsum(weights)), prepend=0).astype(int)
+    return dict(zip(counts, whole.tolist(), strict=True))
 
 
 def read_record(path: Path, required: Collection[str] = ()) -> Any:

@@ -43,10 +43,10 @@ class SimulatorProvider(Provider):
 
         yield submit
 
-    def counts(self, job: Any) -> list[dict[str, int]]:
+    def counts(self, job: Any, circuits: int) -> list[dict[str, int]]:
         """Return each circuit's counts. A simulator's own errors need no redacting."""
         result = job.result()
-        return [result.get_counts(index) for index in range(len(result.results) or 1)]
+        return [result.get_counts(index) for index in range(circuits)]
 
     def _simulator(self, line: tuple[int, ...]) -> BackendV2:
         return self.backend

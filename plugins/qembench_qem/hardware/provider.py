@@ -3,8 +3,9 @@
 import functools
 import math
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from numbers import Integral
 from typing import Any
 
 from qiskit import QuantumCircuit
@@ -104,34 +105,51 @@ class Provider:
         with redacted(RuntimeError, f"cannot look up the job {job.job_id()}"):
             return job.in_final_state()
 
-    def counts(self, job: Any) -> list[dict[str, int]] | None:
+    def counts(self, job: Any, circuits: int) -> list[dict[str, int]] | None:
         """Wait for a job, and return each circuit's counts; or None if it ended without any.
+
+        The counts are as the backend gave them, so they may be probabilities or lack leading
+        zeros. Those of a circuit that failed are empty.
 
         Raises:
             RuntimeError: The result could not be fetched now, but may be later.
         """
         with redacted(RuntimeError, f"cannot fetch the result of the job {job.job_id()}"):
             try:
-                return self._read_counts(job)
+                return self._read_counts(job, circuits)
             except Exception as error:
                 if not self._has_failed(job):
                     raise
                 _print_backends_message(error)
                 return None
 
-    def _read_counts(self, job: Any) -> list[dict[str, int]] | None:
+    def _read_counts(self, job: Any, circuits: int) -> list[dict[str, int]] | None:
         result = job.result()
-        if not getattr(result, "success", True):
-            _print_backends_message(getattr(result, "status", None) or "the job did not succeed")
+        if getattr(result, "success", True):
+            counts = result.get_counts()
+            return list(map(_plain, counts if isinstance(counts, list) else [counts]))
+
+        _print_backends_message(getattr(result, "status", None) or "the job did not succeed")
+        succeeded = [entry.success for entry in getattr(result, "results", None) or ()]
+        # A shorter list does not say which circuits it is of. Nor can one be trusted in which
+        # every circuit succeeded, since the job did not.
+        if len(succeeded) != circuits or not any(succeeded) or all(succeeded):
             return None
-        counts = result.get_counts()
         return [
-            {bits.replace(" ", ""): round(count) for bits, count in circuit_counts.items()}
-            for circuit_counts in (counts if isinstance(counts, list) else [counts])
+            _plain(result.get_counts(index)) if has_counts else {}
+            for index, has_counts in enumerate(succeeded)
         ]
 
     def _has_failed(self, job: Any) -> bool:
         return job.status() in (JobStatus.ERROR, JobStatus.CANCELLED)
+
+
+def _plain(counts: Mapping[str, Any]) -> dict[str, Any]:
+    """Return counts as JSON can hold them, without the spaces between registers."""
+    return {
+        bits.replace(" ", ""): int(count) if isinstance(count, Integral) else float(count)
+        for bits, count in counts.items()
+    }
 
 
 @contextmanager

@@ -112,7 +112,7 @@ class RuntimeProvider(Provider):
             except RuntimeJobNotFound:
                 return None
 
-    def _read_counts(self, job: Any) -> list[dict[str, int]]:
+    def _read_counts(self, job: Any, circuits: int) -> list[dict[str, int]]:
         return [getattr(result.data, REGISTER).get_counts() for result in job.result()]
 
     def _has_failed(self, job: Any) -> bool:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence, Set
 from dataclasses import dataclass
+from numbers import Real
 from typing import Protocol
 
 from qembench import InputError
@@ -65,17 +66,35 @@ class AgreedAmount:
             )
 
 
-@dataclass(frozen=True)
 class ShotCap:
-    """The most shots that an estimator may ever send, or None for no limit."""
+    """The most shots that an estimator may ever send."""
 
-    run: str
-    max_shots: int | None
+    def __init__(self, run: str, max_shots: int | None) -> None:
+        self.run = run
+        self.max_shots = max_shots
+
+    @property
+    def max_shots(self) -> int | None:
+        """The cap, or None for no limit."""
+        return self._max_shots
+
+    @max_shots.setter
+    def max_shots(self, max_shots: int | None) -> None:
+        is_number = isinstance(max_shots, Real) and not isinstance(max_shots, bool)
+        if max_shots is not None and not (is_number and max_shots >= 0):  # NaN fails this too.
+            raise InputError(f"max_shots must be None or a number of 0 or more, not {max_shots!r}")
+        self._max_shots = max_shots
 
     @property
     def how_to_resume(self) -> str:
-        """Say that the call can be repeated."""
-        return "Nothing more was sent; the same call sends only what is still missing"
+        """Say that the call can be repeated, and what that needs."""
+        advice = "Nothing more was sent; the same call sends only what is still missing"
+        if self.max_shots is None:
+            return advice
+        return (
+            f"{advice}. A job that was refused or failed may have been charged, so it counts "
+            "against the cap, and you may have to raise estimator.max_shots first"
+        )
 
     def check(self, planned: Sequence[Job], spent: Spending) -> None:
         """Refuse jobs that would pass the cap."""
