@@ -8,13 +8,17 @@ CACHE ?= results/leaderboards
 SHARD ?= 1/1
 DECODERS := beliefmatching chromobius frozendict frozenlist ldpc mwpf relay-bp tesseract-decoder
 
-.PHONY: run test install lint bench leaderboards cells archive boards check-boards check-release smoke-board
+.PHONY: run test test-bounds install lint bench leaderboards cells archive boards check-boards check-release smoke-board
 
 run: .venv/installed-core  ## Run the main job
 	@$(BIN)/qembench run --task trotter6 --method all $(ARGS)
 
 test: install  ## Run the tests
 	$(BIN)/pytest --numprocesses auto --dist worksteal $(ARGS)
+
+# numba's cache does not record whether bounds were checked, so this run has a cache of its own.
+test-bounds: install  ## Run the tests of the compiled kernels with numba's bounds checks on
+	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=.venv/numba-with-bounds-checks $(BIN)/pytest -m kernels $(ARGS)
 
 install: .venv/installed-all  ## Install with every extra
 

@@ -30,6 +30,7 @@ def posteriors(errors, fired):
     return weights @ sets / weights.sum()
 
 
+@pytest.mark.kernels
 def test_beliefs_on_a_tree_are_near_the_exact_ones():
     text = "error(0.1) D0\nerror(0.2) D0 D1\nerror(0.05) D1\nerror(0.3) D1 D2\nerror(0.15) D2"
     errors = mechanisms.errors_of(stim.DetectorErrorModel(text))
@@ -39,6 +40,7 @@ def test_beliefs_on_a_tree_are_near_the_exact_ones():
     np.testing.assert_allclose(beliefs.T, exact, atol=0.1)  # one of the ten iterations is off
 
 
+@pytest.mark.kernels
 def test_matching_finds_pymatchings_weight_for_each_outcome():
     model = SurfaceMemory(d=3, rounds=4, p=0.02).load(0).model
     errors = mechanisms.as_edges(mechanisms.errors_of(model))

@@ -79,6 +79,7 @@ def assert_exact(errors, detectors, observables, make_solver):
         )
 
 
+@pytest.mark.kernels
 @pytest.mark.parametrize("make_solver", [ExactSum, unpruned])
 @settings(max_examples=60)
 @given(ERRORS)
@@ -86,6 +87,7 @@ def test_every_outcomes_chance_is_brute_forces(make_solver, errors):
     assert_exact(errors, 6, 3, make_solver)
 
 
+@pytest.mark.kernels
 def test_states_of_several_words_and_many_observables():
     rng = np.random.default_rng(0)
     fired, flipped = rng.random((7, 20)) < 0.5, rng.random((10, 120)) < 0.5
@@ -100,6 +102,7 @@ def test_states_of_several_words_and_many_observables():
     assert_exact(errors, 20, 120, unpruned)
 
 
+@pytest.mark.kernels
 def test_pruning_loses_next_to_nothing_on_a_circuit(memory):
     model = memory(rounds=5).detector_error_model()
     shots = Sampler(model, seed=0).sample(3000).detections
@@ -111,6 +114,7 @@ def test_pruning_loses_next_to_nothing_on_a_circuit(memory):
     assert np.abs(pruned.confidence - exact.confidence).mean() < 0.005
 
 
+@pytest.mark.kernels
 def test_a_shot_without_an_explanation_is_counted():
     model = stim.DetectorErrorModel("error(0.1) D0 D1 L0\nerror(0.2) D1 D2")
     for make_solver in (ExactSum, unpruned):
@@ -137,6 +141,7 @@ def test_it_needs_no_coordinates_and_its_confidence_bears_out(load, score):
     assert ours["foreseen_errors"] == pytest.approx(ours["errors"], rel=0.15)
 
 
+@pytest.mark.kernels
 def test_expected_errors_are_brute_forces():
     errors = [(0.1, {0}, ()), (0.2, {0, 1}, ()), (0.15, {1, 2}, ()), (0.3, {2}, ())]
     errors += [(0.05, {0, 1, 2}, ()), (0.25, {1}, ())]

@@ -68,6 +68,7 @@ def test_the_fast_engine_equals_aer(noise, mixture, job):
     np.testing.assert_allclose(np.concatenate(fast), np.concatenate(reference), rtol=0, atol=1e-9)
 
 
+@pytest.mark.kernels
 @pytest.mark.parametrize("name", GATES)
 def test_the_engines_agree_on_every_standard_gate(name):
     gate = Gate(
@@ -79,6 +80,7 @@ def test_the_engines_agree_on_every_standard_gate(name):
     np.testing.assert_allclose(fast, reference, rtol=0, atol=1e-9)
 
 
+@pytest.mark.kernels
 @pytest.mark.parametrize("seed", range(10))
 def test_ideal_values_equal_qiskits(seed):
     width = 1 + seed
@@ -123,6 +125,7 @@ def test_hanoi_noise_is_aers_model_of_that_backend(setup, trotter):
     assert device.expectations(samples) == pytest.approx([expected], abs=1e-6)
 
 
+@pytest.mark.kernels
 def test_shot_noise_is_binomial(setup):
     circuit = QuantumCircuit(2)
     circuit.rx(1.0, 0)

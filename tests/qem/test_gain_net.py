@@ -20,6 +20,7 @@ def scores(data, method):
     return {name: m.value for name, m in Mitigation().evaluate(data, method, 0).metrics.items()}
 
 
+@pytest.mark.kernels
 def test_paths_give_aers_damping_of_a_clifford_circuit(setup, aer_value):
     circuit = [Gate("h", (0,)), Gate("cx", (0, 1)), Gate("s", (1,)), Gate("cx", (1, 2))]
     built = gates.build(circuit, 3)
@@ -29,6 +30,7 @@ def test_paths_give_aers_damping_of_a_clifford_circuit(setup, aer_value):
     )
 
 
+@pytest.mark.kernels
 def test_paths_branch_with_the_squared_weights(setup):
     # Z stays on its qubit, and X spreads through the CX to the other, where it meets more noise.
     circuit = [Gate("h", (1,)), Gate("cx", (0, 1)), Gate("ry", (0,), (0.7,))]
@@ -37,6 +39,7 @@ def test_paths_branch_with_the_squared_weights(setup):
     assert np.mean(losses.gates > losses.gates.min()) == pytest.approx(np.sin(0.7) ** 2, abs=0.08)
 
 
+@pytest.mark.kernels
 def test_paths_retrace_a_mirror(setup, aer_value):
     built = gates.build(references.mirror(trotter_step(5, 0.4, 0.3) * 2, 1), 5)
     samples, device = setup(built, "IIZII")
@@ -45,6 +48,7 @@ def test_paths_retrace_a_mirror(setup, aer_value):
     )
 
 
+@pytest.mark.kernels
 def test_paths_follow_a_gate_along_its_route(setup):
     samples, device = setup(gates.build([Gate("cx", (0, 3))] * 3, 4), "IIZI", "twirled-lima")
     assert Paths(device.calibration).damping(samples) == pytest.approx(

@@ -31,6 +31,7 @@ def fresh_choice():
     products.can_vectorise.cache_clear()
 
 
+@pytest.mark.kernels
 @pytest.mark.parametrize("vectorise", [None, True], ids=["plain", "vectorised"])
 @pytest.mark.parametrize("seed", range(3))
 def test_both_versions_equal_numpy(seed, vectorise):
@@ -40,6 +41,7 @@ def test_both_versions_equal_numpy(seed, vectorise):
     np.testing.assert_allclose(state, expected, atol=1e-12 * np.abs(expected).max())
 
 
+@pytest.mark.kernels
 def test_the_vector_code_is_used_unless_bounds_are_checked(fresh_choice, monkeypatch):
     assert products.can_vectorise() == (not numba.config.BOUNDSCHECK)
     products.can_vectorise.cache_clear()

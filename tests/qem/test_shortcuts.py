@@ -30,6 +30,7 @@ from qembench_qem.tasks.trotter import Trotter6, Trotter15
 SEEDS = st.integers(0, 2**31)
 
 
+@pytest.mark.kernels
 @settings(max_examples=30, deadline=None)
 @given(SEEDS, st.integers(3, 4), st.integers(4, 7))
 def test_products_are_numpys(seed, size, spare):
@@ -46,6 +47,7 @@ def test_products_are_numpys(seed, size, spare):
     np.testing.assert_allclose(state, expected.ravel(), atol=1e-7)
 
 
+@pytest.mark.kernels
 def test_a_circuit_that_extends_the_last_gives_what_it_gives_alone():
     step, other = trotter_step(5, 0.4, 0.3), trotter_step(5, 0.4, 0.2)
     circuits = [step, step * 2, step * 2, step * 2 + other, step + other * 3, step[:3], step * 4]
@@ -74,6 +76,7 @@ def test_a_remembered_simulation_costs_a_later_method_what_it_cost_the_first(mon
     assert now == [6]
 
 
+@pytest.mark.kernels
 @settings(max_examples=50, deadline=None)
 @given(SEEDS, st.integers(1, 60))
 def test_near_clifford_sites_are_those_that_numpy_would_choose(seed, size):
@@ -89,6 +92,7 @@ def data():
     return Trotter6(train=12, validation=2, test=6).load(0)
 
 
+@pytest.mark.kernels
 @pytest.mark.parametrize("options", [{}, {"edges": False}, {"heads": 4}])
 def test_gtranqems_single_query_is_its_whole_attention(data, options):
     Mitigation().evaluate(data, method := GTranQem(epochs=3, **options), 0)

@@ -12,7 +12,8 @@ A sample whose features lie outside their range in training is *unfamiliar*. It 
 model, prior and correction, and may spend some of its shots on an `echo` circuit.
 
 Within this package, values are normalised to lie from −1 to 1, with the fully mixed state at 0.
-A constant without a stated derivation is a design choice, made on data that no board is scored on.
+A constant without a stated derivation is a design choice. docs/fairness.md says which test scores
+were known when those choices were made.
 """
 
 import functools
