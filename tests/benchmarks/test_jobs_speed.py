@@ -10,8 +10,7 @@ from pathlib import Path
 
 import pytest
 
-RELEASE = "6e8fd8c"
-ITS_METHODS = "raw blind rescale readout ols rf zne rem pec mlp gnm nnas gain-net cdr gnn gtranqem"
+RELEASE = "8505609"
 
 
 @pytest.fixture(scope="module")
@@ -38,7 +37,7 @@ def core_seconds():
     ],
 )
 def test_job(side_by_side, cores, release, tmp_path, task, clock, rounds):
-    def run(environment, task=task, methods=ITS_METHODS, profile="standard"):
+    def run(environment, task=task, methods="all", profile="standard"):
         command = [sys.executable, "-m", "qembench", "run", "--task", task, "--profile", profile]
         command += [f"--method={name}" for name in methods.split()]
         command += ["--jobs", "2", "--out", tmp_path / str(time.monotonic_ns())]

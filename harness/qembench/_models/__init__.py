@@ -1,1 +1,1 @@
-"""Fitted methods, and their files."""
+"""Fits methods for use outside a benchmark, and saves and loads them as model files."""

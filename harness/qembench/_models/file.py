@@ -120,6 +120,7 @@ def _write(model: Any, fit: FitState, refit: bool) -> bytes:
 
 
 def _load(data: bytes, known: tuple[type, BaseKind] | None, trusted: bool) -> dict[str, Any]:
+    """Check a model file, rebuild its method, and return the fields of its `Model`."""
     document, arrays = _open(data)
     cls, kind = known or _installed(document)
     kind = with_defaults(kind)

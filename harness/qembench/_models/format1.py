@@ -190,6 +190,7 @@ def _pec_tuned(old: _Record) -> _Record:
 
 
 def _gain_net(old: _Record) -> _Record:
+    """Convert the attributes that `gain-net` had in format 1 to its state in format 2."""
     features, law, far_prior = old.pop("_surveyor"), old.pop("_law"), old.pop("_far_prior")
     sites = features["_sites"]
     if far_prior is not None:

@@ -59,6 +59,8 @@ _STYLE: Any = {
 
 
 class _Intervals(NamedTuple):
+    """Several values, with the ends of their intervals."""
+
     low: NDArray[np.float64]
     value: NDArray[np.float64]
     high: NDArray[np.float64]

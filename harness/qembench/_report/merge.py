@@ -43,6 +43,7 @@ def merged_boards(collection: Collection) -> list[MergedBoard]:
 
 
 def _merge(rows: Sequence[Row], collection: Collection) -> MergedBoard:
+    """Merge and rank the rows of one board."""
     kind = collection.kind(rows[0])
 
     # Methods are compared only on the same data, so a ranked method has a row for every seed.

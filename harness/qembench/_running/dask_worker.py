@@ -53,6 +53,8 @@ class SessionExpired:
 
 
 class _Session:
+    """The worker process and the staged files that one thread keeps between requests."""
+
     def __init__(self, parent_folder: str) -> None:
         self._folder = tempfile.TemporaryDirectory(dir=parent_folder)
         self._worker = LocalWorker(Path(self._folder.name))

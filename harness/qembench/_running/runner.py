@@ -125,6 +125,7 @@ class _Runner:
         on_result: Callable[[Result], None],
         display: ProgressDisplay,
     ) -> None:
+        """Compute cells in worker processes on this machine, each served by its own thread."""
         count = useful_workers(cells, self.jobs)
         groups = plan_fork_groups(cells, count, self.limits)
         preloaded: dict[Worker, DataId] = {

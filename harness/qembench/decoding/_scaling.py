@@ -44,6 +44,8 @@ class _Point:
 
 
 class _Estimate(NamedTuple):
+    """A fitted quantity with its standard error."""
+
     value: float
     standard_error: float
 

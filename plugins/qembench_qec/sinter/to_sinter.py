@@ -60,6 +60,8 @@ class SinterDecoder(sinter.Decoder):
 
 
 class _CompiledDecoder(sinter.CompiledDecoder):
+    """A decoder that is set up for one error model, as sinter calls it."""
+
     def __init__(self, predict: _Predict) -> None:
         self._predict = predict
 

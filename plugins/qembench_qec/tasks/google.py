@@ -66,6 +66,7 @@ class GoogleQEC:
         return [*filter(None, map(self._find, roles)), *self._prediction_files().values()]
 
     def load(self, seed: int) -> Dataset:
+        """Read the experiment's shots and error model from its folder."""
         events_file, flips_file = self._require(_DETECTIONS), self._require(_ACTUAL_FLIPS)
         metadata = read_metadata(self.path, self._find(_METADATA))
         circuit, model = self._read_circuit_and_model()

@@ -121,6 +121,7 @@ class StimFile:
                 raise InputError(f"{name}= is for recorded shots, and needs detections=")
 
     def load(self, seed: int) -> Dataset:
+        """Read the error model, and the recorded shots if there are any."""
         circuit = read_circuit(self.circuit) if self.circuit else None
         model = self._read_model(circuit)
         # Every file is read, and so held to its limits, before the slow analysis of the circuit.

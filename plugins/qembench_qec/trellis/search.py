@@ -26,6 +26,8 @@ _NARROW_LEAD = 4.0
 
 
 class _Stage(NamedTuple):
+    """The pruning settings of one forward and one backward pass."""
+
     beam: int
     gap: float
 

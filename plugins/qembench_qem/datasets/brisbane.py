@@ -39,6 +39,8 @@ _CIRCUIT = KickedIsing(
 
 
 class _Angles(NamedTuple):
+    """The rotation angles of one Ising circuit."""
+
     field: float
     coupling: float
 

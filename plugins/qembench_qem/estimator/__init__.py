@@ -155,6 +155,7 @@ class Estimator(BaseEstimatorV2):
         return pub_reading.coerce(pub, self.default_precision if precision is None else precision)
 
     def _run(self, pubs: Sequence[EstimatorPub]) -> PrimitiveResult[PubResult]:
+        """Estimate all the pubs together, and divide the values into a result for each pub."""
         with _METHOD_LOCK:
             require_not_cancelled()
             spent_before = self.shots_spent

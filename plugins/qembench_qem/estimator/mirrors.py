@@ -16,6 +16,8 @@ _SHORTEST, _LONGEST = 0.7, 1.3  # The length of a copy, as a share of its circui
 
 
 class _MirrorCopy(NamedTuple):
+    """A mirrored circuit with its observable, and the ideal value that it is known to have."""
+
     sample: Sample
     ideal: float
 

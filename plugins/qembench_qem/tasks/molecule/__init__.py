@@ -74,6 +74,7 @@ class Molecule(Conditions):
         object.__setattr__(self, "labels", self.settled(self.labels, "ideal", "mirror"))
 
     def load(self, seed: int) -> Dataset:
+        """Solve the molecule at each geometry, and build its circuits and labels."""
         from qembench_qem.simulator.simulated import simulator
         from qembench_qem.tasks.molecule.chemistry import solve
         from qembench_qem.tasks.molecule.curve import Curve
