@@ -127,9 +127,9 @@ def test_a_wrong_sinter_decoder_is_named(score, decoder, message):
 
 
 def test_the_documented_decoder_runs(load):
-    page = (Path(__file__).parents[2] / "CONTRIBUTING.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs/tutorial-decoder.md").read_text(encoding="utf-8")
     names = {"__name__": "example"}
-    exec(re.findall(r"```python\n(.*?)```", page, re.DOTALL)[1], names)
+    exec(re.findall(r"```python\n(.*?)```", page, re.DOTALL)[0], names)
     data = load("surface-memory[shots=20000]")
     outcome = Decoding().evaluate(data, names["Lookup"](), 0)
     assert outcome.metrics["logical_error_rate"].value < 0.03
