@@ -137,3 +137,15 @@ def test_an_export_that_cannot_fit_gives_its_size(load, tmp_path):
     with pytest.raises(InputError, match=r"would take 4,000,000\.0 GB .* the limit is"):
         Decoding().export_data(data, tmp_path)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_a_refusal_does_not_wait_for_the_methods_imports(cli, write, monkeypatch, tmp_path, jobs):
+    marker = tmp_path / "torch was imported"
+    write("site/torch.py", f"open({str(marker)!r}, 'w').close()")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path / "site"))
+    matrix = write("h.mtx", MATRIX_MARKET + "3 7 100000000000\n1 1 1")
+    methods = "--method", "cnn", "--method", "unet"
+    done = cli("run", "--task", f"matrix-file[hz={matrix}]", *methods, "--jobs", jobs, "--json")
+    assert "the limit is 10,000,000" in done.stderr
+    assert not marker.exists()

@@ -119,7 +119,8 @@ class Evaluator:
         """Return a new, unfitted method and the cell's data."""
         self._drop_other_fit(cell)
         require_libraries(cell.kind, cell.task.spec, cell.method.spec)
-        return cell.method.build(cell.profile), self._load(cell)
+        loaded = self._load(cell)  # first, so that a bad input need not wait for slow imports
+        return cell.method.build(cell.profile), loaded
 
     def _drop_other_fit(self, cell: Cell) -> None:
         if self._fitted_cell is not cell:

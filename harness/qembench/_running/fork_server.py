@@ -61,17 +61,22 @@ def main(descriptors: Sequence[int]) -> None:
 
 
 def _preload(preload: Preload, all_pipes: Sequence[Pipes]) -> TaskData | None:
-    """Import the modules and load the data. A worker meets any error again, and reports it."""
-    for module in preload.modules:
-        with suppress(Exception, SystemExit):
-            importlib.import_module(module)
+    """Load the data and import the modules. A worker meets any error again, and reports it.
+
+    The data comes first, so that a bad input is refused without waiting for slow imports.
+    """
+    data = None
     try:
         cell = pickle.loads(preload.pickled_cell)
-        return load_data(cell, lambda is_waiting: _broadcast(all_pipes, Waiting(is_waiting)))
+        data = load_data(cell, lambda is_waiting: _broadcast(all_pipes, Waiting(is_waiting)))
     except TaskInputError:
         raise
     except (Exception, SystemExit):
-        return None
+        pass
+    for module in preload.modules:
+        with suppress(Exception, SystemExit):
+            importlib.import_module(module)
+    return data
 
 
 def _fork_workers(all_pipes: Sequence[Pipes], data: TaskData | None) -> dict[int, Pipes]:
