@@ -8,11 +8,12 @@ from typing import Any, NamedTuple, Self
 from qiskit import QuantumCircuit, transpile
 from qiskit.circuit import Gate as QiskitGate
 from qiskit.circuit import ParameterExpression
-from qiskit.providers import BackendV2, Options, QubitProperties
+from qiskit.providers import BackendV2, QubitProperties
 from qiskit.transpiler import InstructionProperties, Target, TranspilerError
 
 from qembench import Caution, note
 from qembench_qem.circuits.gates import STANDARD
+from qembench_qem.noise.chip_description import ChipDescription
 
 _BROKEN = 1  # the error with which a calibration marks a gate that does not work
 _FALLBACK_ERROR = 0.01  # for a broken gate, on a chip that has no working one to compare with
@@ -27,7 +28,7 @@ class GateSite(NamedTuple):
     error: float | None
 
 
-class Snapshot(BackendV2):
+class Snapshot(ChipDescription):
     """A backend that only describes a chip, and runs nothing.
 
     Attributes:
@@ -93,24 +94,6 @@ class Snapshot(BackendV2):
             "readout": _readout(backend),
         }
         return cls(fields)
-
-    @property
-    def target(self) -> Target:
-        """The chip's operations, with every site listed."""
-        return self._target
-
-    @property
-    def max_circuits(self) -> None:
-        """There is no limit, since it runs nothing."""
-        return None
-
-    @classmethod
-    def _default_options(cls) -> Options:
-        return Options()
-
-    def run(self, run_input: object, **options: object) -> None:
-        """Refuse to run anything."""
-        raise TypeError("a snapshot of a calibration cannot run circuits")
 
     @property
     def readout(self) -> dict[int, Sequence[float]]:

@@ -3,10 +3,11 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from qiskit.providers import BackendV2, Options, QubitProperties
+from qiskit.providers import QubitProperties
 from qiskit.transpiler import InstructionProperties, Target
 
 from qembench_qem.circuits.gates import STANDARD
+from qembench_qem.noise.chip_description import ChipDescription
 
 MAX_QUBITS = 10_000  # far more than any chip has; a larger number is a slip in the file
 
@@ -64,7 +65,7 @@ class ChipCalibration:
         self.gates.setdefault(name, {})[qubits] = InstructionProperties(seconds, error)
 
 
-class FileChip(BackendV2):
+class FileChip(ChipDescription):
     """A backend whose target holds a calibration file's figures.
 
     As in IBM Runtime, a qubit that is out of operation has no instructions. A qubit with no
@@ -101,19 +102,3 @@ class FileChip(BackendV2):
             for number, errors in self.readout.items()
         }
         self._target.add_instruction(STANDARD["measure"], measurements)
-
-    @property
-    def target(self) -> Target:
-        return self._target
-
-    @property
-    def max_circuits(self) -> None:
-        return None
-
-    @classmethod
-    def _default_options(cls) -> Options:
-        return Options()
-
-    def run(self, run_input: object, **options: object) -> None:
-        """Refuse, since only the chip's figures are known."""
-        raise TypeError("a calibration file cannot run circuits")
