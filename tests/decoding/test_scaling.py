@@ -6,18 +6,26 @@ import pytest
 
 from qembench import Metric, Row
 from qembench.decoding import Decoding
+from qembench_qec.tasks.surface_memory import SurfaceMemory
 
 
-def row(rate, *, d, p=None, rounds=None, patch="", series="code", seed=0, method="decoder"):
+def row(
+    rate, *, d, p=None, rounds=None, patch="", series="code", seed=0, method="decoder", **options
+):
+    shots = options.pop("shots", 10**6)
+    sweep = {"series": series, "distance": d, "p": p, "patch": patch}
+    if "qubits" in options:
+        sweep["qubits"] = options.pop("qubits")
+    margin = 1.96 * (rate * (1 - rate) / shots) ** 0.5
     return Row(
         task="task",
         method=method,
         seed=seed,
         profile="standard",
         status="ok",
-        metrics={"logical_error_rate": Metric(rate, 0, 1)},
-        counts={"shots": 10**6, **({"rounds": rounds} if rounds else {})},
-        provenance={"sweep": {"series": series, "distance": d, "p": p, "patch": patch}},
+        metrics={"logical_error_rate": Metric(rate, rate - margin, rate + margin)},
+        counts={"shots": shots, **({"rounds": rounds} if rounds else {})},
+        provenance={"sweep": sweep, **options},
     )
 
 
@@ -97,4 +105,77 @@ def test_unlike_rows_are_not_mixed(other):
 @pytest.mark.parametrize("rate", [0, 0.5, 0.9])
 def test_a_rate_that_says_nothing_is_left_out(rate):
     rows = [row(each, d=d, rounds=d) for d, each in ((3, 0.1), (5, 0.05), (7, rate))]
+    for each in rows:
+        each.provenance["observables"] = 1
     assert Decoding().summary(rows) == []
+
+
+def any_of(observables, flip):
+    return 1 - (1 - flip) ** observables
+
+
+def test_many_observables_keep_their_rates_above_one_half():
+    rows = [
+        row(any_of(12, after(r, 0.01, 0.95)), d=6, rounds=r, observables=12) for r in (6, 9, 20)
+    ]
+    assert min(each.metrics["logical_error_rate"].value for each in rows) > 0.5
+    assert figures(rows, "per cycle") == [round(any_of(12, 0.01), 3)]
+
+
+@pytest.mark.parametrize("stated", [{"observables": 12}, {}])
+def test_lambda_of_many_observables_is_that_of_their_rates_per_round(stated):
+    per_round = {3: 0.32, 5: 0.16, 7: 0.08}
+    flips = {d: 1 - (1 - rate) ** (1 / 12) for d, rate in per_round.items()}
+    rows = [row(any_of(12, after(d, flips[d])), d=d, rounds=d, **stated) for d in per_round]
+    assert figures(rows, "Λ") == [pytest.approx(2, abs=0.0 if stated else 0.03)]
+
+
+def test_curves_of_many_observables_may_cross_above_one_half():
+    rows = [
+        row(0.7 * (p / 0.02) ** (d / 4), d=d, p=p, rounds=d, observables=8)
+        for d in (3, 5)
+        for p in (0.019, 0.021)
+    ]
+    assert figures(rows, "threshold") == [0.02]
+
+
+@pytest.mark.parametrize("has_rounds", [False, True])
+def test_each_fit_names_the_unit_of_its_rates(has_rounds):
+    rows = [
+        row(0.1 * (p / 0.02) ** ((d + 1) / 2), d=d, p=p, rounds=has_rounds and d)
+        for d in (3, 5, 7)
+        for p in (0.01, 0.025)
+    ]
+    units = [re.search(r"per (shot|round|d rounds)", line)[1] for line in Decoding().summary(rows)]
+    assert units == (["round", "d rounds", "round", "d rounds"] if has_rounds else 4 * ["shot"])
+
+
+def surface_codes(shots):
+    """Λ is 10, so the rate per d rounds is 21e-13 at d=21 and 23e-14 at d=23."""
+    return [
+        row(after(d, 1e-4 / 10 ** ((d - 3) / 2)), d=d, rounds=d, qubits=2 * d**2 - 1, shots=shots)
+        for d in (3, 5, 7)
+    ]
+
+
+def test_the_qubits_needed_come_from_the_first_distance_that_reaches_the_target():
+    text = Decoding().summary(surface_codes(10**12))[-1]
+    assert "1e-12 per d rounds needs distance 23 [23, 23] and 1057 [1057, 1057] qubits" in text
+
+
+def test_fewer_shots_widen_the_interval_of_the_qubits():
+    text = Decoding().summary(surface_codes(10**6))[-1]
+    value, low, high = map(int, re.search(r"(\d+) \[(\d+), (\d+)\] qubits", text).groups())
+    assert low < value == 1057 < high
+
+
+def test_a_code_that_does_not_improve_never_reaches_the_target():
+    rows = [row(rate, d=d, qubits=d) for d, rate in ((3, 0.1), (5, 0.1002), (7, 0.0999))]
+    (line,) = Decoding().summary(rows)
+    assert "Λ 1.00" in line
+
+
+def test_a_task_counts_the_qubits_that_its_circuit_uses():
+    data = SurfaceMemory(d=5, shots=10).load(0)
+    assert data.circuit.num_qubits > 49
+    assert Decoding().extent(data).facts["sweep"]["qubits"] == 49

@@ -97,7 +97,7 @@ def lambda_line(save, rounds):
         for d, errors in {3: 2000, 5: 400, 7: 70}.items()
     ]
     rows = read(save("stats.csv", *lines))
-    (text,) = Decoding().summary(rows)
+    text = Decoding().summary(rows)[0]
     return text, rows[0].provenance["task_notes"]
 
 

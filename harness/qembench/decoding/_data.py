@@ -4,8 +4,9 @@ import copy
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import stim
@@ -92,6 +93,30 @@ class Dataset:
     @cached_property
     def _test_sampler(self) -> BlockSampler:
         return BlockSampler(self.code or self.circuit or self.model, self.seed)
+
+
+def position_in_sweep(data: Dataset) -> dict[str, Any] | None:
+    """Return the fields of the task's `Sweep` as a row stores them, with its qubits counted."""
+    if data.sweep is None:
+        return None
+    qubits = data.sweep.qubits
+    if qubits is None and data.circuit is not None:
+        qubits = len(_qubits_in_use(data.circuit))
+    elif qubits is None and data.code is not None:
+        qubits = data.code.qubits
+    return asdict(replace(data.sweep, qubits=qubits))
+
+
+def _qubits_in_use(circuit: stim.Circuit) -> set[int]:
+    """Return the qubits that a circuit acts on. `num_qubits` would also count unused indices."""
+    qubits: set[int] = set()
+    for step in circuit:
+        if isinstance(step, stim.CircuitRepeatBlock):
+            qubits |= _qubits_in_use(step.body_copy())
+        elif step.name not in ("QUBIT_COORDS", "DETECTOR", "MPAD"):
+            targets = (target.qubit_value for target in step.targets_copy())
+            qubits.update(qubit for qubit in targets if qubit is not None)
+    return qubits
 
 
 def _has_odd_parity(

@@ -1,7 +1,6 @@
 """The decoding kind, which connects this package's modules to the harness."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +18,7 @@ from qembench.decoding import (
     _sinter_csv,
     _totals,
 )
-from qembench.decoding._data import Dataset
+from qembench.decoding._data import Dataset, position_in_sweep
 from qembench.decoding._method import Decoder, Learns
 from qembench.decoding._shots import Shots
 
@@ -82,7 +81,7 @@ class Decoding(BaseKind):
             "observables": data.model.num_observables,
             "sampled": not isinstance(data.test, Shots),
             "max_errors": data.max_errors,
-            "sweep": None if data.sweep is None else asdict(data.sweep),
+            "sweep": position_in_sweep(data),
         }
         return StoppingRule(
             size=int(data.shots), unit="shots", tally="errors", limit=data.max_errors, facts=facts

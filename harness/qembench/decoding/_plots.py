@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from qembench import Metric, Plot, Row, Series
 from qembench.decoding import _confidence
-from qembench.decoding._scaling import rows_to_fit
+from qembench.decoding._scaling.points import rows_to_fit
 from qembench.decoding._sweep import Sweep
 
 _AXIS_LABELS = {"p": "physical error rate p", "d": "distance d", "rounds": "rounds"}

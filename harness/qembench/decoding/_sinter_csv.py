@@ -171,6 +171,8 @@ def _row(lines: Sequence[_Line], short_id: str | None) -> ImportedRow:
     }
     if sweep:
         provenance["sweep"] = asdict(sweep)
+    if _observables(first.metadata) > 1:
+        provenance["observables"] = _observables(first.metadata)
     label = ",".join(f"{name}={value}".lstrip("=") for name, value in settings.items())
     row = Row(
         task=label or "no metadata",

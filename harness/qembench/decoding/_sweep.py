@@ -2,15 +2,16 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 # The names that metadata may use for each swept quantity, in lower case.
 _DISTANCE_NAMES = ("d", "distance")
 _ERROR_RATE_NAMES = ("p", "error_rate")
 _ROUNDS_NAMES = ("r", "rounds", "cycles")
+_QUBITS_NAMES = ("q", "qubits")
 # These vary within one sweep: the number of qubits follows from the distance.
-_IGNORED_NAMES = ("q", "n", "qubits", "seed", "shots")
+_IGNORED_NAMES = (*_QUBITS_NAMES, "n", "seed", "shots")
 
 _LARGEST_NUMBER = 1e9
 # Rounds in terms of the distance, without spaces: d, 3d, 3*d, d*3 or 2d+1.
@@ -30,12 +31,15 @@ class Sweep:
         distance: The code distance.
         p: The physical error rate, if there is a single one.
         patch: Distinguishes codes of one distance at different places on a chip.
+        qubits: The number of physical qubits. By default those of the task's circuit or code are
+            counted.
     """
 
     series: str
     distance: int
     p: float | None = None
     patch: str = ""
+    qubits: int | None = field(default=None, compare=False)
 
     @classmethod
     def of(cls, about: Mapping[str, object], series: str = "") -> tuple["Sweep | None", int | None]:
@@ -70,7 +74,8 @@ class Sweep:
             if name.lower() not in understood
         )
         series = " ".join(filter(None, [series, settings])) or "sweep"
-        return cls(series=series, distance=distance, p=error_rate), rounds
+        qubits = _whole_number(about, _QUBITS_NAMES)
+        return cls(series=series, distance=distance, p=error_rate, qubits=qubits), rounds
 
 
 def stated_rounds(about: Mapping[str, object]) -> list[Any]:

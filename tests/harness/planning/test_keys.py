@@ -77,7 +77,7 @@ def stale_after(tmp_path_factory):
         ("qembench/_report/templates/style.css", set()),
         ("qembench/_results/terminal.py", set()),
         ("qembench/mitigation/_views.py", set()),
-        ("qembench/decoding/_scaling.py", set()),
+        ("qembench/decoding/_scaling/points.py", set()),
     ],
 )
 def test_an_edit_reaches_the_cells_that_can_run_it(stale_after, file, stale):

@@ -1,0 +1,130 @@
+"""Turns a sweep's rows into the points of a fit, and converts rates between numbers of rounds.
+
+A shot fails if any of its k observables is wrong. The conversions take the observables to flip
+independently, each with the probability q, so that the logical error rate is 1 − (1 − q)^k. An
+observable's fidelity, 1 − 2q, then falls by the same factor in each round.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+from toolz import groupby
+
+from qembench import Row
+from qembench.decoding._scaling.line import Estimate
+from qembench.decoding._sweep import Sweep
+from qembench.decoding._totals import kept_shots, pooled
+
+# Stands in for a number of observables that is not known, but is evidently above one. Past a few,
+# the conversions hardly depend on it.
+_MANY_OBSERVABLES = 100
+
+
+@dataclass(frozen=True, kw_only=True)
+class Point:
+    """A logical error rate at one position of a sweep.
+
+    Attributes:
+        title: Names the series and the decoder. Only points with one title are fitted together.
+        rounds: The number of rounds that `rate` covers, or None if the task has no rounds.
+    """
+
+    title: str
+    sweep: Sweep
+    rounds: int | None
+    observables: int
+    rate: float
+    standard_error: float
+
+    @property
+    def p_suffix(self) -> str:
+        """The text that adds the physical error rate to a title."""
+        return "" if self.sweep.p is None else f", p={self.sweep.p:g}"
+
+    @property
+    def log_rate(self) -> Estimate:
+        """The logarithm of the rate."""
+        return Estimate(math.log(self.rate), self.standard_error / self.rate)
+
+    @property
+    def log_fidelity(self) -> Estimate:
+        """The logarithm of one observable's fidelity."""
+        flip = -math.expm1(math.log1p(-self.rate) / self.observables)
+        return Estimate(math.log1p(-2 * flip), self.standard_error / self._sensitivity(flip))
+
+    def with_log_fidelity(self, log_fidelity: Estimate, *, rounds: int) -> Self:
+        """Return the point at which each observable has this fidelity after so many rounds."""
+        flip = -math.expm1(log_fidelity.value) / 2
+        return replace(
+            self,
+            rounds=rounds,
+            rate=-math.expm1(self.observables * math.log1p(-flip)),
+            standard_error=log_fidelity.standard_error * self._sensitivity(flip),
+        )
+
+    def over_rounds(self, rounds: int) -> Self:
+        """Convert the rate to another number of rounds. Without rounds, it stays per shot."""
+        if not self.rounds:
+            return self
+        value, error = (part * rounds / self.rounds for part in self.log_fidelity)
+        return self.with_log_fidelity(Estimate(value, error), rounds=rounds)
+
+    def _sensitivity(self, flip: float) -> float:
+        """Return −d(rate)/d(log fidelity), where each observable flips with this probability."""
+        return self.observables * (1 - flip) ** (self.observables - 1) * (1 - 2 * flip) / 2
+
+
+def rows_to_fit(rows: Sequence[Row]) -> list[Row]:
+    """Pick each decoder's largest run at each position, and pool seeds where that is valid."""
+    swept = [row for row in rows if "sweep" in row.provenance and row.method != "trivial"]
+
+    def position(row: Row) -> object:
+        return Sweep(**row.provenance["sweep"]), row.counts.get("rounds"), row.method, row.profile
+
+    chosen: list[Row] = []
+    for runs in groupby(position, swept).values():
+        by_seed = groupby(lambda row: row.seed, runs)
+        largest = [max(same_seed, key=kept_shots) for same_seed in by_seed.values()]
+        pool = pooled(sorted(largest, key=lambda row: row.seed)) if len(largest) > 1 else None
+        chosen += [pool] if pool else largest
+    return chosen
+
+
+def points_of(rows: Sequence[Row]) -> list[Point]:
+    """Return a point for each row to fit, unless it saw no error or did no better than guessing."""
+    rows = rows_to_fit(rows)
+    has_several_runs = len({(row.seed, row.profile) for row in rows}) > 1
+    # Imported counts may not say how many observables they have. With one, a decoder can hardly be
+    # wrong on significantly more than half of the shots.
+    series_with_many = {
+        row.provenance["sweep"]["series"]
+        for row in rows
+        if row.metrics["logical_error_rate"].low > 0.5
+    }
+    points = []
+    for row in rows:
+        sweep = Sweep(**row.provenance["sweep"])
+        assumed_observables = _MANY_OBSERVABLES if sweep.series in series_with_many else 1
+        observables = row.provenance.get("observables", assumed_observables)
+        rate = row.metrics["logical_error_rate"].value
+        if not 0 < rate < 1 - 0.5**observables:
+            continue
+        run = f", {row.profile} seed {row.seed}" if has_several_runs else ""
+        point = Point(
+            title=f"{sweep.series}{run}, {row.method}",
+            sweep=sweep,
+            rounds=row.counts.get("rounds"),
+            observables=observables,
+            rate=rate,
+            standard_error=_standard_error(row),
+        )
+        points.append(point)
+    return points
+
+
+def _standard_error(row: Row) -> float:
+    """Return the standard error of a row's logical error rate."""
+    rate = row.metrics["logical_error_rate"].value
+    return math.sqrt(rate * (1 - rate) / kept_shots(row))
