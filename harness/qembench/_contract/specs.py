@@ -48,6 +48,8 @@ class Spec:
             missing one gives a skipped row.
         install: The command that such a row suggests, if not `pip install` of what is missing.
         control: Whether a method is a baseline that joins every printed board of its kind.
+        in_all: Whether `--method all` includes a method. Turn it off for one that is much slower
+            than the others, or is only of use in a stack. It is still listed, and runs by name.
         claims: For a task that reads files. Given the path in `--task PATH`, it returns the
             parameters of each task found there, or an empty list for a path in another format.
         published: For a task, what papers found on their own versions of it.
@@ -67,6 +69,7 @@ class Spec:
     libraries: Sequence[str] = ()
     install: str = ""
     control: bool = False
+    in_all: bool = True
     claims: Callable[[Path], Sequence[Mapping[str, Any]]] | None = None
     published: Sequence[Published] = ()
     ignored_modules: Sequence[str] = ()

@@ -55,7 +55,7 @@ def select_methods(registry: Registry, wanted: object, profile: str) -> list[Cho
         return [_from_object("method", wanted, profile)]
     if wanted.strip() == "all":
         # `find` refuses a name that two plugins claim.
-        names = registry.entries["method"]
+        names = [spec.name for spec in registry.specs("method") if spec.in_all]
         return [Choice(registry.find("method", name), name) for name in names]
     choices = []
     for selector in parse(wanted):

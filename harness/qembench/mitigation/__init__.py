@@ -18,11 +18,13 @@ from qembench.mitigation._backend import (
 )
 from qembench.mitigation._data import Dataset, Split
 from qembench.mitigation._device import Device
+from qembench.mitigation._flags import Flag, clip, collecting_flags, flag
 from qembench.mitigation._kind import Mitigation
 from qembench.mitigation._meter import OverBudget
-from qembench.mitigation._method import Estimates, Learns, Mitigator, Prepares, Problem
+from qembench.mitigation._method import Learns, Mitigator, Prepares, Problem
 from qembench.mitigation._old_names import Compiles, Identified, Remembers, Replays
-from qembench.mitigation._sample import Sample
+from qembench.mitigation._role import Configures, Role
+from qembench.mitigation._sample import Estimates, Sample, Symmetry
 
 __all__ = [
     "Backend",
@@ -30,9 +32,11 @@ __all__ = [
     "BaseBackend",
     "Calibration",
     "Compiles",
+    "Configures",
     "Dataset",
     "Device",
     "Estimates",
+    "Flag",
     "Identified",
     "Learns",
     "Mitigation",
@@ -44,6 +48,11 @@ __all__ = [
     "Remembers",
     "Replays",
     "Request",
+    "Role",
     "Sample",
     "Split",
+    "Symmetry",
+    "clip",
+    "collecting_flags",
+    "flag",
 ]

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from qembench.mitigation._sample import Sample
+from qembench.mitigation._sample import Sample, Symmetry
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
@@ -60,12 +60,25 @@ class Calibration(Protocol):
 class Request:
     """One circuit to be measured in one basis.
 
+    The attributes from `twirls` on keep their defaults unless the backend `supports` them.
+
     Attributes:
         id: The id of the sample that pays for the shots.
         circuit: Bound gates, without measurements.
         paulis: Pauli strings that commute qubit by qubit, so the same shots give all their values.
         shots: How many shots to take.
         mixture: If given, every shot inserts random Paulis; see `Device.expectations`.
+        twirls: If not 0, spread the shots over this many random circuits, or over one for each
+            shot if there are fewer shots. In them, every layer of native two-qubit gates stands
+            between random Paulis on all of the circuit's active qubits, which leave its ideal
+            action as it is. A simulator may use the averaged channel.
+        twirl_readout: Whether those circuits also flip random qubits before measuring them, and
+            flip the outcomes back. It is set only together with `twirls`.
+        decoupling: If given, fill idle time with this sequence, "xx" or "xy4", staggered between
+            neighbouring qubits.
+        symmetry: If given, also read its qubits in the Z basis, and take the means over the shots
+            that keep it. If no shot does, take them over all shots. `paulis` hold only I and Z on
+            its qubits.
     """
 
     id: int
@@ -73,6 +86,10 @@ class Request:
     paulis: PauliList
     shots: int
     mixture: Mixture | None = None
+    twirls: int = 0
+    twirl_readout: bool = False
+    decoupling: str | None = None
+    symmetry: Symmetry | None = None
 
 
 class Backend(Protocol):
@@ -101,11 +118,14 @@ class BaseBackend(abc.ABC):
             backend defines a method `replay(samples)`. For each sample, that returns a mapping
             from noise factor to the value of the whole observable, with the factor 1 included.
             It raises `qembench.Skip` if a sample differs from the one recorded under its id.
+        supports: The names of the options of a `Request` that `measure` honours, among "twirls",
+            "twirl_readout", "decoupling" and "symmetry". It is never sent the others.
     """
 
     calibration: Calibration | None = None
     identity: Mapping[str, Any] | None = None
     replay: Replay | None = None
+    supports: frozenset[str] = frozenset()
 
     @abc.abstractmethod
     def measure(self, requests: Sequence[Request]) -> Sequence[NDArray[np.float64]]:
@@ -136,8 +156,8 @@ class BaseBackend(abc.ABC):
 class BackendWrapper(BaseBackend):
     """A backend that passes everything on to another, except what a subclass overrides.
 
-    A subclass may override a method, or assign `calibration`, `identity` or `replay` in its
-    `__init__`. Members that the wrapped backend lacks have the defaults of `BaseBackend`.
+    A subclass may override a method, or assign `calibration`, `identity`, `replay` or `supports`
+    in its `__init__`. Members that the wrapped backend lacks have the defaults of `BaseBackend`.
 
     Attributes:
         wrapped: The other backend, which need not inherit from `BaseBackend`.
@@ -163,6 +183,11 @@ class BackendWrapper(BaseBackend):
         """The wrapped backend's `replay`, if it holds recorded values."""
         return getattr(self.wrapped, "replay", None)
 
+    @functools.cached_property
+    def supports(self) -> frozenset[str]:  # type: ignore[override]
+        """The options of a request that the wrapped backend honours."""
+        return frozenset(getattr(self.wrapped, "supports", ()))
+
     def measure(self, requests: Sequence[Request]) -> Sequence[NDArray[np.float64]]:
         """Run the requests on the wrapped backend."""
         return self.wrapped.measure(requests)
@@ -176,3 +201,16 @@ class BackendWrapper(BaseBackend):
         """Return the time that the wrapped backend has saved by reusing simulations."""
         spared_seconds = getattr(self.wrapped, "spared_seconds", None) or super().spared_seconds
         return spared_seconds()
+
+
+class WithReadout:
+    """A calibration that has another's gate errors, and readout errors of its own."""
+
+    def __init__(self, calibration: Calibration, readout: NDArray[np.float64]) -> None:
+        self.readout = readout
+        self._calibration = calibration
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):  # copy and pickle look for these before __init__ has run
+            raise AttributeError(name)
+        return getattr(self._calibration, name)

@@ -2,19 +2,81 @@
 
 from __future__ import annotations
 
+import copy
 import operator
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from qembench import InputError
-from qembench.mitigation._backend import Backend, BackendWrapper, Calibration, Mixture, Request
+from qembench import InputError, Skip
+from qembench.mitigation._backend import (
+    Backend,
+    BackendWrapper,
+    Calibration,
+    Mixture,
+    Request,
+    WithReadout,
+)
 from qembench.mitigation._meter import Meter
-from qembench.mitigation._sample import MAX_SHOTS, Sample
+from qembench.mitigation._sample import MAX_SHOTS, Estimates, Sample
 from qembench.mitigation._settings import Setting, allocate, measurement_settings
+
+ErrorSource = Literal["readout", "gates"]
+
+_DECOUPLING_SEQUENCES = ("xx", "xy4")
+# What each option of a request does, for the message when a backend lacks it.
+_OPTION_PHRASES = {
+    "twirls": "twirl gates",
+    "twirl_readout": "twirl measurements",
+    "decoupling": "add decoupling pulses",
+    "symmetry": "post-select shots",
+}
+
+
+@dataclass(frozen=True)
+class _Options:
+    """How a device runs every circuit. `Device.with_options` describes the attributes."""
+
+    twirls: int = 0
+    twirl_readout: bool = False
+    decoupling: str | None = None
+    symmetry: bool = False
+
+    def __post_init__(self) -> None:
+        if operator.index(self.twirls) < 0:
+            raise ValueError(f"twirls cannot be negative, but is {self.twirls}")
+        if self.twirl_readout and not self.twirls:
+            raise ValueError("twirl_readout needs twirls, the number of random circuits")
+        if self.decoupling not in (None, *_DECOUPLING_SEQUENCES):
+            raise ValueError(f"decoupling is 'xx' or 'xy4', not {self.decoupling!r}")
+
+    def request(
+        self, sample: Sample, setting: Setting, shots: int, mixture: Mixture | None
+    ) -> Request:
+        """Return the request that measures one setting of a sample with these options."""
+        symmetry = sample.symmetry if self.symmetry else None
+        if symmetry and max(symmetry.qubits) >= sample.circuit.num_qubits:
+            raise ValueError(
+                f"the symmetry counts qubit {max(symmetry.qubits)}, "
+                f"and the circuit has {sample.circuit.num_qubits} qubits"
+            )
+        if symmetry and not symmetry.is_measurable_with(setting.paulis):
+            symmetry = None
+        return Request(
+            id=sample.id,
+            circuit=sample.circuit,
+            paulis=setting.paulis,
+            shots=shots,
+            mixture=mixture,
+            twirls=self.twirls,
+            twirl_readout=self.twirl_readout,
+            decoupling=self.decoupling,
+            symmetry=symmetry,
+        )
 
 
 class Device:
@@ -36,11 +98,36 @@ class Device:
     def __init__(self, backend: Backend, meter: Meter | None = None) -> None:
         self._backend = BackendWrapper(backend)  # which supplies the members that it lacks
         self._meter = meter or Meter()
+        self._options = _Options()
+        self._corrected: frozenset[ErrorSource] = frozenset()
 
     @property
     def calibration(self) -> Calibration | None:
-        """The errors that the device reports, which may be inaccurate; or None."""
-        return self._backend.wrapped.calibration
+        """The errors that the device reports, which may be inaccurate; or None.
+
+        Readout errors are symmetric if measurements are twirled, and zero once they are
+        `corrected`. Gate errors are always those of the hardware.
+        """
+        calibration = self._backend.wrapped.calibration
+        if calibration is None:
+            return None
+        if "readout" in self._corrected:
+            return WithReadout(calibration, np.zeros_like(calibration.readout))
+        if self._options.twirl_readout:
+            return WithReadout(
+                calibration, (calibration.readout + calibration.readout[:, ::-1]) / 2
+            )
+        return calibration
+
+    @property
+    def corrected(self) -> frozenset[ErrorSource]:
+        """The errors, of "readout" and "gates", that earlier parts of a stack have corrected."""
+        return self._corrected
+
+    @property
+    def supports(self) -> frozenset[str]:
+        """The names of the arguments of `with_options` that this device can honour."""
+        return self._backend.supports
 
     @property
     def identity(self) -> dict[str, Any] | None:
@@ -59,6 +146,52 @@ class Device:
         These are the gates that a `Mixture` is asked about.
         """
         return self._backend.native(name, qubits)
+
+    def with_options(
+        self,
+        *,
+        twirls: int | None = None,
+        twirl_readout: bool | None = None,
+        decoupling: str | None = None,
+        symmetry: bool | None = None,
+    ) -> Device:
+        """Return a device that runs everything with these options, and shares this one's budget.
+
+        An option that is left out stays as it is. `Request` describes each in full.
+
+        Args:
+            twirls: The number of Pauli-twirled circuits that share each request's shots.
+            twirl_readout: Whether those circuits also twirl their measurements.
+            decoupling: The sequence that fills idle time, "xx" or "xy4".
+            symmetry: Whether to drop the shots that break a sample's `symmetry`. That applies to
+                the Pauli strings that can be measured together with it.
+
+        Raises:
+            Skip: The backend does not support one of the options.
+        """
+        given: dict[str, Any] = {
+            "twirls": twirls,
+            "twirl_readout": twirl_readout,
+            "decoupling": decoupling,
+            "symmetry": symmetry,
+        }
+        changes = {name: value for name, value in given.items() if value is not None}
+        device = copy.copy(self)
+        device._options = replace(self._options, **changes)
+        for name, value in changes.items():
+            if value and name not in self.supports:
+                holder = "recorded data" if self.recorded else "this device"
+                raise Skip(f"{holder} cannot {_OPTION_PHRASES[name]}")
+        return device
+
+    def estimates(self, samples: Sequence[Sample]) -> NDArray[np.float64] | Estimates:
+        """Measure as `expectations` does, but keep the intervals of a stack's earlier parts.
+
+        Returns:
+            `Estimates` of float64 arrays if the part to the left gives intervals, and otherwise
+            the plain values.
+        """
+        return self.expectations(samples)
 
     def expectations(
         self, samples: Sequence[Sample], *, mixture: Mixture | None = None
@@ -152,14 +285,7 @@ class Device:
                 settings_by_id[id(sample.observable)] = measurement_settings(sample.observable)
             settings = settings_by_id[id(sample.observable)]
             for setting, shots in zip(settings, allocate(int(sample.shots), settings), strict=True):
-                request = Request(
-                    id=sample.id,
-                    circuit=sample.circuit,
-                    paulis=setting.paulis,
-                    shots=shots,
-                    mixture=mixture,
-                )
-                requests.append(request)
+                requests.append(self._options.request(sample, setting, shots, mixture))
                 destinations.append((sample_values, setting.terms))
                 wanted[sample.id] += shots
 
@@ -168,10 +294,17 @@ class Device:
         measured = self._backend.measure(requests)
         self._meter.spared_seconds += self._backend.spared_seconds() - spared_before
         self._meter.spent.update(wanted)
-        self._meter.circuits += wanted.total() if mixture else len(requests)
+        self._meter.circuits += sum(map(_circuit_count, requests))
         for (sample_values, terms), means in zip(destinations, measured, strict=True):
             sample_values[terms] = means
         return values
+
+
+def _circuit_count(request: Request) -> int:
+    """Return how many different circuits a request stands for."""
+    if request.mixture:
+        return request.shots
+    return min(max(request.twirls, 1), request.shots)
 
 
 def _require_valid(sample: Sample) -> None:

@@ -21,7 +21,8 @@ class Meter:
         spent: The shots that have been charged to each sample id.
         prepaid: The shots behind recorded values at other noise factors. They are part of the
             cost, but `budgets` do not limit them.
-        circuits: How many circuits have been run. Each measurement setting is one.
+        circuits: How many circuits have been run. Each measurement setting is one, or one for each
+            of its random circuits.
         seconds: The time that the device has taken.
         spared_seconds: The further time that it would have taken without reusing simulations.
         refusal: Why a request was refused, once one has been. All later ones are refused too.

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from qembench.mitigation._data import Split
 from qembench.mitigation._device import Device
 from qembench.mitigation._old_names import accepts_old_keyword
-from qembench.mitigation._sample import Sample
+from qembench.mitigation._sample import Estimates, Sample
 
 
 @accepts_old_keyword("purse", new="total_shot_budget")
@@ -46,19 +46,6 @@ class Problem:
     def purse(self) -> int | None:
         """The old name of `total_shot_budget`. The constructor takes it too."""
         return self.total_shot_budget
-
-
-@dataclass(frozen=True, eq=False)
-class Estimates:
-    """Estimates with 95% intervals, which `predict` may return in place of a plain array.
-
-    The board then shows how often the intervals hold the ideal value. All three members are
-    finite real numbers, of shape (len(samples),), and `low` is nowhere above `high`.
-    """
-
-    value: ArrayLike
-    low: ArrayLike
-    high: ArrayLike
 
 
 class Mitigator(Protocol):

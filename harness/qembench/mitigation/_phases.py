@@ -17,8 +17,8 @@ from qembench.mitigation._backend import Backend, BackendWrapper
 from qembench.mitigation._data import Dataset, Split, groups_of
 from qembench.mitigation._device import Device
 from qembench.mitigation._meter import Meter, OverBudget
-from qembench.mitigation._method import Estimates, Learns, Mitigator, Prepares, Problem
-from qembench.mitigation._sample import Sample
+from qembench.mitigation._method import Learns, Mitigator, Prepares, Problem
+from qembench.mitigation._sample import Estimates, Sample
 
 _T = TypeVar("_T")
 

@@ -7,10 +7,11 @@ other coefficients' magnitudes. Every expectation value lies within the reach of
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 from qiskit.quantum_info import PauliList, SparsePauliOp
 
 from qembench.mitigation import Sample
+from qembench.mitigation import clip as clip
 
 _LETTER_OF_BITS = np.array([0, 1, 3, 2])  # indexed by x + 2z, of Qiskit's symplectic form
 
@@ -54,12 +55,6 @@ def units(samples: Sequence[Sample]) -> tuple[NDArray[np.float64], NDArray[np.fl
     """Return the centres and the reaches of the samples' observables, each of shape (samples,)."""
     middle, reach = np.reshape([extent(sample.observable) for sample in samples], (-1, 2)).T
     return middle, reach
-
-
-def clip(values: ArrayLike, samples: Sequence[Sample]) -> NDArray[np.float64]:
-    """Clip each sample's value to the range that its observable can have."""
-    middle, reach = units(samples)
-    return np.clip(values, middle - reach, middle + reach)
 
 
 def moved(observable: SparsePauliOp, place: Mapping[int, int], width: int) -> SparsePauliOp:

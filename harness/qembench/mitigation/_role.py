@@ -1,0 +1,52 @@
+"""What a method can say about itself as a part of a stack, such as `twirl+odr+zne`."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Literal, Protocol, get_args
+
+from qembench.mitigation._device import Device, ErrorSource
+
+Position = Literal["hardware", "anywhere", "last", "alone"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Role:
+    """What a method does to the noise, and what it needs of the parts to its left in a stack.
+
+    A method gives it as its attribute or property `role`. One that has none gets these defaults,
+    which describe a method that estimates the ideal value from whatever values it is given.
+
+    Attributes:
+        corrects: The errors that its values no longer have in full: "readout", "gates", both or
+            neither. After "readout", the parts to its right see no readout error in the
+            calibration.
+        needs: The errors that it undoes or amplifies by a model of them. No part to its left may
+            have corrected these.
+        position: Where it may stand. With "hardware" it changes how circuits are run, so it comes
+            before every part that processes values, and only once. With "last", nothing can build
+            on its values. With "alone", it never uses a device.
+        changes_state: Whether it runs circuits whose ideal state is not that of the sample's
+            circuit, such as mirror circuits. A sample's symmetry does not hold for those.
+    """
+
+    corrects: Collection[ErrorSource] = ("readout", "gates")
+    needs: Collection[ErrorSource] = ()
+    position: Position = "anywhere"
+    changes_state: bool = False
+
+    def __post_init__(self) -> None:
+        for errors in (self.corrects, self.needs):
+            if not set(errors) <= set(get_args(ErrorSource)):
+                raise ValueError(f"a Role takes a tuple of 'readout' and 'gates', not {errors!r}")
+        if self.position not in get_args(Position):
+            raise ValueError(f"a Role's position is one of {get_args(Position)}")
+
+
+class Configures(Protocol):
+    """A method that only changes how circuits are run, as twirling does."""
+
+    def configure(self, device: Device) -> Device:
+        """Return the device that the parts to its right use, from `device.with_options`.
+
+        A stack calls this in place of `predict`, unless the method is its last part.
+        """
