@@ -6,16 +6,17 @@ Pauli string to another one. Pauli strings are int64 arrays of shape (strings, q
 """
 
 import functools
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 from qiskit.quantum_info import SparsePauliOp
 
 from qembench import Skip
-from qembench.mitigation import Sample
+from qembench.mitigation import Sample, Symmetry
 from qembench_qem.circuits import barriers, observables
 from qembench_qem.circuits.gates import HALF_TURN_GATES, Gate, build, inverse, invert, read
 from qembench_qem.circuits.indexed import Indexed
@@ -24,6 +25,7 @@ from qembench_qem.circuits.transfer import transfer_matrix
 AXES = np.vstack([[0, 0, 1], np.eye(3)])
 """Shape (4, 3): the Bloch vector of a +1 eigenstate of I, X, Y and Z."""
 
+_Z = 3  # as a letter
 _NEAREST_CLIFFORD = {"t": "s", "tdg": "sdg"}
 _TOLERANCE = 1e-9  # for rounding errors in angles and matrix entries
 
@@ -44,6 +46,8 @@ def mirrors_of(sample: Sample) -> list[Sample]:
     the ends twice.
     """
     circuit = read(sample.circuit)
+    if sample.symmetry:  # `known_to_be_one` prepares a state that has it, which these would spoil
+        circuit = list(itertools.dropwhile(lambda gate: gate.name == "x", circuit))
     first_half = circuit[: (len(circuit) + 1) // 2]
     strings = observables.letters(sample.observable.paulis)
     mirrors = [*first_half, *invert(first_half)], mirror(circuit)
@@ -51,25 +55,52 @@ def mirrors_of(sample: Sample) -> list[Sample]:
 
 
 def known_to_be_one(
-    sample: Sample, gates: Sequence[Gate], strings: NDArray[np.int64], signs: ArrayLike = 1
+    sample: Sample,
+    gates: Sequence[Gate],
+    strings: NDArray[np.int64],
+    signs: NDArray[np.float64] | None = None,
 ) -> Sample:
     """Return a sample that runs `gates` and has the ideal value 1.
 
     It starts from a product state in which the observable's largest terms are ±1, and it
-    measures the signed mean of those terms.
+    measures the signed mean of those terms. Where it can, it keeps the sample's symmetry, so that
+    post-selection does to it what it does to the sample.
 
     Args:
         sample: Gives the observable, and all other fields.
         gates: A mirror or Clifford circuit.
         strings: What the observable's terms are before the gates, as `pulled_back` finds.
-        signs: Shape (strings,). The sign of each of those strings.
+        signs: Shape (strings,). For a Clifford circuit, the sign of each of those strings.
     """
     weights = np.abs(sample.observable.coeffs) * strings.any(axis=1)
     bloch = AXES[main_setting(strings, weights)]
-    weights = weights * signs * product_values(bloch, strings)
+    if signs is None:
+        bloch, symmetry = _with_symmetry(bloch, sample.symmetry)
+    else:
+        weights = weights * signs
+        symmetry = symmetry_after(sample.symmetry, bloch, gates)
+    weights = weights * product_values(bloch, strings)
     mean = SparsePauliOp(sample.observable.paulis, weights / np.abs(weights).sum())
     circuit = build([*preparation(bloch), *gates], len(bloch))
-    return replace(sample, circuit=circuit, observable=mean[np.flatnonzero(weights)], layers=())
+    observable = mean[np.flatnonzero(weights)]
+    return replace(sample, circuit=circuit, observable=observable, layers=(), symmetry=symmetry)
+
+
+def symmetry_after(
+    symmetry: Symmetry | None, bloch: NDArray[np.float64], gates: Sequence[Gate]
+) -> Symmetry | None:
+    """Return the symmetry with the count that a Clifford circuit leaves from a product state.
+
+    Returns None if one of the counted qubits does not end in |0⟩ or |1⟩.
+    """
+    if symmetry is None:
+        return None
+    z_on_each = _Z * np.eye(len(bloch), dtype=np.int64)[list(symmetry.qubits)]
+    strings, signs = pulled_back(z_on_each, gates)
+    z_values = signs * product_values(bloch, strings)
+    if np.abs(z_values).min() < 1 - _TOLERANCE:
+        return None
+    return replace(symmetry, ones=int((z_values < 0).sum()))
 
 
 def ends_in_mirror(gates: Sequence[Gate]) -> bool:
@@ -163,6 +194,22 @@ def main_setting(strings: NDArray[np.int64], weights: NDArray[np.float64]) -> ND
         if not conflicts.any():
             basis = np.maximum(basis, string)
     return basis
+
+
+def _with_symmetry(
+    bloch: NDArray[np.float64], symmetry: Symmetry | None
+) -> tuple[NDArray[np.float64], Symmetry | None]:
+    """Flip evenly spaced qubits of a product of `AXES`, so that the state has the symmetry.
+
+    Returns:
+        The new state and the symmetry, or the old state and None if a counted qubit is not in |0⟩.
+    """
+    if symmetry is None or (bloch[list(symmetry.qubits), 2] != 1).any():
+        return bloch, None
+    positions = np.linspace(0, len(symmetry.qubits), symmetry.ones, endpoint=False).astype(int)
+    flipped = bloch.copy()
+    flipped[np.take(symmetry.qubits, positions), 2] = -1
+    return flipped, symmetry
 
 
 @functools.lru_cache(maxsize=4096)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 
+from qembench.mitigation import Symmetry
 from qembench_qem.circuits.gates import Gate
 
 
@@ -17,12 +18,14 @@ class Draw(NamedTuple):
         observable: What is measured. Its width is the circuit's.
         ideal: The noiseless value, or None if it has to be simulated.
         layered: Whether the layers mean something, and so are shown to methods.
+        symmetry: A symmetry of the ideal final state, if the task declares one.
     """
 
     layers: Sequence[Sequence[Gate]]
     observable: SparsePauliOp
     ideal: float | None = None
     layered: bool = True
+    symmetry: Symmetry | None = None
 
     @property
     def gates(self) -> list[Gate]:

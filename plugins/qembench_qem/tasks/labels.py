@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from qembench.mitigation import Symmetry
 from qembench_qem.circuits import observables, references
 from qembench_qem.circuits.gates import Gate, invert
 from qembench_qem.tasks.draws import Draw
@@ -33,8 +34,11 @@ def double_mirror(draw: Draw, rng: np.random.Generator) -> Draw:
 def as_mirror(draw: Draw, rng: np.random.Generator) -> Draw:
     """Prepare a random product state, then run a mirror circuit as deep as the circuit itself.
 
-    Unlike `double_mirror`, this takes any observable.
+    Unlike `double_mirror`, this takes any observable. If the circuit has a symmetry, the state is
+    a product of pairs that has it too, so that post-selection treats both circuits alike.
     """
+    if draw.symmetry:
+        return _symmetric_mirror(draw, draw.symmetry, rng)
     strings = observables.letters(draw.observable.paulis)
     basis = references.main_setting(strings, np.abs(draw.observable.coeffs))
     width = len(basis)
@@ -56,8 +60,9 @@ def as_mirror(draw: Draw, rng: np.random.Generator) -> Draw:
     bloch = np.array(
         [np.roll(vector, letter % 3) for vector, letter in zip(about_z, basis, strict=True)]
     )
-    values = references.product_values(bloch, strings)
-    return _training_circuit(draw, bloch, references.mirror(draw.gates), values)
+    ideal = draw.observable.coeffs.real @ references.product_values(bloch, strings)
+    preparation = references.preparation(bloch)
+    return _training_circuit(draw, preparation, references.mirror(draw.gates), ideal)
 
 
 def as_clifford(draw: Draw, rng: np.random.Generator) -> Draw:
@@ -67,7 +72,30 @@ def as_clifford(draw: Draw, rng: np.random.Generator) -> Draw:
     weights = np.where(strings.any(axis=1), np.abs(draw.observable.coeffs), 0)  # not the identity's
     largest = strings[np.argmax(weights)]
     bloch = references.AXES[largest] * rng.choice([-1, 1], (len(largest), 1))
-    return _training_circuit(draw, bloch, gates, signs * references.product_values(bloch, strings))
+    ideal = draw.observable.coeffs.real @ (signs * references.product_values(bloch, strings))
+    clifford = _training_circuit(draw, references.preparation(bloch), gates, ideal)
+    return clifford._replace(symmetry=references.symmetry_after(draw.symmetry, bloch, gates))
+
+
+def _symmetric_mirror(draw: Draw, symmetry: Symmetry, rng: np.random.Generator) -> Draw:
+    """Run a mirror circuit on pairs of neighbours in states a|01⟩ + b|10⟩, which keep the count.
+
+    Basis states would keep it too, but their labels would all be ±1. The qubits that are left
+    without a partner are in |0⟩ or |1⟩, whichever the count needs.
+    """
+    from qembench_qem.simulator.ideal import ideal_value
+
+    qubits = symmetry.qubits
+    pairs = min(symmetry.ones, len(qubits) - symmetry.ones)
+    preparation = []
+    for pair, polar in enumerate(np.arccos(rng.uniform(-1, 1, pairs)).tolist()):
+        first, second = qubits[2 * pair : 2 * pair + 2]
+        preparation += [Gate("ry", (first,), (polar,)), Gate("x", (second,))]
+        preparation.append(Gate("cx", (first, second)))
+    if symmetry.ones > pairs:
+        preparation += [Gate("x", (qubit,)) for qubit in qubits[2 * pairs :]]
+    ideal = ideal_value(preparation, draw.observable)
+    return _training_circuit(draw, preparation, references.mirror(draw.gates), ideal)
 
 
 def _factors_of_uniform(rng: np.random.Generator, count: int) -> NDArray[np.float64]:
@@ -80,17 +108,16 @@ def _factors_of_uniform(rng: np.random.Generator, count: int) -> NDArray[np.floa
 
 
 def _training_circuit(
-    draw: Draw, bloch: NDArray[np.float64], gates: Sequence[Gate], values: NDArray[np.float64]
+    draw: Draw, preparation: Sequence[Gate], gates: Sequence[Gate], ideal: float
 ) -> Draw:
     """Replace a draw's gates. Its layers keep their sizes, and the first gains the preparation.
 
     Args:
         draw: The original circuit.
-        bloch: The Bloch vector in which each qubit starts, with the shape (qubits, 3).
+        preparation: The gates that prepare the initial state.
         gates: The gates that follow the preparation.
-        values: The ideal value of each of the observable's strings, with the shape (strings,).
+        ideal: The observable's value after them.
     """
     boundaries = [0, *itertools.accumulate(map(len, draw.layers[:-1])), len(gates)]
     first, *rest = (gates[start:end] for start, end in itertools.pairwise(boundaries))
-    layers = [[*references.preparation(bloch), *first], *rest]
-    return draw._replace(layers=layers, ideal=float(draw.observable.coeffs.real @ values))
+    return draw._replace(layers=[[*preparation, *first], *rest], ideal=float(ideal))
