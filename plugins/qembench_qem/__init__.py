@@ -30,6 +30,8 @@ _TREX = "Model-free readout-error mitigation for quantum expectation values"
 _ODR = "Mitigating depolarizing noise on quantum computers with noise-estimation circuits"
 _PEA = "Evidence for the utility of quantum computing before fault tolerance"
 _VNCDR = "Unified approach to data-driven quantum error mitigation"
+_TWIRL = "Noise tailoring for scalable quantum computation via randomized compiling"
+_DD = "Dynamical decoupling of open quantum systems"
 
 # The distributions that tasks and methods need. Their versions are part of a result's cache key.
 _NEEDS_SIMULATION = ("qiskit", "qiskit-aer", "qiskit-ibm-runtime", "numba", "scipy")
@@ -191,6 +193,20 @@ def qembench_methods() -> list[Spec]:
             "Fits how values decay with the number of gates, and undoes that.",
         ),
         _method("readout", "readout:Readout", "Inverts the calibrated readout error."),
+        _method(
+            "twirl",
+            "twirl:Twirl",
+            "Pauli twirling, which turns coherent errors into random ones.",
+            citation=_TWIRL,
+            in_all=False,
+        ),
+        _method(
+            "dd",
+            "dd:Dd",
+            "Dynamical decoupling: pulses that cancel the errors of idle qubits.",
+            citation=_DD,
+            in_all=False,
+        ),
         _method(
             "ols",
             "ols:Ols",
