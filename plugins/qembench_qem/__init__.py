@@ -29,6 +29,7 @@ _MITIQ = "Mitiq: A software package for error mitigation on noisy quantum comput
 _TREX = "Model-free readout-error mitigation for quantum expectation values"
 _ODR = "Mitigating depolarizing noise on quantum computers with noise-estimation circuits"
 _PEA = "Evidence for the utility of quantum computing before fault tolerance"
+_QAOA = "A Quantum Approximate Optimization Algorithm"
 _VNCDR = "Unified approach to data-driven quantum error mitigation"
 _TWIRL = "Noise tailoring for scalable quantum computation via randomized compiling"
 _DD = "Dynamical decoupling of open quantum systems"
@@ -157,6 +158,23 @@ def qembench_tasks() -> list[Spec]:
             citation=_GNM,
             libraries=(*_NEEDS_SIMULATION, "pyscf", "qiskit-nature"),
             install="pip install 'qembench[chem]'",
+        ),
+        _task(
+            "qaoa",
+            "qaoa:Qaoa",
+            "QAOA for MaxCut on random graphs, routed by a swap network.",
+            citation=_QAOA,
+        ),
+        _task(
+            "heisenberg",
+            "heisenberg:Heisenberg",
+            "A quench of an XXZ chain, which conserves its magnetisation.",
+        ),
+        _task(
+            "kicked-ising",
+            "kicked_ising:KickedIsing",
+            "The kicked Ising model on a heavy-hex patch of up to 127 qubits.",
+            citation=_PEA,
         ),
         _task(
             "qem-table",

@@ -33,6 +33,22 @@ class _Chain(NamedTuple):
     qubits: tuple[int, ...]
 
 
+class _Patch(NamedTuple):
+    """A candidate of `best_patch`.
+
+    Attributes:
+        links: The number of links among its qubits.
+        error: The total error of those links.
+        members: The bit mask of its qubits.
+        border: The bit of each other qubit that is linked to one of them.
+    """
+
+    links: int
+    error: float
+    members: int
+    border: Sequence[int]
+
+
 def best_line(backend: BackendV2, width: int) -> tuple[int, ...]:
     """Find the chain of working qubits with the least two-qubit and readout error, by beam search.
 
@@ -80,21 +96,30 @@ def best_patch(backend: BackendV2, width: int) -> tuple[int, ...]:
         InputError: Fewer than `width` working qubits are connected. The message names the faults.
     """
     dead = dead_qubits(backend.target)
-    links = _links_avoiding(backend.target, dead)
+    # A set of qubits is a bit mask. Qubit 0 has the highest bit, so that it wins ties.
+    bits = {qubit: 1 << (backend.num_qubits - qubit) for qubit in range(backend.num_qubits)}
+    neighbours: dict[int, dict[int, float]] = {bit: {} for bit in bits.values()}
+    for (a, b), error in _links_avoiding(backend.target, dead).items():
+        neighbours[bits[a]][bits[b]] = neighbours[bits[b]][bits[a]] = error
 
-    def rank(patch: frozenset[int]) -> tuple[int, float, list[int]]:
-        errors = [error for link, error in links.items() if link <= patch]
-        return -len(errors), round(math.fsum(errors), _COST_DIGITS), sorted(patch)
+    def grown(patch: _Patch, new: int) -> _Patch:
+        errors = [error for bit, error in neighbours[new].items() if bit & patch.members]
+        members = patch.members | new
+        border = [bit for bit in {*patch.border, *neighbours[new]} if not bit & members]
+        return _Patch(patch.links + len(errors), patch.error + sum(errors), members, border)
 
-    patches = [frozenset([qubit]) for qubit in range(backend.num_qubits) if qubit not in dead]
+    def rank(patch: _Patch) -> tuple[int, float, int]:
+        return -patch.links, round(patch.error, _COST_DIGITS), -patch.members
+
+    patches = [grown(_Patch(0, 0.0, 0, []), bit) for q, bit in bits.items() if q not in dead]
     if not patches:
         raise _too_few_qubits(backend, 0, width)
     for size in range(1, width):
-        larger = {patch | link for patch in patches for link in links if len(link & patch) == 1}
+        larger = {patch.members | new: (patch, new) for patch in patches for new in patch.border}
         if not larger:
             raise _too_few_qubits(backend, size, width)
-        patches = sorted(larger, key=rank)[:_BEAM_WIDTH]
-    return tuple(sorted(patches[0]))
+        patches = sorted(itertools.starmap(grown, larger.values()), key=rank)[:_BEAM_WIDTH]
+    return tuple(qubit for qubit, bit in bits.items() if bit & patches[0].members)
 
 
 def is_native(gates: Iterable[Gate], backend: BackendV2) -> bool:

@@ -5,11 +5,15 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
+from qiskit.quantum_info import SparsePauliOp
 
 from qembench.mitigation import Symmetry
 from qembench_qem.circuits import observables, references
 from qembench_qem.circuits.gates import Gate, invert
 from qembench_qem.tasks.draws import Draw
+
+_SIGN_PATTERNS = 16  # the random patterns, of which `_extreme_signs` takes the most extreme
+_DECIMALS = 9  # Values are rounded, so that the order of a sum cannot decide a tie.
 
 
 def double_mirror(draw: Draw, rng: np.random.Generator) -> Draw:
@@ -48,6 +52,8 @@ def as_mirror(draw: Draw, rng: np.random.Generator) -> Draw:
     if len(strings) == 1:
         measured = np.flatnonzero(basis)
         along[measured] = np.sign(along[measured]) * _factors_of_uniform(rng, len(measured))
+    elif not (np.count_nonzero(strings, axis=1) % 2).any():
+        along = np.sqrt(rng.random()) * _extreme_signs(draw.observable, rng)
     else:  # independent qubits would leave a sum near its centre, so they share a size and a bias
         size = np.sqrt(rng.random())
         coins = rng.random(width)
@@ -96,6 +102,18 @@ def _symmetric_mirror(draw: Draw, symmetry: Symmetry, rng: np.random.Generator) 
         preparation += [Gate("x", (qubit,)) for qubit in qubits[2 * pairs :]]
     ideal = ideal_value(preparation, draw.observable)
     return _training_circuit(draw, preparation, references.mirror(draw.gates), ideal)
+
+
+def _extreme_signs(observable: SparsePauliOp, rng: np.random.Generator) -> NDArray[np.int64]:
+    """Draw ±1 for each qubit, such that the observable is far above or far below its centre.
+
+    This is for terms of even weight, such as a cut's. A bias toward +1 or −1 would only ever make
+    those positive.
+    """
+    patterns = rng.choice([-1, 1], (_SIGN_PATTERNS, observable.num_qubits))
+    is_measured = observables.letters(observable.paulis) > 0
+    values = np.where(is_measured, patterns[:, None], 1).prod(axis=2) @ observable.coeffs.real
+    return patterns[np.argmax(rng.choice([-1, 1]) * values.round(_DECIMALS))]
 
 
 def _factors_of_uniform(rng: np.random.Generator, count: int) -> NDArray[np.float64]:
