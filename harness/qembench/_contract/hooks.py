@@ -1,4 +1,4 @@
-"""The hooks through which a plugin offers tasks, methods, kinds and data sets.
+"""The hooks through which a plugin offers tasks, methods, kinds, data sets and commands.
 
 A plugin is a module with an entry point in the group "qembench". It implements any of these
 functions, and marks each with `@qembench.hookimpl`.
@@ -36,4 +36,10 @@ def qembench_kinds() -> Iterable[Spec]:
 @_hookspec
 def qembench_data() -> Iterable[DataSource]:
     """Describe the published data sets that the plugin's tasks can read."""
+    return ()
+
+
+@_hookspec
+def qembench_commands() -> Iterable[Spec]:
+    """Describe the plugin's subcommands of `qembench`. Each target names a `click.Command`."""
     return ()
