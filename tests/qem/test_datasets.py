@@ -2,6 +2,7 @@ import json
 import pickle
 from pathlib import Path
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,8 +10,8 @@ from qiskit import QuantumCircuit, qasm3
 from qiskit.quantum_info import Pauli, Statevector
 
 from qembench import InputError
-from qembench_qem.datasets import brisbane, eagle, utility
-from qembench_qem.datasets.arrays import read_arrays
+from qembench_qem.datasets import brisbane, eagle, linear_ramp, utility
+from qembench_qem.datasets.arrays import read_arrays, read_saved_dictionary
 from qembench_qem.datasets.chain import magnetisation
 from qembench_qem.datasets.writing import KickedIsing
 
@@ -20,7 +21,7 @@ def contents(folder):
     return {file.relative_to(folder): file.read_bytes() for file in files}
 
 
-@pytest.mark.parametrize("name", ["ibm-brisbane", "ibm-utility"])
+@pytest.mark.parametrize("name", ["ibm-brisbane", "ibm-utility", "ibm-boston", "ionq-forte"])
 def test_data_get_rebuilds_the_boards_tables(cli, third_party_data, mirror, name):
     if not (upstream := third_party_data / name / "upstream").is_dir():
         pytest.skip(f"the authors' files are not in {upstream}")
@@ -98,6 +99,38 @@ def test_the_utility_table_takes_the_last_sound_fit(tmp_path):
     assert (tmp_path / test.circuit.iloc[0]).read_text().count("rx(theta)") == 5
 
 
+def test_the_second_utility_table_also_trains_on_the_other_clifford_angle(tmp_path):
+    angles = [0.0, 0.3, 1.5707]
+    for kind, columns in {"unmit": 3, "mit": 4}.items():
+        values = np.full(127 * columns, 0.25)
+        sweep = [[angle, *values] for angle in angles]
+        np.savetxt(tmp_path / f"fig2bc_experiment_{kind}.txt", [values] * 5, delimiter=",")
+        np.savetxt(tmp_path / f"fig3a_experiment_{kind}.txt", sweep, delimiter=",")
+    exact = {"theta": angles, "Szs": np.ones((3, 127))}
+    (tmp_path / utility._EXACT).write_bytes(pickle.dumps(exact, protocol=4))
+    utility.build(tmp_path, tmp_path)
+    first, both = (pd.read_csv(tmp_path / name) for name in ("samples.csv", "both-cliffords.csv"))
+    pd.testing.assert_frame_equal(first.drop(columns="split"), both.drop(columns="split"))
+    assert {*first[first.split == "test"].theta} == {0.3, 1.5707}
+    angles_by_split = {split: {*rows.theta} for split, rows in both.groupby("split")}
+    assert angles_by_split == {"train": {0, 1.5707}, "validation": {0}, "test": {0.3}}
+
+
+def test_a_qaoa_table_pools_copies_and_has_the_values_of_its_circuits(tmp_path):
+    graph = nx.complete_graph(7)
+    for edge in graph.edges:
+        graph.edges[edge]["weight"] = np.float64(0.3 + sum(edge) % 4)
+    counts = {"1000000" + "1100000": 3, "0000000" + "0000001": 1}
+    np.save(tmp_path / "7_FC.npy", {"G": graph, "samples": {0.63: {3: counts}}})
+    linear_ramp.build(tmp_path, tmp_path)
+    table = pd.read_csv(tmp_path / "samples.csv").set_index("observable")
+    assert table.noisy[["Z0 Z1", "Z0 Z2", "Z5 Z6"]].tolist() == [0.25, -0.5, 0.75]
+    assert {*table.shots} == {8}
+    state = Statevector(QuantumCircuit.from_qasm_file(tmp_path / table.circuit.iloc[0]))
+    exact = [state.expectation_value(Pauli("ZZ"), edge).real for edge in graph.edges]
+    assert table.ideal.tolist() == pytest.approx(exact, abs=1e-8)
+
+
 class Touches:
     def __reduce__(self):
         return Path.touch, (Path("touched"),)
@@ -110,3 +143,19 @@ def test_a_pickle_may_hold_only_arrays_of_numbers(tmp_path, monkeypatch, thing):
     with pytest.raises(InputError, match=r"x\.pkl is refused"):
         read_arrays(Path("x.pkl"))
     assert not Path("touched").exists()
+
+
+@pytest.mark.parametrize("thing", [Touches(), nx.DiGraph(), np.load])
+def test_a_saved_dictionary_may_hold_only_arrays_and_plain_graphs(tmp_path, monkeypatch, thing):
+    monkeypatch.chdir(tmp_path)
+    np.save("x.npy", {"thing": thing})
+    with pytest.raises(InputError, match=r"x\.npy is refused"):
+        read_saved_dictionary(Path("x.npy"))
+    assert not Path("touched").exists()
+
+
+def test_a_saved_graph_comes_back_as_its_attributes_alone(tmp_path):
+    np.save(tmp_path / "x.npy", {"G": nx.path_graph(2)})
+    graph = read_saved_dictionary(tmp_path / "x.npy")["G"]
+    assert not isinstance(graph, nx.Graph)
+    assert vars(graph)["_adj"] == {0: {1: {}}, 1: {0: {}}}

@@ -11,6 +11,8 @@ from qembench_qem.datasets import checksums
 _UTILITY_REPO = (
     "youngseok-kim1/Evidence-for-the-utility-of-quantum-computing-before-fault-tolerance"
 )
+_QAOA_REPO = "alejomonbar/LR-QAOA-QPU-Benchmarking"
+_QAOA_COMMIT = "f8ce989f6a5872655a073615ee3d963440457c5e"
 
 
 def _from_github(repo: str, commit: str, files: Mapping[str, tuple[str, int]]) -> list[Download]:
@@ -20,6 +22,21 @@ def _from_github(repo: str, commit: str, files: Mapping[str, tuple[str, int]]) -
         Download(name=path.split("/")[-1], url=f"{root}/{path}", hash=f"sha256:{sha}", size=size)
         for path, (sha, size) in files.items()
     ]
+
+
+def _qaoa_source(name: str, summary: str, files: Mapping[str, tuple[str, int]]) -> DataSource:
+    """Describe one processor's experiments with the quantum approximate optimisation algorithm."""
+    return DataSource(
+        name=name,
+        summary=summary,
+        credit='"Evaluating the performance of quantum processing units at large width and depth", '
+        f"arXiv:2502.06471, from the repository {_QAOA_REPO}, copyright (c) 2025 Alejandro "
+        "Montanez. qembench turns the counts into expectation values, and adds the circuits and "
+        "their ideal values.",
+        licence="MIT",
+        downloads=_from_github(_QAOA_REPO, _QAOA_COMMIT, files),
+        build="qembench_qem.datasets.linear_ramp:build",
+    )
 
 
 SOURCES = (
@@ -41,12 +58,14 @@ SOURCES = (
         name="ibm-utility",
         summary="IBM's 127-qubit kicked Ising experiment.",
         credit='Kim et al., "Evidence for the utility of quantum computing before fault '
-        f'tolerance", from the repository {_UTILITY_REPO}. qembench puts their values into a '
-        "table, which has the same licence, and adds the circuits.",
+        f'tolerance", from the repository {_UTILITY_REPO}. qembench puts their values into '
+        "tables, which have the same licence, and adds the circuits.",
         licence="CC BY-SA 4.0",
         downloads=_from_github(
             _UTILITY_REPO, "5a79fd569231283acc64584d21581c4ebf940730", checksums.UTILITY
         ),
         build="qembench_qem.datasets.utility:build",
     ),
+    _qaoa_source("ibm-boston", "QAOA on 5 to 20 qubits of ibm_boston.", checksums.BOSTON),
+    _qaoa_source("ionq-forte", "QAOA on 5 to 20 qubits of IonQ's Forte.", checksums.FORTE),
 )

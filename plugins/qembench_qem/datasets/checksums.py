@@ -22,3 +22,25 @@ UTILITY = {
     "data/fig3a_experiment_mit.txt": ("45e4318dc1ca75d2959b787089e7d814c386c702765464b45e4fd6b2ffebcf5f", 139729),
     "data/fig3a_experiment_unmit.txt": ("f2ff84f9baeecc5b09a945e44cffc365a308dc0de9bf512a34c692c9b9c063d9", 104788),
 }
+
+BOSTON = {
+    "Data/ibm_boston/5_FC.npy": ("25851480a6f821c9a8fbad0728743c154c0bda79107e7d32f166b7c03d604df5", 465854),
+    "Data/ibm_boston/7_FC.npy": ("968d10b7262fe0b20533cdb8b77f284447444df6117da582827ca1c2b7ec6b62", 565794),
+    "Data/ibm_boston/10_FC.npy": ("931d0900d0442a7c567a88bb9b804373e260400e0b2736db29e3a59efeb0cb95", 823282),
+    "Data/ibm_boston/12_FC.npy": ("4d71f4d68f8dea63cf8899d6a3fad26adf5f38edc33ac50adb359bf8d96b96a4", 1004987),
+    "Data/ibm_boston/15_FC.npy": ("c524a22fd3c6494546633bbbba27fb4dac882090080c05371971fe8e449c6507", 1160105),
+    "Data/ibm_boston/17_FC.npy": ("7dee044b2ab1822158ee5bdfc1b56c3f140a3bac2d523d5d0abb301688b62ce2", 1141551),
+    "Data/ibm_boston/18_FC.npy": ("f43b1e97cbcf807997e5fa7daf5b264e9a1d0b275f4153cf2ad65f0151b0ec6b", 1173236),
+    "Data/ibm_boston/19_FC.npy": ("4efc83efc1fdd97a9c329e5f3c50799bd676a0f20ce0ce1a73c9c812d3511304", 1066084),
+    "Data/ibm_boston/20_FC.npy": ("24dd507d28d67b6c0f2f9e3e0e835f6fe97f6ee4fae24f1398bd7afaa4db582d", 1091876),
+}
+
+FORTE = {
+    "Data/ionq_forte_enterprise/5_FC.npy": ("87478c62351933f80f840c55e52bd87a0adf212d478e2d4a5282542f322b5aa7", 16958),
+    "Data/ionq_forte_enterprise/7_FC.npy": ("1942f3e89f5358694cea14dfc5b746142e3587b97e03aed25f59a563c9e28930", 33335),
+    "Data/ionq_forte_enterprise/10_FC.npy": ("5f997a2123ca8d650775ac5a7ab2289f6df10fe644b80034eb999f91cb2310d6", 78903),
+    "Data/ionq_forte_enterprise/13_FC.npy": ("3b9dc2e41d81ccea8e6197888ca7db133c58c73f5c76dc350be2674e5229e603", 217878),
+    "Data/ionq_forte_enterprise/15_FC.npy": ("5dc26eabb41d91096878f18a4d79ac175b2b861e190003a0fb535f66bd048779", 304643),
+    "Data/ionq_forte_enterprise/17_FC.npy": ("c6b709684e140b5b3b652134975d59b8a90c015c7a972ff449a829f97a2b8d51", 286733),
+    "Data/ionq_forte_enterprise/20_FC.npy": ("cdafad8cf58b59b62d09ecd5ec5a6c7aa69934fbc77de6d3e5ed968594dbd9dd", 330809),
+}

@@ -1,4 +1,4 @@
-"""Builds the table `ibm-utility`, of IBM's 127-qubit kicked Ising experiment.
+"""Builds the two tables of `ibm-utility`, of IBM's 127-qubit kicked Ising experiment.
 
 The data is that of Figures 2b-c and 3a of "Evidence for the utility of quantum computing before
 fault tolerance". A board is known by its table's bytes, so no rounding here may change.
@@ -21,6 +21,8 @@ from qembench_qem.datasets.writing import KickedIsing, write_table
 _EXACT = "exactMagnetization_steps5_qubits127_reducedTrue_HFalse.pkl"
 _CLIFFORD_STEPS = (4, 8, 12, 16, 20)  # Figure 2b-c, at the angle 0
 _SWEEP_STEPS = 5  # Figure 3a, at many angles
+_OTHER_CLIFFORD_ANGLE = 1.5707  # π/2, as the authors ran it
+_VALIDATION_STEPS = 12  # the middle one of `_CLIFFORD_STEPS`
 _MAX_FIT_DEVIATION = 0.5  # the authors discard a fit whose standard deviation reaches this
 _VALUE_COLUMNS = ("noisy", "noisy_x1.2", "noisy_x1.6", "ideal", "reference_ibm")
 
@@ -44,15 +46,35 @@ class _Experiment(NamedTuple):
 
 
 def build(downloads: Path, out: Path) -> None:
-    """Write the table and its circuits to `out`, from the authors' files in `downloads`."""
+    """Write the tables and their circuits to `out`, from the authors' files in `downloads`."""
     circuit = KickedIsing(
         qubits=eagle.QUBITS, edges=eagle.edges(), inputs=("theta",), kick="theta", bond="-pi/2"
     )
     experiments = [*_clifford_experiments(downloads), *_angle_sweep(downloads)]
     depths = {experiment.steps for experiment in experiments}
     files = {steps: circuit.write(steps, out) for steps in depths}
-    rows = (row for experiment in experiments for row in _rows(experiment, files[experiment.steps]))
-    write_table(rows, out)
+    for name, split_of in {"samples.csv": _split, "both-cliffords.csv": _split_with_both}.items():
+        rows = (
+            row
+            for experiment in experiments
+            for row in _rows(experiment, files[experiment.steps], split_of(experiment))
+        )
+        write_table(rows, out, name)
+
+
+def _split(experiment: _Experiment) -> str:
+    """Train on the Clifford circuits at the angle 0, and test on all other angles."""
+    return "test" if experiment.theta else "train"
+
+
+def _split_with_both(experiment: _Experiment) -> str:
+    """Also train on the one circuit at the other Clifford angle.
+
+    The validation circuit is fixed, since a random draw might take that one out of training.
+    """
+    if experiment.steps == _VALIDATION_STEPS:
+        return "validation"
+    return "train" if experiment.theta in (0, _OTHER_CLIFFORD_ANGLE) else "test"
 
 
 def _clifford_experiments(downloads: Path) -> Iterator[_Experiment]:
@@ -91,8 +113,8 @@ def _authors_estimates(experiment: _Experiment) -> NDArray[np.float64]:
     return np.where(exponential_deviation < _MAX_FIT_DEVIATION, exponential, fallback)
 
 
-def _rows(experiment: _Experiment, circuit: str) -> Iterator[dict[str, object]]:
-    """Yield a row for each qubit. The Clifford circuits are the training rows."""
+def _rows(experiment: _Experiment, circuit: str, split: str) -> Iterator[dict[str, object]]:
+    """Yield a row for each qubit."""
     values = np.column_stack([experiment.noisy, experiment.ideal, _authors_estimates(experiment)])
     qubits = reversed(range(eagle.QUBITS))
     for qubit, values_of_qubit in zip(qubits, values.round(8).tolist(), strict=True):
@@ -102,5 +124,5 @@ def _rows(experiment: _Experiment, circuit: str) -> Iterator[dict[str, object]]:
             "observable": f"Z{qubit}",
             **dict(zip(_VALUE_COLUMNS, values_of_qubit, strict=True)),
             "group": f"s{experiment.steps}-t{experiment.theta}",
-            "split": "test" if experiment.theta else "train",
+            "split": split,
         }

@@ -35,16 +35,23 @@ class KickedIsing:
             f"qubit[{self.qubits}] q;",
             *(step * steps),
         ]
-        name = f"circuits/steps-{steps:02}.qasm"
-        (folder / name).parent.mkdir(exist_ok=True)
-        (folder / name).write_bytes("".join(f"{line}\n" for line in lines).encode())
-        return name
+        return write_circuit(f"steps-{steps:02}", lines, folder)
 
 
-def write_table(rows: Iterable[Mapping[str, object]], folder: Path) -> None:
-    """Write samples.csv, with the keys of the first row as its columns."""
+def write_circuit(stem: str, lines: Iterable[str], folder: Path) -> str:
+    """Write lines of OpenQASM to a file, and return the file's name relative to `folder`."""
+    name = f"circuits/{stem}.qasm"
+    (folder / name).parent.mkdir(exist_ok=True)
+    (folder / name).write_bytes("".join(f"{line}\n" for line in lines).encode())
+    return name
+
+
+def write_table(
+    rows: Iterable[Mapping[str, object]], folder: Path, name: str = "samples.csv"
+) -> None:
+    """Write a table, with the keys of the first row as its columns."""
     first, *rest = rows
-    with (folder / "samples.csv").open("w", encoding="utf-8", newline="") as file:
+    with (folder / name).open("w", encoding="utf-8", newline="") as file:
         writer = csv.DictWriter(file, list(first), lineterminator="\n")
         writer.writeheader()
         writer.writerows([first, *rest])
