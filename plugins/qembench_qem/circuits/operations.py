@@ -1,0 +1,162 @@
+"""A circuit of native gates as one array of records, which compiled code can schedule.
+
+Times are whole picoseconds, so that operations which should meet do so exactly.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qembench import cached_njit
+from qembench_qem.circuits import barriers
+from qembench_qem.circuits.gate import BARRIER, Gate, is_delay
+from qembench_qem.circuits.indexed import Indexed
+
+PICOSECOND = 1e-12
+NO_QUBIT = -1
+"""Stands for the second qubit of an operation on one qubit."""
+
+# The roles of operations. A barrier has one for each of its qubits: a BARRIER_START, and then
+# BARRIER_REST. A TWIRL is a random Pauli, and the two pulses are those of dynamical decoupling.
+GATE, WAIT, BARRIER_START, BARRIER_REST, TWIRL, X_PULSE, Y_PULSE = range(7)
+
+OPERATION = np.dtype(
+    [(field, np.int64) for field in ("role", "kind", "first", "second", "length", "start")]
+)
+"""A role, the index of a gate, the lower qubit, the higher or `NO_QUBIT`, and two times."""
+
+Operations = NDArray[Any]
+"""A one-dimensional array of `OPERATION`s."""
+
+
+class Timeline(NamedTuple):
+    """A circuit's operations, in an order in which they can run.
+
+    Attributes:
+        kinds: The gates, delays and barriers that the operations' field "kind" refers to.
+    """
+
+    kinds: list[Gate]
+    operations: Operations
+
+    def active(self) -> NDArray[np.int64]:
+        """Return the qubits that have a gate, in rising order."""
+        return np.array(
+            sorted(
+                {
+                    qubit
+                    for name, qubits, _ in self.kinds
+                    if name != BARRIER and not is_delay(name)
+                    for qubit in qubits
+                }
+            ),
+            np.int64,
+        )
+
+
+def timeline(
+    gates: Sequence[Gate],
+    seconds: Callable[[Gate], float],
+    parts: Callable[[Gate], Sequence[Gate]] = lambda gate: (gate,),
+    *,
+    mark_delays: bool = False,
+) -> tuple[Timeline, NDArray[np.int64]]:
+    """Convert gates to operations, whose start times are not yet set.
+
+    Args:
+        gates: The circuit, with its barriers attached.
+        seconds: Returns the duration of a gate or a delay.
+        parts: Returns the gates that stand for a gate.
+        mark_delays: Whether each delay's `WAIT` is followed by a `GATE` that takes no time, for
+            whatever else happens after a delay.
+
+    Returns:
+        The timeline, and for each operation the position in `gates` that it comes from.
+    """
+    circuit = Indexed.of(gates)
+    kinds: list[Gate] = []
+    rows: list[tuple[int, ...]] = []
+    ends = []
+    for gate in circuit.kinds:
+        for listed in barriers.listed([gate]):
+            for part in (listed,) if listed.name == BARRIER else parts(listed):
+                rows += _rows(part, len(kinds), seconds, mark_delays)
+                kinds.append(part)
+        ends.append(len(rows))
+    operations, sources = _repeat(np.array(rows, OPERATION), np.array([0, *ends]), circuit.order)
+    return Timeline(kinds, operations), sources
+
+
+def _rows(
+    gate: Gate, kind: int, seconds: Callable[[Gate], float], mark_delays: bool
+) -> list[tuple[int, ...]]:
+    """Return the operations of one gate, delay or barrier."""
+    name, qubits, _ = gate
+    if name == BARRIER:
+        return [
+            (BARRIER_REST if place else BARRIER_START, kind, qubit, NO_QUBIT, 0, 0)
+            for place, qubit in enumerate(qubits)
+        ]
+    length = round(seconds(gate) / PICOSECOND)
+    if len(qubits) == 2:
+        return [(GATE, kind, min(qubits), max(qubits), length, 0)]
+    if not is_delay(name):
+        return [(GATE, kind, qubits[0], NO_QUBIT, length, 0)]
+    wait = (WAIT, kind, qubits[0], NO_QUBIT, length, 0)
+    return [wait, (GATE, kind, qubits[0], NO_QUBIT, 0, 0)] if mark_delays else [wait]
+
+
+@cached_njit
+def _repeat(
+    rows: Operations, bounds: NDArray[np.int64], order: NDArray[np.int64]
+) -> tuple[Operations, NDArray[np.int64]]:
+    """Join `rows[bounds[k] : bounds[k + 1]]` for each k in `order`, and say where each is from."""
+    total = 0
+    for gate in order:
+        total += bounds[gate + 1] - bounds[gate]
+    operations, sources = np.empty(total, rows.dtype), np.empty(total, np.int64)
+    count = 0
+    for position, gate in enumerate(order):
+        for row in range(bounds[gate], bounds[gate + 1]):
+            operations[count], sources[count] = rows[row], position
+            count += 1
+    return operations, sources
+
+
+@cached_njit
+def latest_starts(operations: Operations, lengths: NDArray[np.int64]) -> NDArray[np.int64]:
+    """Return when each operation starts if all run as late as possible, from the time 0 on.
+
+    `lengths` holds their durations, in any unit. A barrier's operations all get the same time.
+    """
+    width = 0
+    for operation in operations:
+        width = max(width, operation["first"] + 1, operation["second"] + 1)
+
+    # Go backwards, with times counted down from the circuit's end.
+    next_start = np.zeros(width, np.int64)  # of each qubit's following operation
+    starts = np.empty(len(operations), np.int64)
+    earliest = 0
+    stop = len(operations)
+    while stop:
+        begin = stop - 1
+        while operations[begin]["role"] == BARRIER_REST:
+            begin -= 1
+        end = 0
+        for index in range(begin, stop):
+            for qubit in (operations[index]["first"], operations[index]["second"]):
+                if qubit != NO_QUBIT:
+                    end = min(end, next_start[qubit])
+        for index in range(begin, stop):
+            starts[index] = end - lengths[index]
+            earliest = min(earliest, starts[index])
+            for qubit in (operations[index]["first"], operations[index]["second"]):
+                if qubit != NO_QUBIT:
+                    next_start[qubit] = starts[index]
+        stop = begin
+
+    for index in range(len(starts)):
+        starts[index] -= earliest
+    return starts
