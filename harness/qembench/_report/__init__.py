@@ -102,8 +102,8 @@ def _boards_csv(pages: Iterable[Page]) -> str:
     """Format all boards as one table, with a line for each task and method."""
     lines = []
     for page in pages:
-        lines += [_csv_line(page, row, rank) for rank, row in page.board.ranked]
-        lines += [_csv_line(page, row, None) for row in page.board.unranked]
+        lines += [_csv_line(page, row, rank) for rank, row in page.board.table]
+        lines += [_csv_line(page, row, None) for row in page.board.unscored]
     columns = dict.fromkeys(name for line in lines for name in line)
     text = io.StringIO()
     writer = csv.DictWriter(text, columns, lineterminator="\n")

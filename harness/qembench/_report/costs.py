@@ -6,7 +6,7 @@ from qembench._contract.plots import Plot, Series
 from qembench._contract.row import Row
 from qembench._contract.specs import Column
 from qembench._report.merge import MergedBoard
-from qembench._results.board import read
+from qembench._results.board import read, why_unranked
 
 _PARETO_CAPTION = "Down and left is better. No method beats those on the line at a lower cost."
 _MIN_PLOTTED_SECONDS = 1e-3  # a logarithmic axis has no zero
@@ -47,7 +47,7 @@ def cost_plots(merged: MergedBoard) -> list[Plot]:
             caption=f"Fit and predict time on {machine}, without the device's.",
             unit="seconds",
             error=error,
-            rows=rows,
+            rows=[row for row in rows if not why_unranked(row)],
             cost=_total_seconds,
         )
         for machine, rows in merged.timings.items()

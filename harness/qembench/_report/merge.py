@@ -10,7 +10,7 @@ from toolz import groupby
 from qembench._contract.base_kind import Samples
 from qembench._contract.row import Row
 from qembench._report.seeds import Comparison, mean_metric, merged_p_value
-from qembench._results.board import Board, number, rank
+from qembench._results.board import Board, number, rank, why_unranked
 from qembench._results.collection import Collection
 from qembench._results.precedence import machine_of, precedence
 
@@ -53,12 +53,13 @@ def _merge(rows: Sequence[Row], collection: Collection) -> MergedBoard:
     samples = {
         method: [collection.samples(row) for row in seed_rows[method]] for method in seed_rows
     }
-    unranked = [_unranked_row(by_method[m], seeds) for m in by_method if m not in seed_rows]
+    unscored = [_unscored_row(by_method[m], seeds) for m in by_method if m not in seed_rows]
 
     # Recorded test data is the same under every seed. A method that draws nothing reveals that,
-    # by scoring the same under all of them.
+    # by scoring the same under all of them. An unranked one may do so merely by being exact.
     same_test_data = any(
-        all(row.metrics == group[0].metrics for row in group) for group in seed_rows.values()
+        all(row.metrics == group[0].metrics and not why_unranked(row) for row in group)
+        for group in seed_rows.values()
     )
 
     # Average each method's seeds, or add up their counts where the kind can.
@@ -86,7 +87,7 @@ def _merge(rows: Sequence[Row], collection: Collection) -> MergedBoard:
         pooled = {a.method, b.method} <= pooled_methods
         return merged_p_value(comparisons, same_test_data=same_test_data, pooled=pooled)
 
-    board = rank([*means.values(), *unranked], kind, p_value)
+    board = rank([*means.values(), *unscored], kind, p_value)
     shown_seeds = seeds or sorted({row.seed for row in rows})
     return MergedBoard(board, shown_seeds, machine, timings, samples)
 
@@ -117,8 +118,8 @@ def _common_seeds(by_method: Mapping[str, _RowsBySeed]) -> tuple[list[int], list
     return best, methods_with(best)
 
 
-def _unranked_row(by_seed: _RowsBySeed, seeds: Sequence[int]) -> Row:
-    """Give the row that says why a method is not ranked."""
+def _unscored_row(by_seed: _RowsBySeed, seeds: Sequence[int]) -> Row:
+    """Give the row that says why a method has no figures on the board."""
     for row in by_seed.values():
         if not row.scored:
             return row
@@ -152,13 +153,16 @@ def _mean_row(rows: Sequence[Row], same_test_data: bool) -> Row:
         {name: value for name, value in row.provenance.items() if isinstance(value, float)}
         for row in rows
     )
+    provenance = {**rows[0].provenance, **float_provenance}
+    if reason := next(filter(None, map(why_unranked, rows)), None):
+        provenance["unranked"] = reason
     return replace(
         rows[0],
         metrics=metrics,
         counts={name: round(mean) for name, mean in counts.items()},
         cost={name: round(mean) for name, mean in cost.items()},
         seconds={},
-        provenance={**rows[0].provenance, **float_provenance},
+        provenance=provenance,
     )
 
 

@@ -11,6 +11,7 @@ from qembench._report.costs import describe_cost
 from qembench._report.names import OWN_SIGN, MethodName
 from qembench._report.page import Page, credits_of
 from qembench._report.tables import Cell, Table
+from qembench._results.board import why_unranked
 from qembench._results.terminal import printable
 
 
@@ -112,7 +113,10 @@ class MethodPage:
         for page, method in self.appearances:
             if method.label not in page.ranks:
                 row = page.rows[method.label]
-                titles[f"{row.method} {row.status}: {row.reason}"].append(page.title)
+                outcome = f"{row.status}: {row.reason}"
+                if row.scored:
+                    outcome = f"is not ranked: {why_unranked(row)}"
+                titles[f"{row.method} {outcome}"].append(page.title)
         return dict(titles)
 
     @property

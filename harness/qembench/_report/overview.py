@@ -13,7 +13,7 @@ class RankCell(NamedTuple):
     """One method's rank on one board.
 
     Attributes:
-        text: The rank, or a sign for a method that was skipped or failed.
+        text: The rank, or a sign for a method that has none.
         tier: Sets the colour: 0 for first place, then 1 to 3 for the thirds of the board.
         tooltip: The method's score, or its status.
     """
@@ -76,5 +76,7 @@ def _rank_cell(page: Page, method: str) -> RankCell:
         return RankCell(page.board.place(rank), tier, page.score(method).text)
     if method not in page.rows:
         return RankCell("")
+    if page.rows[method].scored:
+        return RankCell("–", tooltip="not ranked")
     status = page.rows[method].status
     return RankCell("–" if status == "skipped" else "✕", tooltip=status)

@@ -141,7 +141,7 @@ class Page:
         headings = ["rank", "method", *(column.heading for column in columns)]
         rows = [
             [Cell(self.board.place(rank), rank), *self._method_row(row, columns)]
-            for rank, row in self.board.ranked
+            for rank, row in self.board.table
         ]
         return Table(headings, rows, text_columns=(1,), winning_rows=range(len(self.winners)))
 

@@ -20,12 +20,14 @@ class Board:
 
     Attributes:
         ranked: Each row that has figures, with its rank, best first. Tied rows share a rank.
-        unranked: The rows that were skipped or that failed.
+        unranked: The rows that have figures but do not compete; see `why_unranked`.
+        unscored: The rows that were skipped or that failed.
     """
 
     kind: BaseKind
     ranked: Sequence[tuple[int, Row]]
     unranked: Sequence[Row]
+    unscored: Sequence[Row]
 
     @property
     def scored(self) -> list[Row]:
@@ -33,40 +35,53 @@ class Board:
         return [row for _, row in self.ranked]
 
     @property
-    def rows(self) -> list[Row]:
-        return [*self.scored, *self.unranked]
+    def table(self) -> list[tuple[int | None, Row]]:
+        """Each row that has figures, with its rank or None. The unranked rows come last."""
+        return [*self.ranked, *((None, row) for row in self.unranked)]
 
-    def place(self, rank: int) -> str:
-        """Format a rank, with "=" before it if several methods share it."""
+    @property
+    def rows(self) -> list[Row]:
+        return [*self.scored, *self.unranked, *self.unscored]
+
+    def place(self, rank: int | None) -> str:
+        """Format a rank, with "=" before it if several methods share it, or no rank as "-"."""
+        if rank is None:
+            return "-"
         is_shared = sum(rank == other for other, _ in self.ranked) > 1
         return f"={rank}" if is_shared else str(rank)
 
     def columns(self) -> list[Column]:
         """Return the kind's columns for which at least one row has a value."""
         columns = list(self.kind.columns)
-        if self.ranked:
-            columns += self.kind.more_columns(self.scored)
-        return [
-            column
-            for column in columns
-            if any(read(column, row) is not None for row in self.scored)
-        ]
+        shown = [row for _, row in self.table]
+        if shown:
+            columns += self.kind.more_columns(shown)
+        return [column for column in columns if any(read(column, row) is not None for row in shown)]
 
     def remarks(self) -> list[str]:
         """Return the lines to print under the board. Those that warn are `Caution`s."""
-        lines: list[str] = []
+        shown = [row for _, row in self.table]
+        lines = [f"{row.method} is not ranked: {why_unranked(row)}" for row in self.unranked]
         for row in self.rows:
             for note in _notes(row, "notes"):
                 line = f"{row.method}: {note.removeprefix('Warning: ')}"
                 lines.append(Caution(line) if isinstance(note, Caution) else line)
-        lines += [f"{row.method} {row.reason}" for row in self.scored if row.reason]
-        if partial := [row.method for row in self.scored if "share" in row.provenance]:
+        lines += [f"{row.method} {row.reason}" for row in shown if row.reason]
+        if partial := [row.method for row in shown if "share" in row.provenance]:
             lines.append(f"Some shards' shares are still missing from {', '.join(partial)}.")
         # Every row repeats the task's notes, which are shown once.
         lines += dict.fromkeys(note for row in self.rows for note in _notes(row, "task_notes"))
-        if self.ranked:
-            lines += map(marked, self.kind.remarks(self.scored))
+        if shown:
+            lines += map(marked, self.kind.remarks(shown))
         return lines
+
+
+def why_unranked(row: Row) -> str | None:
+    """Return the reason that a kind gave for showing a row's figures without a rank, if any.
+
+    Such a row takes no part in ranks, paired tests, plots or summaries.
+    """
+    return row.provenance.get("unranked")
 
 
 def _notes(row: Row, field: str) -> list[str]:
@@ -109,10 +124,12 @@ def rank(rows: Sequence[Row], kind: BaseKind, p_value: Callable[[Row, Row], floa
     """
     scored = [row for row in rows if row.scored]
     scored.sort(key=lambda row: (number(kind.columns[0], row) or 0.0, row.method))
+    competing = [row for row in scored if not why_unranked(row)]
     ranked = []
     place, leader = 0, None
-    for position, row in enumerate(scored, 1):
+    for position, row in enumerate(competing, 1):
         if leader is None or p_value(leader, row) < SIGNIFICANCE:
             place, leader = position, row
         ranked.append((place, row))
-    return Board(kind, ranked, [row for row in rows if not row.scored])
+    unranked = [row for row in scored if why_unranked(row)]
+    return Board(kind, ranked, unranked, [row for row in rows if not row.scored])

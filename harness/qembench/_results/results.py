@@ -16,7 +16,7 @@ from qembench._contract.row import Row
 from qembench._contract.text import inert
 from qembench._planning.registry import Registry
 from qembench._results import terminal
-from qembench._results.board import Board, group_by_board, rank
+from qembench._results.board import Board, group_by_board, rank, why_unranked
 from qembench._results.store import Store
 
 if TYPE_CHECKING:
@@ -105,4 +105,4 @@ def flat(row: Row, rank: int | None) -> dict[str, object]:
     for name, metric in row.metrics.items():
         line |= {name: metric.value, f"{name}_low": metric.low, f"{name}_high": metric.high}
     seconds = {f"{name}_seconds": value for name, value in row.seconds.items()}
-    return {**line, **row.counts, **row.cost, **seconds, "reason": row.reason}
+    return {**line, **row.counts, **row.cost, **seconds, "reason": row.reason or why_unranked(row)}

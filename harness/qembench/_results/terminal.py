@@ -15,9 +15,9 @@ def render(board: Board) -> str:
     """Format a board: its title, its ranking, the methods without figures, and its remarks."""
     first = board.rows[0]
     lines = [f"{first.task}   profile {first.profile}, seed {first.seed}", ""]
-    if board.ranked:
+    if board.table:
         lines += [*_ranking(board), ""]
-    lines += [f"{row.method} {row.status}: {row.reason}" for row in board.unranked]
+    lines += [f"{row.method} {row.status}: {row.reason}" for row in board.unscored]
     lines += board.remarks()
     return "\n".join(map(printable, lines)).rstrip()
 
@@ -63,10 +63,10 @@ def _format_number(number: float, column: Column) -> str:
 
 
 def _ranking(board: Board) -> list[str]:
-    """Format the table of ranked methods, with its heading and its legend."""
+    """Format the table of the methods that have figures, with its heading and its legend."""
     columns = board.columns()
     table = [["rank", "method", *(column.heading for column in columns)]]
-    for place, row in board.ranked:
+    for place, row in board.table:
         table.append([board.place(place), row.method, *(cell(column, row) for column in columns)])
     heading, *body = aligned(table, left=[1])
     rule = "-" * max(map(len, [heading, *body]))

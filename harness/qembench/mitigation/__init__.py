@@ -25,6 +25,7 @@ from qembench.mitigation._method import Learns, Mitigator, Prepares, Problem
 from qembench.mitigation._old_names import Compiles, Identified, Remembers, Replays
 from qembench.mitigation._role import Configures, Role
 from qembench.mitigation._sample import Estimates, Sample, Symmetry
+from qembench.mitigation._truncation import report_truncation
 
 __all__ = [
     "Backend",
@@ -55,4 +56,5 @@ __all__ = [
     "clip",
     "collecting_flags",
     "flag",
+    "report_truncation",
 ]

@@ -1,13 +1,15 @@
 """The columns of a mitigation leaderboard, and the remarks under it."""
 
 import functools
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from qembench import Caution, Column, Metric, Row
 
 _STANDARD_METRICS = ("mae", "rmse", "cir", "slope", "coverage", "interval_width")
 _NO_ASSUMPTIONS = "no exact labels, no exact calibration, and training shots are counted"
+_FEW_GROUPS = 5  # With no more than these, a sign-flip test can never reach p < 0.05.
 
 
 def _shots_per_estimate(row: Row) -> float | None:
@@ -40,8 +42,9 @@ def more_columns(rows: Sequence[Row]) -> list[Column]:
 
 
 def remarks(rows: Sequence[Row]) -> list[str]:
-    """Return the task's conditions, each method's fallbacks, and a warning if `blind` does well."""
-    lines = _conditions(rows)
+    """Return the task's conditions, and whatever a reader should know before trusting the ranks."""
+    ranked = [row for row in rows if "unranked" not in row.provenance]
+    lines = [*_classical(rows, ranked), *_conditions(rows), *_truncation(ranked)]
     for row in rows:
         if row.counts.get("fallbacks"):
             lines.append(
@@ -57,7 +60,48 @@ def remarks(rows: Sequence[Row]) -> list[str]:
                 "score well here without the quantum computer."
             )
         )
+    if rows[0].counts.get("groups", math.inf) <= _FEW_GROUPS:
+        lines.append(
+            "There are too few independent test circuits to tell methods apart. To choose a method "
+            "for one circuit, try `qembench advise`, which repeats the experiment many times."
+        )
     return lines
+
+
+def _classical(rows: Sequence[Row], ranked: Sequence[Row]) -> Iterator[str]:
+    """Yield the truncation error of `classical`, and say if it does better than every mitigator."""
+    for row in rows:
+        if row.method.partition("[")[0] != "classical":
+            continue
+        if row.provenance.get("truncation_max"):
+            yield f"{row.method} has an estimated truncation error of {_truncation_errors(row)}."
+        if ranked and row.metrics["mae"].high < min(other.metrics["mae"].low for other in ranked):
+            yield (
+                f"{row.method} beats every mitigator here: these circuits can test mitigation, "
+                "but their values need no quantum computer."
+            )
+
+
+def _truncation(ranked: Sequence[Row]) -> Iterator[str]:
+    """Yield the truncation error of the simulated device, in the row that it affects most.
+
+    It is a warning if that error is as large as the best method's.
+    """
+    truncated = [row for row in ranked if row.provenance.get("truncation_max")]
+    if not truncated:
+        return
+    worst = max(truncated, key=lambda row: row.provenance["truncation_mean"])
+    line = (
+        "The device was simulated by truncated Pauli propagation. The estimated error of a value "
+        f"is highest for {worst.method}: {_truncation_errors(worst)}."
+    )
+    least_mae = min(row.metrics["mae"].value for row in ranked)
+    yield Caution(line) if worst.provenance["truncation_mean"] >= least_mae else line
+
+
+def _truncation_errors(row: Row) -> str:
+    mean, largest = row.provenance["truncation_mean"], row.provenance["truncation_max"]
+    return f"{mean:.2g} on average, and {largest:.2g} at most"
 
 
 def _conditions(rows: Sequence[Row]) -> list[str]:

@@ -16,6 +16,7 @@ from qembench.mitigation._export import write_table
 from qembench.mitigation._method import Learns, Mitigator, Prepares
 from qembench.mitigation._phases import Run, interval_columns, run_method, unmitigated
 from qembench.mitigation._sample import Sample
+from qembench.mitigation._truncation import collecting_truncation
 
 # Margins for rounding errors, which must not decide a comparison of equal numbers.
 _COVERAGE_MARGIN = 1e-9
@@ -42,11 +43,13 @@ class Mitigation(BaseKind):
     def evaluate(self, data: Dataset, method: Any, seed: int) -> Outcome:
         """Fit the method, and score its estimates of the test samples."""
         _require_dataset(data)
-        raw = unmitigated(data)  # first, so that it also warms the backend up
-        if isinstance(method, Recorded):
-            run = Run(np.array([data.recorded[method.name]]), cost={}, seconds={})
-        else:
-            run = run_method(data, method, seed)
+        with collecting_truncation():  # These values are not the method's, nor are their errors.
+            raw = unmitigated(data)  # first, so that it also warms the backend up
+        with collecting_truncation() as truncation_errors:
+            if isinstance(method, Recorded):
+                run = Run(np.array([data.recorded[method.name]]), cost={}, seconds={})
+            else:
+                run = run_method(data, method, seed)
         groups = np.unique(groups_of(data.test), return_inverse=True)[1]  # renumbered from 0
         return Outcome(
             metrics=_metrics(data, run.answers, raw, groups),
@@ -61,7 +64,7 @@ class Mitigation(BaseKind):
                 "depth": _depths(data.test.samples),
                 **interval_columns(run.answers),
             },
-            provenance=_provenance(data),
+            provenance=_provenance(data) | _method_provenance(method, truncation_errors),
         )
 
     def predict(self, data: Dataset, method: Any, seed: int) -> NDArray[np.float64]:
@@ -129,6 +132,17 @@ def _provenance(data: Dataset) -> dict[str, Any]:
     if data.curve:
         name, positions = data.curve
         provenance["curve"] = [name, [float(position) for position in positions]]
+    return provenance
+
+
+def _method_provenance(method: Any, truncation_errors: Sequence[float]) -> dict[str, Any]:
+    """Return why a method has no rank, if it says so, and how inexact its simulations were."""
+    provenance: dict[str, Any] = {}
+    if reason := getattr(method, "unranked", None):
+        provenance["unranked"] = str(reason)
+    if truncation_errors:
+        provenance["truncation_mean"] = float(np.mean(truncation_errors))
+        provenance["truncation_max"] = float(np.max(truncation_errors))
     return provenance
 
 
