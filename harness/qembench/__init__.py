@@ -33,12 +33,14 @@ from qembench._contract.specs import (
     StoppingRule,
     Task,
 )
+from qembench._contract.stack import BaseStack
 from qembench._contract.text import inert, read_text
 from qembench._models.model import Model
 from qembench._results.results import Results
 
 __all__ = [
     "BaseKind",
+    "BaseStack",
     "Breach",
     "Caution",
     "Check",

@@ -14,6 +14,7 @@ def qembench_kinds() -> list[Spec]:
         Spec(
             name="mitigation",
             target="qembench.mitigation:Mitigation",
+            stack="qembench.mitigation:Stack",
             summary="Recover ideal expectation values from noisy ones, on a shot budget.",
             ignored_modules=[f"qembench.mitigation.{name}" for name in _MITIGATION_IGNORED],
         ),

@@ -4,7 +4,7 @@ import dataclasses
 import difflib
 import inspect
 import re
-from collections.abc import Iterator, Set
+from collections.abc import Iterator, Sequence, Set
 from contextlib import suppress
 
 from qembench._contract.base_kind import KIND_MEMBERS, is_defined, with_defaults
@@ -16,11 +16,13 @@ _MIN_SIMILARITY = 0.8  # by difflib's ratio
 _ADVICE = "Rename it, or start its name with _ if it is no hook. docs/plugins.md lists the hooks."
 
 
-def spelling_check(role: str, cls: type, kind: object) -> Check:
-    """Make the check of the member names of a "task" or "method" class, and of its kind's."""
+def spelling_check(role: str, classes: Sequence[type], kind: object) -> Check:
+    """Make the check of the member names of "task" or "method" classes, and of their kind's."""
 
     def test(trial: object) -> None:
-        problems = [*_misspelt(type(kind), KIND_MEMBERS), *_misspelt(cls, _hook_names(role, kind))]
+        problems = [*_misspelt(type(kind), KIND_MEMBERS)]
+        for cls in classes:
+            problems += _misspelt(cls, _hook_names(role, kind))
         if problems:
             raise Breach("; ".join(dict.fromkeys(problems)))
 

@@ -15,6 +15,7 @@ from qembench._contract.errors import InputError, unknown
 from qembench._planning.choice import Choice
 from qembench._planning.registry import Registry, target
 from qembench._planning.selection import select_methods, select_tasks
+from qembench._planning.selector import split_stack
 
 _PROFILE = "smoke"
 
@@ -34,7 +35,10 @@ def check_named(registry: Registry, selector: str, task: str | None) -> Iterator
     """
     name = selector.partition("[")[0].strip()
     methods, tasks = registry.entries["method"], registry.entries["task"]
-    is_method = name in methods
+    is_stack = len(split_stack(selector, methods)) > 1
+    is_method = name in methods or (
+        is_stack and name not in tasks and not os.path.lexists(selector)
+    )
     is_task = name in tasks or (not is_method and os.path.lexists(selector))
 
     if is_method:
@@ -107,5 +111,6 @@ def _findings(trial: Trial, role: str, subject: Choice) -> list[Finding]:
             findings += pending
         # If the class cannot be imported, the first check has already said so.
         with contextlib.suppress(Exception, SystemExit):
-            findings += run_checks(trial, [spelling_check(role, target(subject.spec), trial.kind)])
+            classes = [target(member.spec) for member in subject.members]
+            findings += run_checks(trial, [spelling_check(role, classes, trial.kind)])
     return findings

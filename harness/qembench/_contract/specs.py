@@ -32,7 +32,7 @@ class Published:
 
 @dataclass(frozen=True, kw_only=True)
 class Spec:
-    """Describes a task, a method or a kind, without importing its class until that is used.
+    """Describes a task, a method, a kind or a command, without importing it until it is used.
 
     A task is a dataclass that follows `Task`, and a method is one that follows its kind's contract.
     `qembench.abilities` has what else those two may do. A kind inherits from `BaseKind`.
@@ -58,6 +58,8 @@ class Spec:
         inert: The earlier name of `ignored_modules`.
         adopts: Given a Python object that was passed as a task but is none, such as a pandas frame,
             it returns the task object that stands for it, or None.
+        stack: For a kind whose methods can be joined by `+`, the subclass of `BaseStack` that
+            joins them, in the same form as `target`.
     """
 
     name: str
@@ -75,6 +77,7 @@ class Spec:
     ignored_modules: Sequence[str] = ()
     inert: Sequence[str] = ()
     adopts: Callable[[object], Task | None] | None = None
+    stack: str | type | None = None
 
 
 @dataclass(frozen=True)

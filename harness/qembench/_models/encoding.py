@@ -141,6 +141,11 @@ class Decoder:
             "dtype": (str, _torch_dtype),
         }
 
+    def start_part(self, classes: AllowedClasses) -> None:
+        """Go on to the next part of a stack, which has classes and objects of its own."""
+        self._classes = classes
+        self._objects.clear()
+
     def decode(self, node: Any) -> Any:
         """Return the value that a piece of JSON stands for."""
         if isinstance(node, list):

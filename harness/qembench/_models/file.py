@@ -8,6 +8,8 @@ Loading trusts nothing in the file. It goes in this order:
    For a file in format 1, `format1` also converts the state.
 4. `saved_parameters` checks the parameters against the method's declaration.
 5. The method's `restore` checks the state, and the kind's `check_model` checks the rest.
+
+A stack's file has an entry for each part, and steps 2 to 5 apply to each entry on its own.
 """
 
 from collections.abc import Iterator, Mapping
@@ -19,6 +21,7 @@ from numpy.typing import NDArray
 from qembench._contract.base_kind import BaseKind, with_defaults
 from qembench._contract.errors import InputError, Skip, describe
 from qembench._contract.journal import Journal, recording
+from qembench._contract.stack import BaseStack
 from qembench._models import container, format1, lookup
 from qembench._models.classes import AllowedClasses, address, is_built_in
 from qembench._models.encoding import Decoder, Encoder, NotPlain
@@ -31,7 +34,7 @@ from qembench._models.serialisation import (
     state_of,
 )
 from qembench._planning import fingerprint
-from qembench._planning.registry import discover
+from qembench._planning.registry import Registry, discover
 from qembench.abilities import KeepsState, LearnsNothing, has
 from qembench.state import SavedState
 
@@ -49,6 +52,8 @@ def to_bytes(model: Any) -> bytes:
     can_refit = _can_refit(with_defaults(model._kind), model.about)
     always_refits = can_refit and has(method, LearnsNothing)
     try:
+        if isinstance(method, BaseStack):
+            return _write_stack(model)
         try:
             has_state = has(method, KeepsState) or not always_refits
             return _write(model, state_of(method) if has_state else FitState(), always_refits)
@@ -57,11 +62,7 @@ def to_bytes(model: Any) -> bytes:
                 raise
             return _write(model, FitState(), refit=True)
     except NotPlain as problem:
-        raise InputError(
-            f"{model.label} cannot be saved: its {problem}. A model file holds only plain values, "
-            f"arrays and torch modules; give {type(method).__name__} state() and restore(state), "
-            "as qembench.abilities.KeepsState describes"
-        ) from None
+        raise InputError(f"{model.label} cannot be saved: {_advice(problem, method)}") from None
     except InputError as error:
         raise InputError(f"{model.label} cannot be saved: {error}") from None
 
@@ -95,28 +96,66 @@ def _can_refit(kind: BaseKind, about: Mapping[str, Any]) -> bool:
     return kind.implements("refit") and not about.get("trained", True)
 
 
+def _advice(problem: NotPlain, method: object) -> str:
+    return (
+        f"its {problem}. A model file holds only plain values, arrays and torch modules; give "
+        f"{type(method).__name__} state() and restore(state), as qembench.abilities.KeepsState "
+        "describes"
+    )
+
+
 def _write(model: Any, fit: FitState, refit: bool) -> bytes:
-    cls = type(model.method)
-    values = without_folders(parameter_values(model.method))
-    checked_parameters(cls, values)  # Write nothing that loading would refuse.
-    encoder = Encoder(AllowedClasses(cls))
-    document = {
+    encoder = Encoder(AllowedClasses(type(model.method)))
+    document = _heading(model, encoder) | {"refit": refit} | _entries(model.method, fit, encoder)
+    return container.write_zip(document, encoder.arrays)
+
+
+def _write_stack(model: Any) -> bytes:
+    """Write each part as it would be written alone, with the classes that it alone may hold."""
+    registry, encoder = discover(), Encoder(AllowedClasses())
+    document = _heading(model, encoder) | {"parts": []}
+    arrays = dict(encoder.arrays)
+    for index, (part, label) in enumerate(
+        zip(model.method.parts, model.method.labels, strict=True)
+    ):
+        spec, encoder = registry.method_spec(type(part)), Encoder(AllowedClasses(type(part)))
+        identity = {
+            "method": label,
+            "name": spec.name if spec else None,
+            "class": None if spec else address(type(part)),
+            "version": spec.version if spec else "1",
+        }
+        try:
+            entries = _entries(part, state_of(part), encoder, prefix=f"part{index}.")
+        except NotPlain as problem:
+            raise InputError(f"in its part {label}, {_advice(problem, part)}") from None
+        document["parts"].append(identity | entries)
+        arrays |= encoder.arrays
+    return container.write_zip(document, arrays)
+
+
+def _heading(model: Any, encoder: Encoder) -> dict[str, Any]:
+    """Return the entries that say what a file is, and how its method was fitted."""
+    return {
         "what": _SIGNATURE,
         "format": FORMAT,
         "qembench": fingerprint.version("qembench"),
         "method": model.label,
         "name": model.name,
-        "class": address(cls) if model.name is None else None,
+        "class": address(type(model.method)) if model.name is None else None,
         "version": model.version,
         "kind": model.kind,
         "task": model.task,
         "about": encoder.encode(dict(model.about), "about"),
-        "parameters": encoder.encode(values, "parameters"),
-        "refit": refit,
-        "state": encoder.encode(dict(fit.state), "state"),
-        "attributes": encoder.encode(dict(fit.attributes), "attributes"),
     }
-    return container.write_zip(document, encoder.arrays)
+
+
+def _entries(method: object, fit: FitState, encoder: Encoder, prefix: str = "") -> dict[str, Any]:
+    """Return the entries that hold one method. The names of its arrays start with `prefix`."""
+    values = without_folders(parameter_values(method))
+    checked_parameters(type(method), values)  # Write nothing that loading would refuse.
+    content = {"parameters": values, "state": dict(fit.state), "attributes": dict(fit.attributes)}
+    return {key: encoder.encode(value, prefix + key) for key, value in content.items()}
 
 
 def _load(data: bytes, known: tuple[type, BaseKind] | None, trusted: bool) -> dict[str, Any]:
@@ -124,29 +163,24 @@ def _load(data: bytes, known: tuple[type, BaseKind] | None, trusted: bool) -> di
     document, arrays = _open(data)
     cls, kind = known or _installed(document)
     kind = with_defaults(kind)
-
-    decoder = Decoder(AllowedClasses(cls), arrays)
-
-    def decode(key: str) -> Mapping[str, Any]:
-        with _decoding(key):
-            return SavedState(decoder.decode(document.value(key)), key).entries
-
-    about = decode("about")
-    values = without_outputs(cls, checked_parameters(cls, decode("parameters")))
-    refit = document.value("refit", bool)
-    if document.value("format") == 1:
-        with _decoding("state"):
-            fit = format1.read_state(cls, document.value("state", dict), decoder, arrays)
+    if "parts" in document.entries:
+        decoder = Decoder(AllowedClasses(), arrays)
+        about = _decode(document, "about", decoder)
+        method = _load_stack(cls, document, decoder, kind)
     else:
-        fit = FitState(decode("state"), decode("attributes"))
-
-    if refit:
-        method = _refit(cls, values, fit, kind, about, trusted)
-    else:
-        method = blank_method(cls, values)
-        restore_state(method, fit)
-        if is_built_in(cls) and hasattr(method, "__post_init__"):
-            method.__post_init__()  # It checks parameters that depend on each other.
+        decoder = Decoder(AllowedClasses(cls), arrays)
+        about = _decode(document, "about", decoder)
+        values = _saved_values(cls, document, decoder)
+        refit = document.value("refit", bool)
+        if document.value("format") == 1:
+            with _decoding("state"):
+                fit = format1.read_state(cls, document.value("state", dict), decoder, arrays)
+        else:
+            fit = _saved_fit(document, decoder)
+        if refit:
+            method = _refit(cls, values, fit, kind, about, trusted)
+        else:
+            method = _restored(cls, values, fit)
     kind.check_model(method, about)
     return {
         "method": method,
@@ -158,6 +192,40 @@ def _load(data: bytes, known: tuple[type, BaseKind] | None, trusted: bool) -> di
         "about": about,
         "_kind": kind,
     }
+
+
+def _load_stack(cls: type, document: SavedState, decoder: Decoder, kind: BaseKind) -> Any:
+    """Restore each part, and join them with the kind's own class, which checks their order."""
+    registry, parts, labels = discover(), [], []
+    for entry in document.sections("parts"):
+        part_class = _method_class(registry, entry, kind, document.value("kind", str))
+        decoder.start_part(AllowedClasses(part_class))
+        values = _saved_values(part_class, entry, decoder)
+        parts.append(_restored(part_class, values, _saved_fit(entry, decoder)))
+        labels.append(entry.value("method", str))
+    return cls(*parts, labels=labels)
+
+
+def _saved_values(cls: type, entry: SavedState, decoder: Decoder) -> dict[str, Any]:
+    return without_outputs(cls, checked_parameters(cls, _decode(entry, "parameters", decoder)))
+
+
+def _saved_fit(entry: SavedState, decoder: Decoder) -> FitState:
+    return FitState(_decode(entry, "state", decoder), _decode(entry, "attributes", decoder))
+
+
+def _restored(cls: type, values: Mapping[str, Any], fit: FitState) -> Any:
+    """Make a fitted method from its checked parameters and its state, without calling its class."""
+    method = blank_method(cls, values)
+    restore_state(method, fit)
+    if is_built_in(cls) and hasattr(method, "__post_init__"):
+        method.__post_init__()  # It checks parameters that depend on each other.
+    return method
+
+
+def _decode(entry: SavedState, key: str, decoder: Decoder) -> Mapping[str, Any]:
+    with _decoding(key):
+        return SavedState(decoder.decode(entry.value(key)), key).entries
 
 
 @contextmanager
@@ -190,12 +258,19 @@ def _installed(document: SavedState) -> tuple[type, BaseKind]:
     """Return the method's class and its kind, from the installed plugins or the user's script."""
     registry, kind_name = discover(), document.value("kind", str)
     kind = registry.kind(kind_name)
-    if document.value("name") is None:
-        return lookup.script_method(document.value("class", str), kind), kind
-    name, label = document.value("name", str), document.value("method", str)
+    if "parts" in document.entries:
+        return registry.stack_class(kind_name), kind
+    return _method_class(registry, document, kind, kind_name), kind
+
+
+def _method_class(registry: Registry, entry: SavedState, kind: BaseKind, kind_name: str) -> type:
+    """Return the class of the method that a file, or the entry of a stack's part, names."""
+    if entry.value("name") is None:
+        return lookup.script_method(entry.value("class", str), kind)
+    name, label = entry.value("name", str), entry.value("method", str)
     if name in registry.entries["method"] and label.partition("[")[0] != name:
         raise InputError(f"it names two different methods, {name} and {label}")
-    return lookup.registered_method(registry, name, document.value("version", str), kind_name), kind
+    return lookup.registered_method(registry, name, entry.value("version", str), kind_name)
 
 
 def _refit(

@@ -111,7 +111,8 @@ class Cell:
 
     @property
     def writes_files(self) -> bool:
-        return has(self.method.instance, WritesFiles) and bool(self.method.instance.outputs())
+        methods = [member.instance for member in self.method.members]
+        return any(has(method, WritesFiles) and method.outputs() for method in methods)
 
     def seed_for(self, purpose: str) -> int:
         """Return its seed for "data" or for "method"."""
@@ -208,7 +209,7 @@ class _CellMaker:
         task_digest = self._identifier.task_digest(task)
         data_digest, open_ended_digest = _data_digests(task)
         for position, method in enumerate([*requested, *controls]):
-            identity = self._identifier.identify(task, method)
+            identity = self._identifier.identify(task, *method.members)
             method_inputs = fingerprint.content(method.inputs())
             for seed in self._seeds:
                 rest = method.label, method_inputs, identity.digest, seed, self._profile

@@ -22,6 +22,7 @@ class Choice:
             worker that runs it imports its class and its libraries.
         values: Each parameter's value as text, if there is an instance.
         registered: True if it comes from an installed plugin, and False for a script's object.
+        parts: For a stack, its methods from left to right. `spec` then sums up theirs.
     """
 
     spec: Spec
@@ -29,9 +30,18 @@ class Choice:
     instance: Any = None
     values: Mapping[str, str] = field(default_factory=dict)
     registered: bool = True
+    parts: tuple["Choice", ...] = ()
+
+    @property
+    def members(self) -> tuple["Choice", ...]:
+        """The parts of a stack, or else this choice alone."""
+        return self.parts or (self,)
 
     def build(self, profile: str) -> Any:
         """Return a new object, which the caller may change."""
+        if self.parts:
+            methods = [part.build(profile) for part in self.parts]
+            return target(self.spec)(*methods, labels=[part.label for part in self.parts])
         if self.instance is None:
             return build(target(self.spec), {}, profile)
         return copy.deepcopy(self.instance)
@@ -43,6 +53,8 @@ class Choice:
 
     def inputs(self) -> list[Path]:
         """Return the files and folders that it reads."""
+        if self.parts:
+            return [path for part in self.parts for path in part.inputs()]
         if has(self.instance, ReadsFiles):
             return list(self.instance.inputs())
         return list(self.paths().values())

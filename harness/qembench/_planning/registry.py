@@ -2,8 +2,10 @@
 
 import importlib
 import logging
+import sys
 from collections.abc import Mapping
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from importlib import metadata
 from itertools import chain
 
@@ -20,6 +22,7 @@ _log = logging.getLogger("qembench")
 ROLES = ("task", "method", "kind")
 """What a `Spec` can describe."""
 _DATA_SET = "data set"
+_OFFERED_ROLES = (*ROLES, "command")  # A command has a `Spec` too, but is no part of any cell.
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,23 @@ class Registry:
         """Return a new instance of the kind that has this name."""
         return load_kind(self.find("kind", name))
 
+    def stack_class(self, kind: str) -> type:
+        """Return the class that joins a kind's methods. Raise `InputError` if it has none."""
+        spec = self.find("kind", kind)
+        if spec.stack is None:
+            raise InputError(f"{kind} methods cannot be joined by +, since that kind has no stacks")
+        return target(replace(spec, target=spec.stack))
+
+    def method_spec(self, cls: type) -> Spec | None:
+        """Return the spec that registers a class as a method, if any does. Nothing is imported."""
+        for spec in self.specs("method"):
+            if module_of(spec) in sys.modules:
+                with suppress(AttributeError, ImportError):  # a broken plugin registers nothing
+                    other = target(spec)
+                    if (other.__module__, other.__qualname__) == (cls.__module__, cls.__qualname__):
+                        return spec
+        return None
+
     def source(self, name: str) -> DataSource:
         """Return a data set by its name, with the same errors as `find`."""
         if (_DATA_SET, name) in self.clashes:
@@ -71,7 +91,7 @@ class Registry:
 
 def discover() -> Registry:
     """Load every plugin. Each is loaded on its own, so a broken one does not affect the rest."""
-    entries: dict[str, dict[str, Entry]] = {role: {} for role in ROLES}
+    entries: dict[str, dict[str, Entry]] = {role: {} for role in _OFFERED_ROLES}
     sources: dict[str, DataSource] = {}
     owners: dict[tuple[str, str], str] = {}
     clashes = {}
@@ -105,11 +125,11 @@ def _call_hooks(plugin: object) -> list[tuple[str, Spec | DataSource]]:
     manager.check_pending()  # refuses a hook whose name is misspelt
 
     offers: list[tuple[str, Spec | DataSource]] = []
-    for role in ROLES:
+    for role in _OFFERED_ROLES:
         for spec in chain.from_iterable(getattr(manager.hook, f"qembench_{role}s")()):
             if not isinstance(spec, Spec):
                 raise TypeError(f"qembench_{role}s must return qembench.Spec objects, not {spec!r}")
-            if role != "kind" and not spec.kind:
+            if role in ("task", "method") and not spec.kind:
                 raise TypeError(f"the Spec of the {role} {spec.name!r} names no kind")
             offers.append((role, spec))
     for source in chain.from_iterable(manager.hook.qembench_data()):

@@ -12,13 +12,20 @@ from typing import Any
 
 from toolz import groupby
 
-from qembench._contract.errors import InputError, describe
+from qembench._contract.errors import InputError, Skip, describe
 from qembench._contract.parameters import as_path, build, labelled, parameters, show
 from qembench._contract.specs import Recorded, Spec, Task
+from qembench._contract.stack import BaseStack
 from qembench._data.places import located
 from qembench._planning.choice import Choice
-from qembench._planning.registry import Registry, target
-from qembench._planning.selector import parse, render
+from qembench._planning.registry import Registry, require_libraries, target
+from qembench._planning.selector import (
+    MAX_COMBINATIONS,
+    count_combinations,
+    parse,
+    render,
+    split_stack,
+)
 from qembench.abilities import HasRecorded, has
 
 RECORDED = Spec(name="recorded", target=Recorded)
@@ -50,21 +57,84 @@ def select_tasks(registry: Registry, wanted: object, profile: str) -> list[Choic
 
 
 def select_methods(registry: Registry, wanted: object, profile: str) -> list[Choice]:
-    """Return the methods that a selector, "all" or an object stands for."""
+    """Return the methods that a selector, a stack of them, "all" or an object stands for."""
+    if isinstance(wanted, BaseStack):
+        parts = [_part_from_object(registry, part, profile) for part in wanted.parts]
+        return [_stack(type(wanted), parts, registered=False)]
     if not isinstance(wanted, str):
         return [_from_object("method", wanted, profile)]
     if wanted.strip() == "all":
         # `find` refuses a name that two plugins claim.
         names = [spec.name for spec in registry.specs("method") if spec.in_all]
         return [Choice(registry.find("method", name), name) for name in names]
+    texts = split_stack(wanted, registry.entries["method"])
+    if len(texts) == 1:
+        return _named_methods(registry, wanted, profile)
+    if not all(texts):
+        raise InputError(f"cannot read {wanted!r}: expected a method on each side of a +")
+    if (combinations := count_combinations(wanted)) > MAX_COMBINATIONS:
+        raise InputError(
+            f"the sweeps of this stack give {combinations:,} combinations; "
+            f"the sweep limit is {MAX_COMBINATIONS:,}"
+        )
+    sweeps = [_named_methods(registry, text, profile) for text in texts]
+    return [_checked_stack(registry, parts, profile) for parts in itertools.product(*sweeps)]
+
+
+def _named_methods(registry: Registry, text: str, profile: str) -> list[Choice]:
+    """Return an installed method once for each combination of a selector's values."""
     choices = []
-    for selector in parse(wanted):
+    for selector in parse(text):
         spec = registry.find("method", selector.name)
         if selector.values:
             choices.append(_from_values(spec, "method", selector.values, profile))
         else:
             choices.append(Choice(spec, spec.name))
     return choices
+
+
+def _checked_stack(registry: Registry, parts: Sequence[Choice], profile: str) -> Choice:
+    """Join installed methods, and build the stack once so that its kind can refuse their order."""
+    first = parts[0]
+    for part in parts:
+        if part.spec.kind != first.spec.kind:
+            raise InputError(
+                f"{first.label} is a {first.spec.kind} method and {part.label} is a "
+                f"{part.spec.kind} method, so they cannot be in one stack"
+            )
+    stack = _stack(registry.stack_class(first.spec.kind), parts, registered=True)
+    try:
+        require_libraries(stack.spec)
+        stack.build(profile)
+    except Skip:  # its row will say what to install
+        pass
+    except InputError:
+        raise
+    except (Exception, SystemExit) as error:
+        raise InputError(f"method {stack.label} cannot be loaded: {describe(error)}") from None
+    return stack
+
+
+def _part_from_object(registry: Registry, method: object, profile: str) -> Choice:
+    """Wrap a part of a script's stack. An object of an installed method goes by its name."""
+    choice = _from_object("method", method, profile)
+    spec = registry.method_spec(type(method))
+    return _choice(spec, "method", method, profile, registered=True) if spec else choice
+
+
+def _stack(cls: type, parts: Sequence[Choice], *, registered: bool) -> Choice:
+    specs = [part.spec for part in parts]
+    installs = [spec.install for spec in specs if spec.install]
+    spec = Spec(
+        name="+".join(spec.name for spec in specs),
+        target=cls,
+        kind=next((spec.kind for spec in specs if spec.kind), ""),
+        version="+".join(spec.version for spec in specs),
+        libraries=tuple(dict.fromkeys(name for spec in specs for name in spec.libraries)),
+        install=" && ".join(dict.fromkeys(installs)),
+    )
+    label = "+".join(part.label for part in parts)
+    return Choice(spec, label, registered=registered, parts=tuple(parts))
 
 
 def recorded_methods(task: Choice) -> list[Choice]:

@@ -1,9 +1,12 @@
-"""Reads and writes selectors: `name[key=value,...]`, where `key=a|b` sweeps over two values."""
+"""Reads and writes selectors: `name[key=value,...]`, where `key=a|b` sweeps over two values.
+
+Several selectors of methods that are joined by `+` are a stack.
+"""
 
 import itertools
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 from qembench._contract.errors import InputError
@@ -15,6 +18,8 @@ _SELECTOR = re.compile(r"\s*([^\s\[\]]+)\s*(?:\[(.*)\])?\s*", re.DOTALL)
 _KEY = re.compile(r"\s*([\w-]+)\s*=")
 # A value in double quotes, in single quotes or bare; and then the separator that follows it.
 _VALUE = re.compile(r"""\s*(?:"([^"]*)"|'([^']*)'|([^,|"'\s][^,|]*?))\s*([,|]|\Z)""")
+# How the rest of a stack starts after a "+": a name, and then a bracket, another "+" or the end.
+_NEXT_PART = re.compile(r"\s*[^\s\[\]+]*\s*(?:[\[+]|\Z)")
 _NEEDS_QUOTES = re.compile(r"""[\s,|=\[\]"']""")
 
 
@@ -46,13 +51,35 @@ def parse(text: str) -> list[Selector]:
     ]
 
 
+def split_stack(text: str, names: Collection[str] = ()) -> list[str]:
+    """Split text at each "+" that follows a whole selector. One inside brackets is no separator.
+
+    Args:
+        names: The installed methods. A "+" inside one of these names is no separator either.
+    """
+    with_plus = [name for name in names if "+" in name]
+    parts, start = [], 0
+    for plus in re.finditer(r"\+", text):
+        part, rest = text[start : plus.start()].lstrip(), text[start:].lstrip()
+        is_in_name = any(
+            len(name) > len(part) and rest.startswith(name) and _ends_name(rest[len(name) :])
+            for name in with_plus
+        )
+        if not is_in_name and _is_selector(part) and _NEXT_PART.match(text, plus.end()):
+            parts.append(part.strip())
+            start = plus.end()
+    return [*parts, text[start:].strip()]
+
+
+def names_in(text: str, names: Collection[str] = ()) -> list[str]:
+    """Return the name in a selector or a label, or the name of each part of a stack."""
+    return [part.partition("[")[0].strip() for part in split_stack(text, names)]
+
+
 def count_combinations(text: str) -> int:
     """Count a selector's combinations without making them. Other text, such as a path, has one."""
-    try:
-        _, sweeps = _split(text)
-    except InputError:
-        return 1
-    return math.prod(map(len, sweeps.values()))
+    sweeps = [_split(part)[1] for part in split_stack(text) if _is_selector(part)]
+    return math.prod(len(values) for sweep in sweeps for values in sweep.values())
 
 
 def render(name: str, values: Mapping[str, str]) -> str:
@@ -89,6 +116,18 @@ def _split(text: str) -> tuple[str, dict[str, list[str]]]:
             sweeps[key].append(double_quoted or single_quoted or bare or "")
             position = value_match.end()
     return name, sweeps
+
+
+def _is_selector(text: str) -> bool:
+    try:
+        _split(text)
+    except InputError:
+        return False
+    return True
+
+
+def _ends_name(rest: str) -> bool:
+    return rest.lstrip()[:1] in ("", "[", "+")
 
 
 def _quoted(value: str) -> str:

@@ -12,6 +12,7 @@ from qembench._planning.code import Reader
 from qembench._planning.keys import code_of, libraries_of, signature
 from qembench._planning.registry import Registry
 from qembench._planning.selection import RECORDED
+from qembench._planning.selector import names_in
 
 
 class StalenessChecker:
@@ -23,14 +24,13 @@ class StalenessChecker:
         self._installed_version = functools.cache(fingerprint.version)
 
     def specs(self, row: Row) -> list[Spec] | None:
-        """Return the specs of a row's kind, task and method, or None if one is not installed."""
-        names = {
-            "kind": row.provenance["kind"],
-            "task": row.provenance["task_name"],
-            "method": row.method.partition("[")[0],
-        }
+        """Return the specs of a row's kind, task and methods, or None if one is not installed."""
+        names = [("kind", row.provenance["kind"]), ("task", row.provenance["task_name"])]
+        names += [
+            ("method", name) for name in names_in(row.method, self._registry.entries["method"])
+        ]
         specs = []
-        for role, name in names.items():
+        for role, name in names:
             if entry := self._registry.entries[role].get(name):
                 specs.append(entry.spec)
             elif role == "method" and name == RECORDED.name:

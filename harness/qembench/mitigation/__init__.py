@@ -2,7 +2,8 @@
 
 To write a method, give a class `predict(samples, device)`, as `Mitigator` describes. It estimates
 each `Sample`'s noiseless expectation value from noisy values that it asks the `Device` for. It may
-also have `prepare` (see `Prepares`) and `fit` (see `Learns`), which get a `Problem`.
+also have `prepare` (see `Prepares`) and `fit` (see `Learns`), which get a `Problem`. Any method can
+be a part of a `Stack`, and may say what it is there with a `Role`.
 
 To write a task, give a dataclass `load(seed)`, which returns a `Dataset`: three `Split`s of
 labelled samples, and a function that makes a backend (see `BaseBackend`).
@@ -18,13 +19,15 @@ from qembench.mitigation._backend import (
 )
 from qembench.mitigation._data import Dataset, Split
 from qembench.mitigation._device import Device
+from qembench.mitigation._device_wrapper import DeviceWrapper
 from qembench.mitigation._flags import Flag, clip, collecting_flags, flag
 from qembench.mitigation._kind import Mitigation
 from qembench.mitigation._meter import OverBudget
 from qembench.mitigation._method import Learns, Mitigator, Prepares, Problem
 from qembench.mitigation._old_names import Compiles, Identified, Remembers, Replays
-from qembench.mitigation._role import Configures, Role
+from qembench.mitigation._role import Configures, PredictsTerms, Role
 from qembench.mitigation._sample import Estimates, Sample, Symmetry
+from qembench.mitigation._stack import Stack
 from qembench.mitigation._truncation import report_truncation
 
 __all__ = [
@@ -36,6 +39,7 @@ __all__ = [
     "Configures",
     "Dataset",
     "Device",
+    "DeviceWrapper",
     "Estimates",
     "Flag",
     "Identified",
@@ -44,6 +48,7 @@ __all__ = [
     "Mitigator",
     "Mixture",
     "OverBudget",
+    "PredictsTerms",
     "Prepares",
     "Problem",
     "Remembers",
@@ -52,6 +57,7 @@ __all__ = [
     "Role",
     "Sample",
     "Split",
+    "Stack",
     "Symmetry",
     "clip",
     "collecting_flags",

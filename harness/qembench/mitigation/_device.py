@@ -99,7 +99,6 @@ class Device:
         self._backend = BackendWrapper(backend)  # which supplies the members that it lacks
         self._meter = meter or Meter()
         self._options = _Options()
-        self._corrected: frozenset[ErrorSource] = frozenset()
 
     @property
     def calibration(self) -> Calibration | None:
@@ -111,8 +110,6 @@ class Device:
         calibration = self._backend.wrapped.calibration
         if calibration is None:
             return None
-        if "readout" in self._corrected:
-            return WithReadout(calibration, np.zeros_like(calibration.readout))
         if self._options.twirl_readout:
             return WithReadout(
                 calibration, (calibration.readout + calibration.readout[:, ::-1]) / 2
@@ -122,7 +119,7 @@ class Device:
     @property
     def corrected(self) -> frozenset[ErrorSource]:
         """The errors, of "readout" and "gates", that earlier parts of a stack have corrected."""
-        return self._corrected
+        return frozenset()
 
     @property
     def supports(self) -> frozenset[str]:
@@ -180,8 +177,8 @@ class Device:
         device._options = replace(self._options, **changes)
         for name, value in changes.items():
             if value and name not in self.supports:
-                holder = "recorded data" if self.recorded else "this device"
-                raise Skip(f"{holder} cannot {_OPTION_PHRASES[name]}")
+                obstacle = "this data is recorded" if self.recorded else "this device cannot"
+                raise Skip(f"needs to {_OPTION_PHRASES[name]}, and {obstacle}")
         return device
 
     def estimates(self, samples: Sequence[Sample]) -> NDArray[np.float64] | Estimates:
@@ -211,7 +208,7 @@ class Device:
         Returns:
             The noisy values: float64, shape (len(samples),).
         """
-        if self.recorded and not mixture:
+        if self.recorded and not (mixture or self._options.symmetry):
             return self._recorded_values(list(samples))
         values = self.terms(samples, mixture=mixture)
         return np.array(
@@ -237,7 +234,7 @@ class Device:
         value adds the sample's shots to the cost. Those were spent long ago, so the sample's
         budget does not limit them.
         """
-        if not self.recorded:
+        if not self.recorded or self._options.symmetry:
             return [{} for _ in samples]
         self._meter.authorise(dict.fromkeys((sample.id for sample in samples), 0))
         amplified = [

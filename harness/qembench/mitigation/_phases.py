@@ -93,8 +93,8 @@ def fit_method(data: Dataset, method: Any, seed: int, backend: Backend) -> FitCo
     seconds = 0.0
     if has(method, Prepares) or has(method, Learns):
         problem = Problem(
-            train=_copy_split(data.train),
-            validation=_copy_split(data.validation),
+            train=copy_split(data.train),
+            validation=copy_split(data.validation),
             device=Device(backend, meter),
             seed=seed,
             total_shot_budget=total_shot_budget,
@@ -220,7 +220,8 @@ def _only_group(split: Split, group: int) -> Split:
     return Split([split.samples[row] for row in rows], split.ideal[rows])
 
 
-def _copy_split(split: Split) -> Split:
+def copy_split(split: Split) -> Split:
+    """Copy a split, with its samples and its labels."""
     return Split(copy_samples(split.samples), split.ideal.copy(), copy.copy(split.groups))
 
 

@@ -1,12 +1,16 @@
 """What a method can say about itself as a part of a stack, such as `twirl+odr+zne`."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Literal, Protocol, get_args
 
-from qembench.mitigation._device import Device, ErrorSource
+import numpy as np
+from numpy.typing import NDArray
 
-Position = Literal["hardware", "anywhere", "last", "alone"]
+from qembench.mitigation._device import Device, ErrorSource
+from qembench.mitigation._sample import Sample
+
+Position = Literal["hardware", "anywhere", "last", "alone", "neutral"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,15 +28,13 @@ class Role:
             have corrected these.
         position: Where it may stand. With "hardware" it changes how circuits are run, so it comes
             before every part that processes values, and only once. With "last", nothing can build
-            on its values. With "alone", it never uses a device.
-        changes_state: Whether it runs circuits whose ideal state is not that of the sample's
-            circuit, such as mirror circuits. A sample's symmetry does not hold for those.
+            on its values. With "alone", it never uses a device. With "neutral", it
+            returns the device's values as they are, and a stack passes it over.
     """
 
     corrects: Collection[ErrorSource] = ("readout", "gates")
     needs: Collection[ErrorSource] = ()
     position: Position = "anywhere"
-    changes_state: bool = False
 
     def __post_init__(self) -> None:
         for errors in (self.corrects, self.needs):
@@ -43,10 +45,22 @@ class Role:
 
 
 class Configures(Protocol):
-    """A method that only changes how circuits are run, as twirling does."""
+    """A method of the position "hardware" that only changes how circuits run, as twirling does."""
 
     def configure(self, device: Device) -> Device:
         """Return the device that the parts to its right use, from `device.with_options`.
 
         A stack calls this in place of `predict`, unless the method is its last part.
+        """
+
+
+class PredictsTerms(Protocol):
+    """A method that can estimate all of an observable's Pauli strings from the same shots."""
+
+    def predict_terms(
+        self, samples: Sequence[Sample], device: Device
+    ) -> Sequence[NDArray[np.float64]]:
+        """Return estimates in the form of `Device.terms`, for a later part that calls that.
+
+        Without this, a stack gives each string to `predict` with its own share of the shots.
         """

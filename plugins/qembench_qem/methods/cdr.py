@@ -11,13 +11,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qembench import Skip, param
-from qembench.mitigation import Device, Sample
+from qembench.mitigation import Device, Role, Sample, flag
 from qembench_qem.circuits import gates, observables
 from qembench_qem.circuits.indexed import Indexed
 from qembench_qem.methods.readout import with_readout_inverted
 from qembench_qem.methods.shared.folding import Folding, fold
 from qembench_qem.methods.shared.near_clifford import Replace, Select, near_clifford
-from qembench_qem.methods.shared.variants import Plan, run_plans, unmitigated
+from qembench_qem.methods.shared.variants import (
+    Plan,
+    is_weak,
+    relative_signal,
+    run_plans,
+    unmitigated,
+)
 from qembench_qem.simulator.ideal import ideal_values
 
 _MIN_SIGNAL = 1e-6  # Unless some training circuit has this much, there is no slope to fit.
@@ -28,6 +34,8 @@ _FOLDING_HELP = "Scale the noise by folding the whole circuit, or single gates c
 @dataclass
 class Cdr:
     """Fits a regression of its own for each sample, on circuits that are cheap to simulate."""
+
+    role = Role()
 
     num_training_circuits: int = param(
         10, low=2, high=10_000, help="The number of near-Clifford circuits for each estimate."
@@ -80,7 +88,11 @@ class Cdr:
             variants += self._at_each_scale(measured, training_circuit, training_shots)
 
         def regress(values: NDArray[np.float64]) -> float:
-            noisy = values.reshape(-1, scale_count) - centre
+            by_circuit = values.reshape(-1, scale_count)
+            strongest = max(by_circuit[1:, 0], key=lambda value: abs(value - centre))
+            if is_weak(relative_signal(sample, strongest), training_shots):
+                flag(sample, "weak signal")
+            noisy = by_circuit - centre
             if self.intercept:
                 noisy = np.column_stack([noisy, np.ones(len(noisy))])
             target, training = noisy[0], noisy[1:]
@@ -94,7 +106,7 @@ class Cdr:
         variants = []
         for scale in self.scale_factors:
             # A fresh generator folds the same gates in the circuit and in all its training copies.
-            folded = fold(circuit, scale, self.folding, np.random.default_rng(sample.id))
+            folded = fold(circuit, scale, self.folding, np.random.default_rng(sample.seed))
             built = gates.build(folded, sample.circuit.num_qubits)
             variants.append(replace(sample, circuit=built, shots=shots))
         return variants
@@ -106,7 +118,7 @@ class Cdr:
 
         Most near-Clifford circuits have a value near zero, which says nothing about the slope.
         """
-        rng = np.random.default_rng(sample.id)
+        rng = np.random.default_rng(sample.seed)
         drawn: list[Indexed] = []
         for rule in self.method_replace:
             copies = near_clifford(

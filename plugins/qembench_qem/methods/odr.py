@@ -8,15 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qembench import Skip, param
-from qembench.mitigation import Device, Problem, Sample
+from qembench.mitigation import Device, Problem, Role, Sample, flag
 from qembench.state import SavedState
 from qembench_qem.circuits import gates, observables, references
 from qembench_qem.circuits.gates import Gate
 from qembench_qem.circuits.indexed import Indexed
-from qembench_qem.methods.shared.variants import Plan, count_fallback, run_plans, unmitigated
+from qembench_qem.methods.shared.variants import Plan, is_weak, run_plans, unmitigated
 
 _MIN_SIGNAL = 1e-6  # of a recorded reference's ideal value, which its noisy value is divided by
-_MIN_STANDARD_ERRORS = 3  # A smaller decay factor could be shot noise alone.
 
 
 class _Structure(NamedTuple):
@@ -34,6 +33,8 @@ class _Structure(NamedTuple):
 @dataclass
 class Odr:
     """Runs a reference circuit beside each sample or, on recorded data, looks for one."""
+
+    role = Role()
 
     reference: Literal["mirror", "clifford"] = param(
         "mirror",
@@ -67,7 +68,7 @@ class Odr:
     def predict(self, samples: Sequence[Sample], device: Device) -> NDArray[np.float64]:
         if not device.recorded:
             return run_plans(lambda index: self._plan(samples[index]), samples, device)
-        decays = [self._decays.get(structure, 0.0) for structure, _ in _structures(samples)]
+        decays = [self._decays.get(structure) for structure, _ in _structures(samples)]
         estimates = [
             _renormalise(sample, noisy, decay, sample.shots)
             for sample, noisy, decay in zip(
@@ -125,10 +126,12 @@ class Odr:
         return [references.known_to_be_one(sample, circuit, *at_start)]
 
 
-def _renormalise(sample: Sample, noisy: float, decay: float, decay_shots: int) -> float:
-    """Divide by the decay factor, or fall back to the noisy value if that factor is too small."""
-    if decay < _MIN_STANDARD_ERRORS / decay_shots**0.5:
-        count_fallback()
+def _renormalise(sample: Sample, noisy: float, decay: float | None, decay_shots: int) -> float:
+    """Divide by the decay factor, or fall back to the noisy value if it is unknown or too small."""
+    if decay is None or is_weak(decay, decay_shots):
+        flag(sample, "fallback")
+        if decay is not None:
+            flag(sample, "weak signal")
         return noisy
     centre = observables.centre(sample.observable)
     return centre + (noisy - centre) / decay

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qembench import count, param
-from qembench.mitigation import Device, Sample
+from qembench.mitigation import Device, Role, Sample
 from qembench_qem.circuits import observables
-from qembench_qem.methods.readout import with_readout_inverted
+from qembench_qem.methods.readout import corrected_errors, with_readout_inverted
 from qembench_qem.methods.shared.extrapolation import Extrapolation
 from qembench_qem.methods.shared.inversion import NoiseModelMethod, mixture
 
@@ -25,6 +25,10 @@ class Pea(Extrapolation, NoiseModelMethod):
         (1.0, 3.0), low=1, high=100, help="The noise scales to run."
     )
 
+    @property
+    def role(self) -> Role:
+        return Role(corrects=corrected_errors(self.readout), needs=("gates",))
+
     def predict(self, samples: Sequence[Sample], device: Device) -> NDArray[np.float64]:
         model = self.noise_model(device)
         measured = with_readout_inverted(samples, model, device) if self.readout else samples
@@ -35,9 +39,8 @@ class Pea(Extrapolation, NoiseModelMethod):
             by_scale.append(device.expectations(per_scale, mixture=added_noise))
 
         count("fallbacks", 0)  # The row shows this count even if it stays at zero.
-        centres = observables.centres(per_scale)
         estimates = [
-            self.extrapolate(self.scales, values, centre)
-            for values, centre in zip(np.transpose(by_scale), centres, strict=True)
+            self.extrapolate(self.scales, values, sample)
+            for values, sample in zip(np.transpose(by_scale), per_scale, strict=True)
         ]
         return observables.clip(estimates, samples)

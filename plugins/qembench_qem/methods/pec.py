@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qembench import param
-from qembench.mitigation import Device, Sample
+from qembench.mitigation import Device, Role, Sample
 from qembench_qem.circuits.observables import clip
-from qembench_qem.methods.readout import with_readout_inverted
+from qembench_qem.methods.readout import corrected_errors, with_readout_inverted
 from qembench_qem.methods.shared.inversion import NoiseModelMethod, mixture
 
 
@@ -24,6 +24,10 @@ class Pec(NoiseModelMethod):
         help="The share of the noise to cancel. A smaller share gives less variance and more bias.",
     )
     readout: bool = param(True, help="Also invert the readout error.")
+
+    @property
+    def role(self) -> Role:
+        return Role(corrects=corrected_errors(self.readout), needs=("gates",))
 
     def predict(self, samples: Sequence[Sample], device: Device) -> NDArray[np.float64]:
         model = self.noise_model(device)

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 from qiskit.quantum_info import SparsePauliOp
 
 from qembench import Skip, note
-from qembench.mitigation import Calibration, Device, Sample
+from qembench.mitigation import Calibration, Device, Role, Sample
 from qembench_qem.circuits.observables import clip
 
 _MAX_TERMS = 4096  # for one Pauli string, each of whose biased qubits doubles the number
@@ -22,11 +23,41 @@ _SparseTerm = tuple[str, list[int], complex]
 class Readout:
     """Corrects the readout error, and nothing else."""
 
+    role = Role(corrects=("readout",), needs=("readout",))
+
     def predict(self, samples: Sequence[Sample], device: Device) -> NDArray[np.float64]:
-        if device.calibration is None:
-            raise Skip("needs readout calibration, and this task has none")
-        measured = with_readout_inverted(samples, device.calibration, device)
+        measured = with_readout_inverted(samples, _required_calibration(device), device)
         return clip(device.expectations(measured), samples)
+
+    def predict_terms(self, samples: Sequence[Sample], device: Device) -> list[NDArray[np.float64]]:
+        """Correct each Pauli string on its own, from shots that all of a sample's strings share."""
+        errors = _required_calibration(device).readout
+        inverses = [
+            [_invert(SparsePauliOp(pauli), errors, device) for pauli in sample.observable.paulis]
+            for sample in samples
+        ]
+        measured = [
+            replace(sample, observable=SparsePauliOp.sum(by_string))
+            for sample, by_string in zip(samples, inverses, strict=True)
+        ]
+        corrected = []
+        for sample, values, by_string in zip(
+            measured, device.terms(measured), inverses, strict=True
+        ):
+            starts = np.cumsum([0, *map(len, by_string[:-1])])
+            corrected.append(np.add.reduceat(values * sample.observable.coeffs.real, starts))
+        return corrected
+
+
+def _required_calibration(device: Device) -> Calibration:
+    if device.calibration is None:
+        raise Skip("needs readout calibration, and this task has none")
+    return device.calibration
+
+
+def corrected_errors(inverts_readout: bool) -> tuple[Literal["readout", "gates"], ...]:
+    """Return `Role.corrects` for a method that corrects gates, and may also invert the readout."""
+    return ("readout", "gates") if inverts_readout else ("gates",)
 
 
 def with_readout_inverted(
@@ -34,9 +65,10 @@ def with_readout_inverted(
 ) -> list[Sample]:
     """Return the samples with new observables, whose values with readout error are the true ones.
 
-    Without a calibration, the samples stay as they are. `device` only names qubits in messages.
+    The samples stay as they are without a calibration, or if an earlier part of a stack has
+    already corrected the device's readout.
     """
-    if calibration is None:
+    if calibration is None or "readout" in device.corrected:
         return list(samples)
     errors = calibration.readout
     observables = {id(sample.observable): sample.observable for sample in samples}

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from qembench.mitigation import Device, Sample
+from qembench.mitigation import Device, Role, Sample
 from qembench_qem.circuits import gates
 from qembench_qem.methods.shared.near_clifford import near_clifford
 from qembench_qem.methods.shared.variants import Plan, run_plans, unmitigated
@@ -17,13 +17,15 @@ from qembench_qem.simulator.ideal import ideal_value
 class Rem:
     """Takes the nearest Clifford circuit as the reference. For a molecule, that is Hartree–Fock."""
 
+    role = Role()
+
     def predict(self, samples: Sequence[Sample], device: Device) -> NDArray[np.float64]:
         return run_plans(lambda index: _plan(samples[index]), samples, device)
 
 
 def _plan(sample: Sample) -> Plan:
     """Plan to run the circuit and its reference, each with half of the shots."""
-    rng = np.random.default_rng(sample.id)
+    rng = np.random.default_rng(sample.seed)
     reference = next(near_clifford(gates.read(sample.circuit), fraction=0, rng=rng), None)
     if reference is None or sample.shots < 2:
         return unmitigated(sample)

@@ -5,30 +5,40 @@ before measurement turn any readout error into one damping factor for each set o
 |0…0⟩ with the same flips shows that factor, and each Pauli string is then divided by it.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from qiskit.quantum_info import PauliList, SparsePauliOp
 
 from qembench import Skip, param
-from qembench.mitigation import Device, Problem, Sample
+from qembench.mitigation import Device, Problem, Role, Sample, clip, flag
 from qembench.state import SavedState
 from qembench_qem.circuits import gates, observables
 from qembench_qem.circuits.gates import Gate
-from qembench_qem.methods.shared.variants import Plan, run_plans, unmitigated
+from qembench_qem.methods.shared.variants import batches, total_shots
 from qembench_qem.tables.recorded import NOT_RECORDED
 
 _X, _Y, _Z = 1, 2, 3  # as in `observables.letters`, where I is 0
 _FLIPPING_GATES = {_X: "z", _Y: "x", _Z: "x"}  # the gate that flips an outcome in each basis
-_MIN_FACTOR = 1e-3  # A sample with a smaller or an unknown factor is left unmitigated.
+_MIN_FACTOR = 1e-3  # A sample with a smaller factor is left unmitigated.
+_LATE_LEARNING_SHARE = 0.25  # of a sample's own shots, for factors that `prepare` did not measure
+
+
+class _Plan(NamedTuple):
+    """The samples to run for one estimate, and the function from their terms to its terms."""
+
+    variants: Sequence[Sample]
+    combine: Callable[[Sequence[NDArray[np.float64]]], NDArray[np.float64]]
 
 
 @dataclass
 class Trex:
     """Divides each Pauli string by its measured damping under twirled readout."""
+
+    role = Role(corrects=("readout",), needs=("readout",))
 
     twirls: int = param(
         2, low=1, high=1000, help="The number of random flip patterns. Each is also run inverted."
@@ -47,25 +57,23 @@ class Trex:
 
         all_supports = np.vstack([_supports(sample.observable, width) for sample in samples])
         supports = np.unique(all_supports, axis=0)
-        z_strings = SparsePauliOp(PauliList.from_symplectic(supports, np.zeros_like(supports)))
-        total_shots = sum(sample.shots for sample in samples)
-        shots = max(int(self.learning_share * total_shots / len(self._flips)), 1)
-        calibration_samples = [
-            Sample(
-                id=0,
-                circuit=gates.build(_flip_gates(flips, [_Z] * width), width),
-                observable=z_strings,
-                shots=shots,
-            )
-            for flips in self._flips
-        ]
-        signs = (-1.0) ** (self._flips @ supports.T.astype(int))
-        values = np.array(problem.device.terms(calibration_samples)) * signs
-        # The key of a factor is its support, as one byte for each qubit.
-        self._factors = dict(zip(map(bytes, supports), values.mean(axis=0), strict=True))
+        shots = max(int(self.learning_share * total_shots(samples) / len(self._flips)), 1)
+        values = problem.device.terms(self._calibration_samples(supports, 0, shots))
+        self._factors = self._factors_from(supports, values)
 
     def predict(self, samples: Sequence[Sample], device: Device) -> NDArray[np.float64]:
-        return run_plans(lambda index: self._plan(samples[index]), samples, device)
+        terms = self.predict_terms(samples, device)
+        pairs = zip(terms, samples, strict=True)
+        return clip([values @ sample.observable.coeffs.real for values, sample in pairs], samples)
+
+    def predict_terms(self, samples: Sequence[Sample], device: Device) -> list[NDArray[np.float64]]:
+        """Return each Pauli string's value, divided by its factor."""
+        terms = []
+        for batch in batches(samples, device):
+            plans = [self._plan(samples[index]) for index in batch]
+            values = iter(device.terms([variant for plan in plans for variant in plan.variants]))
+            terms += [plan.combine([next(values) for _ in plan.variants]) for plan in plans]
+        return terms
 
     def state(self) -> dict[str, Any]:
         factors = [
@@ -86,43 +94,121 @@ class Trex:
                 raise entry.error("qubits", f"names a qubit beyond the {width} that are twirled")
             self._factors[bytes(np.isin(np.arange(width), qubits))] = entry.number("factor")
 
-    def _plan(self, sample: Sample) -> Plan:
-        """Plan to run each measurement setting of the rescaled observable under each pattern."""
+    def _calibration_samples(
+        self, supports: NDArray[np.bool_], sample_id: int, shots: int
+    ) -> list[Sample]:
+        """Return, for each pattern, the sample that measures Z on these supports after its flips."""
+        width = self._flips.shape[1]
+        z_strings = SparsePauliOp(PauliList.from_symplectic(supports, np.zeros_like(supports)))
+        circuits = [gates.build(_flip_gates(flips, [_Z] * width), width) for flips in self._flips]
+        return [
+            Sample(id=sample_id, circuit=circuit, observable=z_strings, shots=shots)
+            for circuit in circuits
+        ]
+
+    def _factors_from(
+        self, supports: NDArray[np.bool_], values: Sequence[NDArray[np.float64]]
+    ) -> dict[bytes, float]:
+        """Return the factors that the calibration samples show, by support, a byte to a qubit."""
+        signs = (-1.0) ** (self._flips @ supports.T.astype(int))
+        return dict(zip(map(bytes, supports), (values * signs).mean(axis=0), strict=True))
+
+    def _plan(self, sample: Sample) -> _Plan:
+        """Plan to run the sample under each pattern, and to measure any factor that it lacks.
+
+        In a stack, later parts may ask for Pauli strings that `prepare` never saw.
+        """
         observable = sample.observable
         pattern_count, width = self._flips.shape
         if observable.num_qubits > width:
             raise Skip(f"was prepared for {width} qubits, not {observable.num_qubits}")
-
-        # Divide each term by its factor, and leave out the identity.
         supports = _supports(observable, width)
-        factors = np.array([self._factors.get(bytes(support), 0) for support in supports])
-        measured_terms = np.flatnonzero(supports.any(axis=1))
-        if not len(measured_terms) or factors.min() < _MIN_FACTOR:
-            return unmitigated(sample)
-        rescaled = SparsePauliOp(observable.paulis, observable.coeffs / factors)[measured_terms]
+        keys = list(map(bytes, supports))
+        known = self._factors | {bytes(width): 1.0}  # Readout leaves the identity as it is.
+        expected = np.array([known.get(key, 1.0) for key in keys])
+        if expected.min() < _MIN_FACTOR:
+            flag(sample, "weak signal")
+            return _unmitigated(sample)
+
+        unknown = supports[[key not in known for key in keys]]
+        shots = sample.shots // pattern_count
+        learning: list[Sample] = []
+        if len(unknown):
+            learning_shots = max(int(_LATE_LEARNING_SHARE * shots), 1)
+            learning = self._calibration_samples(unknown, sample.id, learning_shots)
+            shots -= learning_shots
+        twirled = self._twirled(sample, observable.coeffs / expected, shots)
+        if twirled is None:
+            return _unmitigated(sample)
+
+        def divide(values: Sequence[NDArray[np.float64]]) -> NDArray[np.float64]:
+            means = twirled.combine(values[len(learning) :])
+            learned = self._factors_from(unknown, values[: len(learning)]) if learning else {}
+            factors = np.array([known[key] if key in known else learned[key] for key in keys])
+            if factors.min() < _MIN_FACTOR:
+                flag(sample, "weak signal")
+                flag(sample, "fallback")
+                return means
+            return means / factors
+
+        return _Plan([*learning, *twirled.variants], divide)
+
+    def _twirled(self, sample: Sample, weights: NDArray[np.complex128], shots: int) -> _Plan | None:
+        """Plan to run each measurement setting under each pattern, and to undo the flips' signs.
+
+        Return None if there is nothing to measure, or there are too few shots.
+
+        Args:
+            weights: The terms' coefficients once they are divided by their factors.
+            shots: For each pattern.
+        """
+        paulis = sample.observable.paulis
+        measured_terms = np.flatnonzero((paulis.x | paulis.z).any(axis=1))
+        if not len(measured_terms):
+            return None
 
         # Each setting gets one shot, and a share of the others in proportion to its norm.
-        settings = rescaled.group_commuting(qubit_wise=True)
+        settings = SparsePauliOp(paulis, weights)[measured_terms].group_commuting(qubit_wise=True)
         norms = np.array([np.linalg.norm(setting.coeffs) for setting in settings]) + 1e-30
-        spare_shots = sample.shots // pattern_count - len(settings)
+        spare_shots = shots - len(settings)
         if spare_shots < 0:
-            return unmitigated(sample)
+            return None
 
-        circuit, variants = gates.read(sample.circuit), []
+        circuit, variants, signs = gates.read(sample.circuit), [], []
         for setting, share in zip(settings, norms / norms.sum(), strict=True):
             letters = observables.letters(setting.paulis)
             basis = letters.max(axis=0).tolist()
             for flips in self._flips[:, : len(basis)]:
-                signs = (-1.0) ** ((letters > 0) @ flips.astype(int))
-                variant = replace(
-                    sample,
-                    circuit=gates.build([*circuit, *_flip_gates(flips, basis)], len(basis)),
-                    observable=SparsePauliOp(setting.paulis, setting.coeffs * signs),
-                    shots=1 + int(spare_shots * share),
+                signs.append((-1.0) ** ((letters > 0) @ flips.astype(int)))
+                flipped = gates.build([*circuit, *_flip_gates(flips, basis)], len(basis))
+                setting_shots = 1 + int(spare_shots * share)
+                variants.append(
+                    replace(
+                        sample,
+                        circuit=flipped,
+                        observable=setting,
+                        shots=setting_shots,
+                        symmetry=None,
+                    )
                 )
-                variants.append(variant)
-        centre = observables.centre(observable)
-        return Plan(variants, lambda values: centre + values.sum() / pattern_count)
+
+        def unflip(values: Sequence[NDArray[np.float64]]) -> NDArray[np.float64]:
+            unflipped = [value * sign for value, sign in zip(values, signs, strict=True)]
+            pattern_count = len(self._flips)
+            means: dict[tuple[tuple[int, int], ...], float] = {(): 1.0}  # by Pauli string
+            for index, setting in enumerate(settings):
+                by_pattern = unflipped[index * pattern_count : (index + 1) * pattern_count]
+                strings = observables.strings(setting.paulis)
+                means.update(zip(strings, np.mean(by_pattern, axis=0), strict=True))
+            return np.array([means[string] for string in observables.strings(paulis)])
+
+        return _Plan(variants, unflip)
+
+
+def _unmitigated(sample: Sample) -> _Plan:
+    """Return the plan that only runs the sample, and flag it as a fallback."""
+    flag(sample, "fallback")
+    return _Plan([sample], lambda values: values[0])
 
 
 def _supports(observable: SparsePauliOp, width: int) -> NDArray[np.bool_]:

@@ -9,10 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from qembench import Skip, note, param
-from qembench.mitigation import Device, Problem, Sample
+from qembench.mitigation import Device, Problem, Role, Sample, collecting_flags
 from qembench.state import SavedState
 from qembench_qem.methods.pec import Pec
-from qembench_qem.methods.shared.variants import uncounted_fallbacks
 from qembench_qem.methods.zne import Zne
 
 _MAX_SCALE = 100  # as for zne's own scale_factors
@@ -38,7 +37,7 @@ class _Tuned:
         errors = {}
         if samples:
             for index, settings in enumerate(self.candidates):
-                with suppress(Skip), uncounted_fallbacks():
+                with suppress(Skip), collecting_flags():  # The row counts no trial's fallbacks.
                     estimates = self.method(**settings).predict(samples, problem.device)
                     errors[index] = np.abs(estimates - ideal).mean()
         chosen = self.candidates[min(errors, key=errors.__getitem__, default=0)]
@@ -68,6 +67,7 @@ class _Tuned:
 class ZneTuned(_Tuned):
     """Zero-noise extrapolation with the best of four fits and sets of noise scales."""
 
+    role = Role()
     method = Zne
     candidates = (
         {"factory": "exp"},
@@ -98,6 +98,7 @@ class ZneTuned(_Tuned):
 class PecTuned(_Tuned):
     """Probabilistic error cancellation with the best of four shares of the noise to cancel."""
 
+    role = Role(needs=("gates",))
     method = Pec
     candidates = tuple({"strength": strength} for strength in (1.0, 0.7, 0.3, 0.0))
 

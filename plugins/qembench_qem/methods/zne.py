@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qembench import Skip, count, param
-from qembench.mitigation import Device, Sample
+from qembench.mitigation import Device, Role, Sample
 from qembench_qem.circuits import gates, observables
 from qembench_qem.circuits.gates import Gate
-from qembench_qem.methods.readout import with_readout_inverted
+from qembench_qem.methods.readout import corrected_errors, with_readout_inverted
 from qembench_qem.methods.shared.extrapolation import Extrapolation
 from qembench_qem.methods.shared.folding import Folding, fold_noise, noise_of
 from qembench_qem.methods.shared.variants import Plan, run_plans
@@ -26,6 +26,10 @@ class Zne(Extrapolation):
         help="Scale the noise by folding the whole circuit, or single gates chosen at random.",
     )
 
+    @property
+    def role(self) -> Role:
+        return Role(corrects=corrected_errors(self.readout))
+
     def predict(self, samples: Sequence[Sample], device: Device) -> NDArray[np.float64]:
         if device.recorded:
             return self._from_records(samples, device)
@@ -38,19 +42,23 @@ class Zne(Extrapolation):
     def _plan(self, sample: Sample, gate_noise: Callable[[Gate], float]) -> Plan:
         """Plan to fold to each scale, and to extrapolate from the scales that were reached."""
         shots = self.shots_per_scale(sample)
-        circuit, rng = gates.indexed(sample.circuit), np.random.default_rng(sample.id)
+        circuit, rng = gates.indexed(sample.circuit), np.random.default_rng(sample.seed)
         support = observables.support(sample.observable)
+        is_shared = sample.circuit_seed is not None
         variants, reached_scales = [], []
         for scale in self.scales:
-            folded, reached = fold_noise(circuit, scale, self.folding, rng, gate_noise, support)
+            folded, reached = fold_noise(
+                circuit, scale, self.folding, rng, gate_noise, support, shared=is_shared
+            )
             built = gates.build(folded, sample.circuit.num_qubits)
             variants.append(replace(sample, circuit=built, shots=shots))
             reached_scales.append(reached)
-        centre = observables.centre(sample.observable)
-        return Plan(variants, lambda values: self.extrapolate(reached_scales, values, centre))
+        return Plan(variants, lambda values: self.extrapolate(reached_scales, values, variants[0]))
 
     def _from_records(self, samples: Sequence[Sample], device: Device) -> NDArray[np.float64]:
         """Extrapolate from all the recorded noise factors, or from those in `scale_factors`."""
+        if device.corrected:
+            raise Skip(f"{NOT_RECORDED}; a part to its left cannot correct the amplified values")
         amplified = device.amplified(samples)
         if not any(amplified):
             raise Skip(f"{NOT_RECORDED} at one noise factor")
@@ -63,6 +71,5 @@ class Zne(Extrapolation):
             if not by_factor.keys() >= set(scales):
                 raise Skip(f"needs other noise factors than the recorded {sorted(by_factor)}")
             values = np.array([by_factor[scale] for scale in scales])
-            centre = observables.centre(sample.observable)
-            estimates.append(self.extrapolate(scales, values, centre))
+            estimates.append(self.extrapolate(scales, values, sample))
         return observables.clip(estimates, samples)

@@ -10,8 +10,9 @@ from mitiq.zne import inference
 from numpy.typing import NDArray
 
 from qembench import InputError, Skip, param
-from qembench.mitigation import Sample
-from qembench_qem.methods.shared.variants import count_fallback
+from qembench.mitigation import Sample, flag
+from qembench_qem.circuits import observables
+from qembench_qem.methods.shared.variants import is_weak, relative_signal
 
 _DEFAULT_SCALES = (1.0, 2.0)
 _SCALE_TOLERANCE = 0.01  # Scales that are relatively closer than this count as one.
@@ -64,7 +65,7 @@ class Extrapolation:
         return shots
 
     def extrapolate(
-        self, scales: Sequence[float], values: NDArray[np.float64], centre: float
+        self, scales: Sequence[float], values: NDArray[np.float64], sample: Sample
     ) -> float:
         """Return the value at zero noise.
 
@@ -73,12 +74,15 @@ class Extrapolation:
 
         Args:
             values: The value at each scale, shape (scales,).
-            centre: The observable's value in the fully mixed state.
+            sample: What was run at each scale, with the shots of one scale.
         """
         scales, values = _merge_close_scales(scales, values)
         if len(scales) < 2:
-            count_fallback()
+            flag(sample, "fallback")
             return float(values[0])
+        centre = observables.centre(sample.observable)
+        if self.factory == "exp" and is_weak(relative_signal(sample, values[-1]), sample.shots):
+            flag(sample, "weak signal")  # The rate of decay is then a guess.
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             try:
@@ -87,7 +91,7 @@ class Extrapolation:
             except (inference.ExtrapolationError, ValueError, np.linalg.LinAlgError):
                 estimate = np.nan
             if not np.isfinite(estimate):
-                count_fallback()
+                flag(sample, "fallback")
                 estimate = inference.LinearFactory.extrapolate(scales, values)
         return float(estimate)
 

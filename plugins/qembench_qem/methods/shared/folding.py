@@ -42,10 +42,14 @@ def fold_noise(
     rng: np.random.Generator,
     noise: Callable[[Gate], float],
     measured: Sequence[int],
+    *,
+    shared: bool = False,
 ) -> tuple[Indexed, float]:
     """Return an equivalent circuit with about `scale` times the noise, and the scale reached.
 
-    Only the `noise` of the gates in the light cone of the `measured` qubits counts.
+    Only the `noise` of the gates in the light cone of the `measured` qubits counts. With
+    `shared`, the gates to fold are chosen as if all counted, so that the circuit is the same for
+    other qubits, and their observables can share its shots.
     """
     circuit = Indexed.of(gates)
     inside = np.array(light_cone(circuit, measured), bool)
@@ -65,7 +69,8 @@ def fold_noise(
 
     # Fold gates once more, in the order of their priorities, until the remainder is best met.
     priorities = _priorities(len(circuit), how, rng)
-    reachable = np.cumsum([0, *added_scale[np.argsort(priorities)]])
+    steps = both_ways.sum(axis=1) / both_ways[:, 0].sum() if shared else added_scale
+    reachable = np.cumsum([0, *steps[np.argsort(priorities)]])
     extra = priorities < np.argmin(abs(reachable - remainder))
     reached = float(1 + added_scale @ (full_folds + extra))
     return _folded(circuit, int(full_folds), extra, how), reached

@@ -15,6 +15,7 @@ from qembench import Skip, param
 from qembench.mitigation import Calibration, Device, Mixture, Problem, Sample
 from qembench.state import SavedState
 from qembench_qem.methods.shared import lindblad
+from qembench_qem.methods.shared.variants import total_shots
 from qembench_qem.noise.channels import COMMUTATION
 from qembench_qem.tables.recorded import NOT_RECORDED
 
@@ -33,7 +34,7 @@ class NoiseModelMethod:
     def prepare(self, samples: Sequence[Sample], problem: Problem) -> None:
         """With `noise=learned`, learn the noise of the gates in these samples."""
         if self.noise == "learned":
-            shots = int(self.learning_share * sum(sample.shots for sample in samples))
+            shots = int(self.learning_share * total_shots(samples))
             self._learned_noise = lindblad.learn(samples, problem.device, shots)
 
     def state(self) -> dict[str, Any]:
