@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit, qasm2, qasm3, qpy
 from qiskit.circuit import Parameter
-from qiskit.quantum_info import Operator
+from qiskit.quantum_info import Operator, SparsePauliOp
 
 from qembench import InputError
 from qembench._contract.journal import Journal, recording
 from qembench._planning.registry import discover
 from qembench._planning.selection import select_methods
-from qembench.mitigation import Device, Mitigation
+from qembench.mitigation import Device, Mitigation, Sample
 from qembench_qem.circuits import gates
 from qembench_qem.methods.shared.folding import fold
 from qembench_qem.methods.zne import Zne
@@ -21,6 +21,8 @@ from qembench_qem.tasks.table import Table
 
 REGISTRY = discover()
 METHODS = [name for name, e in REGISTRY.entries["method"].items() if e.plugin == "qembench:qem"]
+
+Z_SAMPLE = Sample(id=0, circuit=QuantumCircuit(1), observable=SparsePauliOp("Z"))
 
 
 def program(width, body):
@@ -152,11 +154,11 @@ def test_definitions_that_unroll_past_the_limit_are_refused(load):
 @pytest.mark.parametrize("asymptote", [True, False])
 def test_an_exponential_fit_to_flat_values_gives_that_value(asymptote):
     method = Zne((1.0, 2.0, 3.0, 4.0), "exp", asymptote=asymptote)
-    estimate = method.extrapolate([1, 2, 3, 4], np.array([0.700000001, 0.7, 0.7, 0.7]), 0.0)
+    estimate = method.extrapolate([1, 2, 3, 4], np.array([0.700000001, 0.7, 0.7, 0.7]), Z_SAMPLE)
     assert estimate == pytest.approx(0.7, abs=1e-3)
 
 
 def test_a_failed_fit_falls_back_and_is_counted():
     with recording(Journal()) as journal:
-        assert Zne().extrapolate([1, 2], np.array([0.02, -0.01]), 0.0) == pytest.approx(0.05)
+        assert Zne().extrapolate([1, 2], np.array([0.02, -0.01]), Z_SAMPLE) == pytest.approx(0.05)
     assert journal.counts == {"fallbacks": 1}

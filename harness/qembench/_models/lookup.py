@@ -20,7 +20,7 @@ def registered_method(registry: Registry, name: str, version: str, kind: str) ->
     if name not in registry.entries["method"]:
         raise InputError(f"it is a model of {name!r}; install the plugin that has that method")
     spec = registry.find("method", name)
-    if spec.kind != kind:
+    if kind and spec.kind != kind:  # `qembench check` has the kind itself, and names none
         raise InputError(f"it is a {kind} model, but {name} is a {spec.kind} method")
     require_libraries(spec)
     if _version_numbers(version) > _version_numbers(spec.version):

@@ -96,7 +96,7 @@ class _MitigatedDevice(_CorrectedDevice):
     def terms(
         self, samples: Sequence[Sample], *, mixture: Mixture | None = None
     ) -> list[NDArray[np.float64]]:
-        """Estimate each Pauli string, with its own share of the shots unless the part needs none."""
+        """Estimate each Pauli string. They divide the shots, unless the part `PredictsTerms`."""
         if samples and has(self._part.method, PredictsTerms):
             with self._running(mixture) as device:
                 return list(self._part.method.predict_terms(copy_samples(samples), device))

@@ -97,7 +97,7 @@ class Trex:
     def _calibration_samples(
         self, supports: NDArray[np.bool_], sample_id: int, shots: int
     ) -> list[Sample]:
-        """Return, for each pattern, the sample that measures Z on these supports after its flips."""
+        """Return a sample for each pattern, which measures Z on these supports after the flips."""
         width = self._flips.shape[1]
         z_strings = SparsePauliOp(PauliList.from_symplectic(supports, np.zeros_like(supports)))
         circuits = [gates.build(_flip_gates(flips, [_Z] * width), width) for flips in self._flips]

@@ -37,10 +37,15 @@ class Zne(Extrapolation):
         if self.readout:
             measured = with_readout_inverted(samples, device.calibration, device)
         gate_noise = noise_of(device.calibration)
-        return run_plans(lambda index: self._plan(measured[index], gate_noise), samples, device)
+        return run_plans(
+            lambda index: self._plan(samples[index], measured[index], gate_noise), samples, device
+        )
 
-    def _plan(self, sample: Sample, gate_noise: Callable[[Gate], float]) -> Plan:
-        """Plan to fold to each scale, and to extrapolate from the scales that were reached."""
+    def _plan(self, sample: Sample, measured: Sample, gate_noise: Callable[[Gate], float]) -> Plan:
+        """Plan to fold to each scale, and to extrapolate from the scales that were reached.
+
+        `measured` is the sample with the observable that is to be run.
+        """
         shots = self.shots_per_scale(sample)
         circuit, rng = gates.indexed(sample.circuit), np.random.default_rng(sample.seed)
         support = observables.support(sample.observable)
@@ -51,9 +56,10 @@ class Zne(Extrapolation):
                 circuit, scale, self.folding, rng, gate_noise, support, shared=is_shared
             )
             built = gates.build(folded, sample.circuit.num_qubits)
-            variants.append(replace(sample, circuit=built, shots=shots))
+            variants.append(replace(measured, circuit=built, shots=shots))
             reached_scales.append(reached)
-        return Plan(variants, lambda values: self.extrapolate(reached_scales, values, variants[0]))
+        per_scale = replace(sample, shots=shots)
+        return Plan(variants, lambda values: self.extrapolate(reached_scales, values, per_scale))
 
     def _from_records(self, samples: Sequence[Sample], device: Device) -> NDArray[np.float64]:
         """Extrapolate from all the recorded noise factors, or from those in `scale_factors`."""

@@ -1,0 +1,363 @@
+"""Stacks of methods: what they compute, what they spend, and which orders they refuse."""
+
+import contextlib
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from qiskit import QuantumCircuit
+from qiskit.quantum_info import SparsePauliOp, Statevector
+from qiskit_aer.noise import NoiseModel, depolarizing_error
+
+import qembench
+from qembench import InputError, Skip
+from qembench._contract.journal import Journal, recording
+from qembench.mitigation import (
+    BackendWrapper,
+    Dataset,
+    Device,
+    Estimates,
+    Mitigation,
+    OverBudget,
+    Problem,
+    Role,
+    Sample,
+    Split,
+    Stack,
+    collecting_flags,
+)
+from qembench_qem import simulated_backend
+from qembench_qem.noise.calibration import WithCalibration
+
+NO_SAMPLES = Split([], np.zeros(0))
+MANY_SHOTS = 10**13
+NOISE = NoiseModel()
+NOISE.add_all_qubit_quantum_error(depolarizing_error(0.02, 2), "cx")
+NOISE.add_all_qubit_readout_error([[0.98, 0.02], [0.05, 0.95]])
+SIMULATOR = simulated_backend(NOISE, 2)
+
+
+def circuit_of(rng):
+    circuit = QuantumCircuit(2)
+    for _ in range(4):
+        circuit.rx(rng.uniform(0, 0.5), 0)
+        circuit.ry(rng.uniform(0, 0.5), 1)
+        circuit.cx(0, 1)
+    return circuit
+
+
+def split_of(ids, shots, observable=None):
+    observable = observable or SparsePauliOp(["IZ", "ZZ"], [0.6, 0.4])
+    circuits = [circuit_of(np.random.default_rng(number)) for number in ids]
+    samples = [
+        Sample(id=number, circuit=circuit, observable=observable, shots=shots)
+        for number, circuit in zip(ids, circuits, strict=True)
+    ]
+    return Split(samples, [Statevector(c).expectation_value(observable).real for c in circuits])
+
+
+class Spy(BackendWrapper):
+    """Lists every request that reaches the simulator, and accepts any option."""
+
+    def __init__(self, requests):
+        super().__init__(SIMULATOR())
+        self.supports = frozenset({"twirls", "twirl_readout", "decoupling", "symmetry"})
+        self.requests = requests
+
+    def measure(self, requests):
+        self.requests += requests
+        plain = {"twirls": 0, "twirl_readout": False, "decoupling": None, "symmetry": None}
+        return self.wrapped.measure([replace(request, **plain) for request in requests])
+
+
+def data_of(shots=4000, requests=None, **fields):
+    return Dataset(
+        train=split_of(range(10, 16), shots // 20),
+        validation=split_of(range(20, 22), shots // 20),
+        test=split_of(range(1, 4), shots),
+        backend=lambda: Spy([] if requests is None else requests),
+        **fields,
+    )
+
+
+def method_of(selector):
+    return qembench.build_method(selector, "smoke")[0]
+
+
+def estimates(method, data):
+    method = method_of(method) if isinstance(method, str) else method
+    return Mitigation().predict(data, method, 0)
+
+
+@dataclass
+class Slope:
+    """A plugin's method that knows nothing of stacks."""
+
+    def fit(self, problem):
+        noisy = problem.device.expectations(problem.train.samples)
+        self.slope = float(noisy @ problem.train.ideal / (noisy @ noisy))
+
+    def predict(self, samples, device):
+        by_id = dict(zip((s.id for s in samples), device.expectations(samples), strict=True))
+        for sample in samples:
+            sample.circuit.x(0)  # It may change its samples.
+        return [self.slope * by_id[sample.id] for sample in samples]
+
+
+@dataclass
+class Greedy:
+    """Asks for too many shots, and hides the refusal."""
+
+    factor: float = 1.5
+
+    def prepare(self, samples, problem):
+        self.predict(samples, problem.device)
+
+    def predict(self, samples, device):
+        with contextlib.suppress(OverBudget):
+            more = [replace(s, shots=max(int(s.shots * self.factor), 1)) for s in samples]
+            return device.expectations(more)
+        return np.zeros(len(samples))
+
+
+class Looks:
+    """Keeps the device and the problem that it is given."""
+
+    def fit(self, problem):
+        self.problem = problem
+
+    def predict(self, samples, device):
+        self.device = device
+        return device.estimates(samples)
+
+
+class WithIntervals:
+    def predict(self, samples, device):
+        values = device.expectations(samples)
+        return Estimates(values, values - 0.1, values + 0.2)
+
+
+@pytest.mark.parametrize("name", ["zne", "odr", "trex", "pec[noise=learned]", "rescale", "raw"])
+def test_raw_changes_nothing_on_either_side(name):
+    data = data_of(shots=40_000, budget="total")
+    alone = Mitigation().evaluate(data, method_of(name), 0)
+    for selector in (f"raw+{name}", f"{name}+raw"):
+        stacked = Mitigation().evaluate(data, method_of(selector), 0)
+        assert np.array_equal(stacked.samples["estimate"], alone.samples["estimate"])
+        assert stacked.cost == alone.cost
+
+
+def test_odr_then_zne_is_the_line_through_odr_at_two_scales():
+    data = data_of(MANY_SHOTS)
+    folded = [
+        replace(s, circuit=s.circuit.compose(s.circuit.inverse()).compose(s.circuit))
+        for s in data.test.samples
+    ]
+    once = estimates("odr", data)
+    thrice = estimates("odr", replace(data, test=Split(folded, data.test.ideal)))
+    stacked = estimates('odr+zne[scale_factors="1,3",factory=linear,folding=global]', data)
+    assert np.abs(once - thrice).max() > 1e-3
+    np.testing.assert_allclose(stacked, (3 * once - thrice) / 2, atol=2e-5)
+
+
+@pytest.mark.parametrize("name", ["zne", "pec", "damping"])
+@pytest.mark.parametrize("first", ["readout", "trex"])
+def test_readout_is_corrected_once(first, name):
+    data = data_of(MANY_SHOTS)
+    np.testing.assert_allclose(estimates(f"{first}+{name}", data), estimates(name, data), atol=1e-4)
+
+
+def test_the_calibration_says_what_is_left():
+    data, seen = data_of(), {}
+    for left in ("raw", "twirl", "readout", "zne[readout=false]"):
+        Stack(left, looks := Looks()).predict(data.test.samples, Device(data.backend()))
+        seen[left] = looks.device.calibration.readout, looks.device.corrected
+    published = seen["raw"][0]
+    assert (published[:, 0] != published[:, 1]).all()
+    np.testing.assert_allclose(seen["twirl"][0].T, [published.mean(axis=1)] * 2)
+    assert not seen["readout"][0].any()
+    assert np.array_equal(seen["zne[readout=false]"][0], published)
+    assert [corrected for _, corrected in seen.values()] == [set(), set(), {"readout"}, {"gates"}]
+
+
+def test_options_and_mixtures_reach_every_request():
+    data = data_of(requests=(requests := []))
+    method = method_of("twirl[circuits=7]+dd+trex+pec")
+    method.prepare(
+        data.test.samples,
+        Problem(train=NO_SAMPLES, validation=NO_SAMPLES, device=Device(data.backend()), seed=0),
+    )
+    prepared = len(requests)
+    method.predict(data.test.samples, Device(data.backend()))
+    assert all(r.twirls == 7 and r.twirl_readout and r.decoupling for r in requests)
+    assert 0 < prepared < len(requests)
+    assert [bool(r.mixture) for r in requests] == [i >= prepared for i in range(len(requests))]
+
+
+def test_each_random_circuit_counts_in_the_cost():
+    outcome = Mitigation().evaluate(data_of(), method_of("twirl[circuits=7]+zne"), 0)
+    assert outcome.cost["predict_circuits"] == 3 * 2 * 7
+
+
+def test_a_backend_never_gets_an_option_that_it_would_ignore():
+    backend = Spy([])
+    backend.supports = frozenset({"twirls"})
+    with pytest.raises(Skip, match="decoupling pulses, and this device cannot"):
+        Device(backend).with_options(twirls=4, decoupling="xx")
+
+
+@pytest.mark.parametrize("left", ["readout", "trex", "pec"])
+def test_terms_through_a_part_are_its_estimates_of_each_string(left):
+    """None of these strings is among those that the part prepared for."""
+    data = data_of(MANY_SHOTS)
+    estimates(Stack(left, looks := Looks()), data)
+    strings = ["ZI", "II", "XX", "IY", "ZI"]
+    sample = replace(data.test.samples[0], observable=SparsePauliOp(strings, [2, 1, 0.5, -1, 3]))
+    device = looks.device
+    device.wrapped = Device(data.backend())  # without the budget, which is spent
+    (terms,) = device.terms([sample])
+    singles = [replace(sample, observable=SparsePauliOp(string)) for string in strings]
+    reference = method_of("pec" if left == "pec" else "readout")
+    np.testing.assert_allclose(terms, reference.predict(singles, device.wrapped), atol=1e-4)
+
+
+def test_a_plugin_runs_on_either_side_and_learns_on_the_device_to_its_left():
+    data = data_of(MANY_SHOTS)
+    corrected = estimates("readout", replace(data, test=data.train, train=NO_SAMPLES))
+    slope = corrected @ data.train.ideal / (corrected @ corrected)
+    on_right = estimates(Stack("readout", Slope()), data)
+    np.testing.assert_allclose(on_right, slope * estimates("readout", data), atol=1e-4)
+
+    on_left = Stack(plugin := Slope(), "zne[factory=linear]")
+    stacked = estimates(on_left, data)
+    plain = estimates("zne[factory=linear,readout=false]", data)
+    np.testing.assert_allclose(stacked, (plugin.slope * plain).clip(-1, 1), atol=1e-4)
+
+
+def test_a_part_prepares_after_those_before_it_are_fitted():
+    class Prepared(Looks):
+        def prepare(self, samples, problem):
+            self.values = problem.device.expectations(samples[:3])
+
+    data = data_of(MANY_SHOTS)
+    estimates(Stack(Slope(), prepared := Prepared()), data)
+    np.testing.assert_allclose(prepared.values, estimates(Slope(), data), atol=1e-4)
+
+
+def test_learners_divide_what_one_would_spend():
+    data = data_of(budget="total")
+    one = Mitigation().evaluate(data, Slope(), 0).cost
+    two = Mitigation().evaluate(data, Stack(Slope(), Slope()), 0).cost
+    assert (two["fit_shots"], two["predict_shots"]) == (one["fit_shots"], one["predict_shots"])
+
+    spent = Mitigation().evaluate(data, Stack("trex", looks := Looks()), 0).cost["fit_shots"]
+    assert looks.problem.total_shot_budget == 3 * 4000 - spent < 3 * 4000
+
+
+def test_intervals_reach_the_board_and_the_next_part():
+    for stack in (Stack("readout", WithIntervals()), Stack(WithIntervals(), Looks())):
+        samples = Mitigation().evaluate(data_of(), stack, 0).samples
+        np.testing.assert_allclose(samples["high"] - samples["low"], 0.3)
+
+
+def test_only_the_last_part_clips_or_reports_progress_and_a_fallback_counts_once():
+    class Twice:
+        def predict(self, samples, device):
+            halves = [replace(sample, shots=sample.shots // 2) for sample in samples]
+            return device.expectations(halves) + device.expectations(halves)
+
+    class Large:
+        def predict(self, samples, device):
+            return qembench.mitigation.clip(np.full(len(samples), 3.0), samples)
+
+    data, fractions = data_of(), []
+    few_shots = [replace(sample, shots=8) for sample in data.test.samples]  # too few for odr
+    with recording(Journal(on_progress=fractions.append)) as journal:
+        Stack("odr", Twice()).predict(few_shots, Device(data.backend()))
+    assert (journal.counts["fallbacks"], fractions) == (3, [])
+
+    assert list(estimates(Stack(Large(), Twice()), data)) == [6, 6, 6]
+    with collecting_flags() as flags:
+        assert list(estimates(Stack(Large(), "zne[factory=linear]"), data)) == [1, 1, 1]
+    assert [(f.id, f.kind, round(f.excess, 6)) for f in flags] == [
+        (n, "clipped", 2) for n in (1, 2, 3)
+    ]
+
+
+def test_a_skip_names_its_part():
+    data = replace(data_of(), backend=lambda: WithCalibration(lambda: Spy([]), None))
+    with pytest.raises(Skip, match=r"has none \(in its part readout\)$"):
+        estimates("twirl+readout+odr+zne", data)
+
+
+@pytest.mark.parametrize(
+    ("selector", "reason"),
+    [
+        ("zne+twirl", "twirl changes how circuits run, so it must come before zne"),
+        ("readout+raw+dd", "dd changes how circuits run"),
+        ("twirl+dd+twirl[circuits=2]", "repeats twirl"),
+        ("odr+pec", "pec models the gate errors, which odr has already corrected"),
+        ("zne+damping", "damping models the gate errors"),
+        ("pec+pea", "pea models the gate errors"),
+        ("readout+trex", "trex models the readout errors"),
+        ("zne+readout", "readout models the readout errors"),
+        ("zne+", "a method on each side"),
+        ("zne+mwpm", "cannot be in one stack"),
+        ("mwpm+mwpm", "that kind has no stacks"),
+        ("twirl+zen", "unknown method 'zen'"),
+    ],
+)
+def test_a_senseless_stack_is_refused_with_the_reason(selector, reason):
+    with pytest.raises(InputError, match=reason):
+        qembench.build_method(selector)
+
+
+@pytest.mark.parametrize(("position", "reason"), [("last", "come last"), ("alone", "stands alone")])
+def test_a_plugin_can_say_where_it_stands(position, reason):
+    part = Slope()
+    part.role = Role(position=position)
+    with pytest.raises(InputError, match=reason):
+        Stack(part, "zne")
+
+
+PARTS = ["twirl", "dd", "readout", "trex", "pec", "odr", "zne", "rem", Slope, Greedy]
+
+
+@settings(max_examples=40)
+@given(
+    chosen=st.lists(st.integers(0, len(PARTS) - 1), min_size=2, max_size=4),
+    greedy_first=st.booleans(),
+    shots=st.integers(40, 3000),
+    factor=st.sampled_from([0.1, 1.001, 3]),
+    budget=st.sampled_from(["estimate", "total"]),
+)
+def test_no_stack_exceeds_its_budget(chosen, greedy_first, shots, factor, budget):
+    """What reaches the backend stays within the budget, whether or not the stack then fails."""
+    parts = [PARTS[index] for index in sorted(chosen, reverse=greedy_first)]
+    parts = [Greedy(factor) if p is Greedy else p() if p is Slope else p for p in parts]
+    try:
+        stack = Stack(*parts)
+    except InputError:
+        return
+    data = data_of(shots, requests := [], budget=budget)
+    drifted = []  # what `predict` sends
+    data = replace(data, drifted=lambda: Spy(drifted))
+    try:
+        estimates(stack, data)
+    except OverBudget:
+        assert any(isinstance(part, Greedy) for part in parts)
+    except Skip:
+        pass
+    for sample in data.test.samples:
+        assert sum(request.shots for request in drifted if request.id == sample.id) <= shots
+    assert {request.id for request in drifted} <= {1, 2, 3}
+    if budget == "total":
+        assert sum(request.shots for request in requests + drifted) <= 3 * shots
+
+
+@pytest.mark.parametrize("parts", [(Greedy(), "zne"), ("odr", Greedy()), (Greedy(), Greedy(0.9))])
+def test_a_part_that_hides_its_overspending_fails_the_stack(parts):
+    with pytest.raises(OverBudget):
+        estimates(Stack(*parts), data_of())
