@@ -14,9 +14,11 @@ from qembench.mitigation import Mixture, Request
 from qembench_qem.circuits import barriers, gates
 from qembench_qem.circuits.gates import Gate
 from qembench_qem.hardware.jobs import CircuitSize
+from qembench_qem.hardware.suppression import Suppressor, Twirl, draw_twirls
 from qembench_qem.hardware.translation import Step, Translator
 from qembench_qem.noise.model import Noise
-from qembench_qem.simulator.engine import Basis, basis_of
+from qembench_qem.simulator.engine import Basis
+from qembench_qem.simulator.postselection import measured_basis
 from qembench_qem.simulator.shots import Streams
 
 MAX_DRAWN_CIRCUITS = 100_000
@@ -46,6 +48,8 @@ class CircuitRequest:
         gates: Native gates, on the qubits of the line numbered from 0.
         paulis: For a circuit that was drawn from a mixture, the Paulis that it drew.
         weight: What each outcome is multiplied by.
+        twirl: For a twirled request, which of its random circuits this is.
+        decoupling: The sequence that fills its idle time, if any.
     """
 
     key: str
@@ -55,6 +59,8 @@ class CircuitRequest:
     basis: Basis
     shots: int
     weight: float
+    twirl: Twirl | None = None
+    decoupling: str | None = None
 
 
 class _Variant(NamedTuple):
@@ -63,6 +69,7 @@ class _Variant(NamedTuple):
     paulis: InsertedPaulis
     shots: int
     weight: float
+    twirl: Twirl | None = None
 
 
 class CircuitBuilder:
@@ -82,6 +89,13 @@ class CircuitBuilder:
         self._translator = translator
         self._shots_per_circuit = shots_per_circuit
         self._streams = Streams()
+        self._suppressor = Suppressor(noise, line, translator)
+
+    @property
+    def supports(self) -> frozenset[str]:
+        """The options of a request that it can build into circuits."""
+        options = frozenset({"twirls", "twirl_readout", "symmetry"})
+        return options | {"decoupling"} if self._suppressor.can_decouple else options
 
     def circuit_requests(self, requests: Sequence[Request]) -> list[list[CircuitRequest]]:
         """Return, for each of a method's requests, the circuits that share its shots.
@@ -114,7 +128,7 @@ class CircuitBuilder:
         return [self.line[qubit] for qubit, _ in request.basis]
 
     def _steps(self, request: CircuitRequest) -> list[Step]:
-        """Insert the drawn Paulis, rotate into the Z basis, and move to the physical qubits."""
+        """Insert the drawn Paulis, rotate into the Z basis, twirl, decouple, and translate."""
         pauli_after = dict(request.paulis)
         circuit = []
         for position, gate in enumerate(request.gates):
@@ -123,6 +137,8 @@ class CircuitBuilder:
                 circuit += self._native(_pauli_gates(pauli_after[position], gate.qubits))
         for qubit, letter in request.basis:
             circuit += self._native([Gate(name, (qubit,)) for name in _ROTATIONS_TO_Z[letter]])
+        if request.twirl or request.decoupling:
+            circuit = self._suppressor.apply(circuit, request.twirl, request.decoupling)
         on_chip = gates.moved(circuit, dict(enumerate(self.line)))
         return self._translator.steps(barriers.listed(on_chip))
 
@@ -131,19 +147,19 @@ class CircuitBuilder:
 
     def _split(self, request: Request, circuit: list[Gate]) -> list[CircuitRequest]:
         """Share a request's shots among its drawn circuits, within the limit for one circuit."""
-        basis = basis_of(request.paulis)
-        request_key = self._streams.key(request, gates.digest(circuit, tuple(self.line)), basis)
-        variants = [_Variant((), request.shots, 1.0)]
-        if request.mixture:
-            variants = _draw(
-                circuit, basis, request.mixture, request.shots, int.from_bytes(request_key)
-            )
+        basis = measured_basis(request)
+        # A symmetry shows only in the basis, so post-selection can reuse plain counts.
+        context: tuple[object, ...] = tuple(self.line)
+        if request.twirls or request.decoupling:
+            context = context, int(request.twirls), bool(request.twirl_readout), request.decoupling
+        request_key = self._streams.key(request, gates.digest(circuit, context), basis)
         timing = _timing(circuit)
 
         parts = []
-        for paulis, shots, weight in variants:
+        for paulis, shots, weight, twirl in _variants(request, circuit, basis, request_key):
             for start in range(0, shots, self._shots_per_circuit):
-                format_1_key = _key(request_key, paulis, shots, start)
+                # With the flips in the key, stored counts are never read with other flips.
+                format_1_key = _key(request_key, paulis, shots, start, *(twirl or ()))
                 part = CircuitRequest(
                     key=_key(format_1_key, timing) if timing else format_1_key,
                     format_1_key=format_1_key,
@@ -152,9 +168,31 @@ class CircuitBuilder:
                     basis=basis,
                     shots=min(self._shots_per_circuit, shots - start),
                     weight=weight,
+                    twirl=twirl,
+                    decoupling=request.decoupling,
                 )
                 parts.append(part)
         return parts
+
+
+def _variants(
+    request: Request, circuit: Sequence[Gate], basis: Basis, key: bytes
+) -> list[_Variant]:
+    """Share a request's shots among its twirls, and those of each among its mixture's circuits."""
+
+    def drawn(shots: int, seed: int) -> list[_Variant]:
+        if request.mixture:
+            return _draw(circuit, basis, request.mixture, shots, seed)
+        return [_Variant((), shots, 1.0)]
+
+    seed = int.from_bytes(key)
+    if not request.twirls:
+        return drawn(request.shots, seed)
+    return [
+        variant._replace(twirl=twirl)
+        for twirl, shots in draw_twirls(request, basis, seed)
+        for variant in drawn(shots, seed + 1 + twirl.number)
+    ]
 
 
 def _key(*parts: object) -> str:

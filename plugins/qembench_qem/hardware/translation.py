@@ -48,18 +48,39 @@ class Step(NamedTuple):
     seconds: float
 
 
+class Clock(NamedTuple):
+    """How a backend counts time.
+
+    Attributes:
+        dt: The seconds in one clock cycle.
+        grid: The number of cycles of which every delay must be a multiple.
+        shortest: The fewest cycles that a delay may have.
+    """
+
+    dt: float
+    grid: int
+    shortest: int
+
+
 class Translator:
     """Writes circuits for one backend.
 
     Args:
         target: What the backend accepts, or None for a simulator that runs any standard gate.
         width: The number of qubits of every circuit, which is that of the whole chip.
+
+    Attributes:
+        clock: None if the backend does not say how long its clock cycle is.
     """
 
     def __init__(self, backend: BackendV2, target: Target | None, width: int) -> None:
         self._backend = backend
         self._target = target
         self._width = width
+        self.clock = None
+        if target is not None and target.dt:
+            grid = math.lcm(target.granularity, target.pulse_alignment, target.acquire_alignment)
+            self.clock = Clock(target.dt, grid, target.min_length)
         self._wires = QuantumCircuit(width).qubits
         self._steps_of = functools.lru_cache(_CACHED_GATES)(self._translate)
 
@@ -82,26 +103,40 @@ class Translator:
         return circuit
 
     def size(self, steps: Iterable[Step], measured: Sequence[int]) -> CircuitSize:
-        """Return that circuit's size, when every step starts as soon as its qubits are free."""
-        busy_until = [0.0] * self._width
+        """Return that circuit's duration, and the load on its busiest qubit."""
+        steps = [*steps, *(self._step(Measure(), (qubit,)) for qubit in measured)]
         instructions = [_INSTRUCTIONS_TO_INITIALISE] * self._width
-        readout = [self._step(Measure(), (qubit,)) for qubit in measured]
-        for step in (*steps, *readout):
-            end = max(busy_until[qubit] for qubit in step.qubits) + step.seconds
+        for step in steps:
             count = _INSTRUCTIONS.get(step.instruction.name)
             if count is None:
                 count = _INSTRUCTIONS_BY_GATE_WIDTH[min(len(step.qubits), 2)]
             for qubit in step.qubits:
-                busy_until[qubit] = end
                 instructions[qubit] += count
-        return CircuitSize(max(busy_until), max(instructions))
+        return CircuitSize(self.duration(steps), max(instructions))
+
+    def duration(self, steps: Iterable[Step]) -> float:
+        """Return the seconds that steps take, when each starts as soon as its qubits are free."""
+        busy_until = [0.0] * self._width
+        for step in steps:
+            end = max(busy_until[qubit] for qubit in step.qubits) + step.seconds
+            for qubit in step.qubits:
+                busy_until[qubit] = end
+        return max(busy_until)
+
+    def can_schedule(self, qubit: int) -> bool:
+        """Return whether the backend has a clock, a delay on a qubit, and a timed gate there."""
+        target = self._target
+        if target is None or not self.clock or not target.instruction_supported("delay", (qubit,)):
+            return False
+        names = set(target.operation_names_for_qargs((qubit,))) - {"measure", "reset"}
+        return any(self._published_seconds(name, (qubit,)) for name in names)
 
     def _translate(self, gate: Gate) -> list[Step]:
         if gates.is_delay(gate.name):
             return [self._delay(gate)]
         if gate.name == BARRIER or self._accepts(gate):
             return [self._step(gate.operation(), gate.qubits)]
-        in_range = self._with_angle_in_range(gate)
+        in_range = self.with_angle_in_range(gate)
         if in_range is not None:
             return self.steps(in_range)
         return self._transpile(gate)
@@ -114,14 +149,14 @@ class Translator:
             gate.name, gate.qubits, parameters=list(gate.params)
         )
 
-    def _with_angle_in_range(self, gate: Gate) -> list[Gate] | None:
-        """Rewrite a native rotation whose angle is out of range, or return None if that fails.
+    def with_angle_in_range(self, gate: Gate) -> list[Gate] | None:
+        """Rewrite a native rotation whose angle is out of range. Otherwise return None.
 
         IBM's rzz, for example, takes only angles from 0 to π/2. Up to a global phase, a full turn
         does nothing, a half turn is the Pauli of the axis, and a Pauli that anticommutes with
         the axis reverses the direction. So the rewrite adds only one-qubit Paulis.
         """
-        if gate.name not in _AXES:
+        if gate.name not in _AXES or self._accepts(gate):
             return None
         (angle,) = gate.params
         axis = _AXES[gate.name]
@@ -152,14 +187,14 @@ class Translator:
                 f"and {self._backend.name} has no delay instruction there"
             )
         length, unit = gates.duration(gate.name)
-        if target is None or not target.dt:
+        if self.clock is None:
             seconds = 0.0 if unit == "dt" else apply_prefix(length, unit)
             return self._step(gate.operation(), gate.qubits)._replace(seconds=seconds)
-        cycles = length if unit == "dt" else apply_prefix(length, unit) / target.dt
-        grid = math.lcm(target.granularity, target.pulse_alignment, target.acquire_alignment)
-        aligned = grid * max(round(cycles / grid), math.ceil(target.min_length / grid))
+        dt, grid, shortest = self.clock
+        cycles = length if unit == "dt" else apply_prefix(length, unit) / dt
+        aligned = grid * max(round(cycles / grid), math.ceil(shortest / grid))
         delay = gates.delay(aligned, "dt", gate.qubits[0])
-        return self._step(delay.operation(), gate.qubits)._replace(seconds=aligned * target.dt)
+        return self._step(delay.operation(), gate.qubits)._replace(seconds=aligned * dt)
 
     def _transpile(self, gate: Gate) -> list[Step]:
         """Translate one gate with Qiskit's transpiler, and the backend's own plugins for it."""
@@ -196,12 +231,14 @@ class Translator:
 
     def _step(self, operation: Instruction, qubits: tuple[int, ...]) -> Step:
         """Place an operation on its qubits. A duration that is not published counts as zero."""
-        seconds = None
-        if self._target is not None and operation.name in self._target:
-            sites = self._target[operation.name]
-            seconds = getattr(sites.get(qubits, sites.get(None)), "duration", None)
         instruction = CircuitInstruction(operation, [self._wires[qubit] for qubit in qubits])
-        return Step(instruction, qubits, seconds or 0.0)
+        return Step(instruction, qubits, self._published_seconds(operation.name, qubits) or 0.0)
+
+    def _published_seconds(self, name: str, qubits: tuple[int, ...]) -> float | None:
+        if self._target is None or name not in self._target:
+            return None
+        sites = self._target[name]
+        return getattr(sites.get(qubits, sites.get(None)), "duration", None)
 
 
 def _restore_equivalence_rules() -> None:
