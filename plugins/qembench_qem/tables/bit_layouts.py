@@ -6,6 +6,7 @@ user names the layout in the column `counts_of`.
 """
 
 import functools
+import itertools
 import operator
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -15,6 +16,7 @@ from numpy.typing import NDArray
 from qiskit.quantum_info import SparsePauliOp
 
 from qembench import Caution, note
+from qembench.mitigation import Symmetry
 from qembench_qem.circuits import observables
 from qembench_qem.circuits.program import Program
 from qembench_qem.tables.counts import Counts
@@ -65,13 +67,7 @@ def pauli_expectations(
     if not support:
         return np.ones(len(observable))
 
-    layouts = _layouts_of_right_size(counts, program, observable.num_qubits, support, counts_of)
-    if order == "first" and not counts.qiskit_order:
-        layouts = [replace(layout, qubits=layout.qubits[::-1]) for layout in layouts]
-        counts = replace(counts, group_sizes=counts.group_sizes[::-1])
-    _check_register_sizes(counts, program)
-    layouts = _without_contradictions(layouts, counts)
-
+    layouts = _possible_layouts(counts, observable, program, order, counts_of)
     complete = [layout for layout in layouts if set(support) <= set(layout.qubits)]
     if not complete:
         missing = next(qubit for qubit in support if qubit not in layouts[0].qubits)
@@ -79,8 +75,8 @@ def pauli_expectations(
             f"the counts, read as {layouts[0].description}, do not measure qubit {missing}, "
             "which the observable needs"
         )
-    values = [_evaluate(counts, layout, letters[:, support] > 0, support) for layout in complete]
-    if not all(np.allclose(other, values[0], rtol=0, atol=1e-12) for other in values[1:]):
+    values = [_evaluate(counts, layout, observable) for layout in complete]
+    if not _all_equal(values):
         raise _ambiguity(layouts)
     if len(complete) < len(layouts):
         # Counts may always be the marginal on just the observable's qubits.
@@ -92,6 +88,51 @@ def pauli_expectations(
         )
         note(warning)
     return values[0]
+
+
+def postselected_expectations(
+    counts: Counts,
+    observable: SparsePauliOp,
+    program: Program,
+    order: Order,
+    counts_of: str,
+    symmetry: Symmetry,
+) -> NDArray[np.float64] | None:
+    """Estimate the strings that `pauli_expectations` accepts, from the shots that keep a symmetry.
+
+    Returns None if the counts do not show the symmetry, or if no shot keeps it.
+
+    Raises:
+        ValueError: The result depends on a layout that the counts leave open.
+    """
+    support = set(observables.support(observable))
+    if not support or not symmetry.is_measurable_with(observable.paulis):
+        return None
+    layouts = _possible_layouts(counts, observable, program, order, counts_of)
+    layouts = [layout for layout in layouts if support <= set(layout.qubits)]
+    values = []
+    for layout in layouts:
+        if set(symmetry.qubits) <= set(layout.qubits):
+            is_kept = symmetry.allows(_bits(counts, layout, symmetry.qubits).sum(axis=1))
+            kept = dict(itertools.compress(counts.weights.items(), is_kept))
+            if sum(kept.values()) > 0:
+                values.append(_evaluate(replace(counts, weights=kept), layout, observable))
+    if values and not (len(values) == len(layouts) and _all_equal(values)):
+        raise _ambiguity(layouts)
+    return values[0] if values else None
+
+
+def _possible_layouts(
+    counts: Counts, observable: SparsePauliOp, program: Program, order: Order, counts_of: str
+) -> list[_Layout]:
+    """List the layouts that fit the counts, with the bits in the table's order."""
+    support = observables.support(observable)
+    layouts = _layouts_of_right_size(counts, program, observable.num_qubits, support, counts_of)
+    if order == "first" and not counts.qiskit_order:
+        layouts = [replace(layout, qubits=layout.qubits[::-1]) for layout in layouts]
+        counts = replace(counts, group_sizes=counts.group_sizes[::-1])
+    _check_register_sizes(counts, program)
+    return _without_contradictions(layouts, counts)
 
 
 def _layouts_of_right_size(
@@ -245,16 +286,25 @@ def _without_contradictions(layouts: Sequence[_Layout], counts: Counts) -> list[
     return possible
 
 
-def _evaluate(
-    counts: Counts, layout: _Layout, acts_on: NDArray[np.bool_], support: Sequence[int]
-) -> NDArray[np.float64]:
-    """Average each string's parity. `acts_on` has the shape (strings, len(support))."""
+def _bits(counts: Counts, layout: _Layout, qubits: Sequence[int]) -> NDArray[np.int64]:
+    """Return what these qubits read in each outcome, with shape (outcomes, len(qubits))."""
     bit_of = {qubit: bit for bit, qubit in enumerate(layout.qubits)}
-    bits = np.array(
-        [[outcome >> bit_of[qubit] & 1 for qubit in support] for outcome in counts.weights], int
+    return np.array(
+        [[outcome >> bit_of[qubit] & 1 for qubit in qubits] for outcome in counts.weights], int
     )
+
+
+def _evaluate(counts: Counts, layout: _Layout, observable: SparsePauliOp) -> NDArray[np.float64]:
+    """Average the parity of each of the observable's strings."""
+    acts_on = observables.letters(observable.paulis) > 0
+    support = np.flatnonzero(acts_on.any(axis=0)).tolist()
+    parities = acts_on[:, support] @ _bits(counts, layout, support).T % 2
     weights = np.array(list(counts.weights.values()), np.float64)
-    return (1.0 - 2.0 * (acts_on @ bits.T % 2)) @ weights / weights.sum()
+    return (1.0 - 2.0 * parities) @ weights / weights.sum()
+
+
+def _all_equal(values: Sequence[NDArray[np.float64]]) -> bool:
+    return all(np.allclose(other, values[0], rtol=0, atol=1e-12) for other in values[1:])
 
 
 def _ambiguity(layouts: Sequence[_Layout]) -> ValueError:

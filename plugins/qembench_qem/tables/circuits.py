@@ -29,7 +29,7 @@ class CircuitFile(NamedTuple):
     number: int | None
 
 
-class _FileContents(NamedTuple):
+class FileContents(NamedTuple):
     """The circuits of a file. `physical` is as in `Program.of`."""
 
     circuits: Sequence[QuantumCircuit]
@@ -95,7 +95,7 @@ class Programs:
 
     def __init__(self, sheet: Sheet) -> None:
         self._sheet = sheet
-        self._contents_of = functools.cache(_read_file)
+        self._contents_of = functools.cache(read_file)
         self._template_of = functools.cache(self._read_cell)
         self._programs: dict[tuple[object, ...], Program] = {}
         self.columns: set[str] = set()
@@ -150,7 +150,7 @@ class Programs:
         if file is None:
             return qasm.parse(cell, self._sheet.folder)
         contents = self._contents_of(file.path)
-        return _pick(contents.circuits, file), contents.physical
+        return pick(contents.circuits, file), contents.physical
 
 
 def _row_error(error: Exception, line: Line) -> InputError:
@@ -164,16 +164,16 @@ def _row_error(error: Exception, line: Line) -> InputError:
     return line.error("circuit", message)
 
 
-def _read_file(path: Path) -> _FileContents:
+def read_file(path: Path) -> FileContents:
     """Read an OpenQASM or QPY file, which may be gzipped."""
     data = read_bytes(path, max_bytes=limits.MAX_BYTES)
     if data.startswith(qpy.SIGNATURE) or path.name.lower().endswith((".qpy", ".qpy.gz")):
-        return _FileContents(qpy.parse(data, path), physical=None)
+        return FileContents(qpy.parse(data, path), physical=None)
     circuit, physical = qasm.parse(read_text(path, max_bytes=limits.MAX_BYTES), path.parent)
-    return _FileContents([circuit], physical)
+    return FileContents([circuit], physical)
 
 
-def _pick(circuits: Sequence[QuantumCircuit], file: CircuitFile) -> QuantumCircuit:
+def pick(circuits: Sequence[QuantumCircuit], file: CircuitFile) -> QuantumCircuit:
     """Return the circuit with the cell's number, or the only one if the cell has no number."""
     if file.number is None and len(circuits) == 1:
         return circuits[0]

@@ -7,8 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 from qiskit.quantum_info import SparsePauliOp
-from toolz import groupby
+from toolz import groupby, merge
 
+from qembench import InputError
+from qembench.mitigation import Symmetry
 from qembench_qem.circuits import observables
 from qembench_qem.circuits.program import Program
 from qembench_qem.tables import cells
@@ -94,6 +96,24 @@ class Estimate:
                 [(label, coefficient)] = row.observable.to_list()
                 values[label] = row.noisy[1] / coefficient.real
         return values
+
+    @property
+    def symmetry(self) -> Symmetry | None:
+        """The symmetry that its rows declare. Those in another basis may leave it out.
+
+        Raises:
+            InputError: Two of its rows declare different ones.
+        """
+        rows = [term.row for term in self.terms if term.row.symmetry]
+        for row in rows:
+            if row.symmetry != rows[0].symmetry:
+                raise _difference(row.line, rows[0].line, "symmetry")
+        return rows[0].symmetry if rows else None
+
+    @property
+    def postselected(self) -> Mapping[str, float]:
+        """As `pauli_values`, from the shots that keep the symmetry, where counts show it."""
+        return merge(term.row.postselected for term in self.terms)
 
     def noisy_at(self, factor: float) -> float | None:
         """Return its measured value at one noise factor, or None if a term lacks that."""
@@ -237,9 +257,13 @@ def _require_equal_cells(rows: Sequence[ParsedRow], column: str) -> None:
     first = rows[0].line
     for row in rows:
         if row.line[column].lower() != first[column].lower():
-            raise row.line.error(
-                column, f"it differs from that of row {first.number}, a part of the same estimate"
-            )
+            raise _difference(row.line, first, column)
+
+
+def _difference(line: Line, first: Line, column: str) -> InputError:
+    return line.error(
+        column, f"it differs from that of row {first.number}, a part of the same estimate"
+    )
 
 
 def _summed_observable(terms: Sequence[Term]) -> SparsePauliOp:

@@ -54,14 +54,10 @@ def place(
     Raises:
         ValueError: It fits the circuit in no way, or not in the way asked for.
     """
-    fitting = {
-        name: numbering
-        for name, numbering in _numberings(written, program).items()
-        if numbering.fits(written)
-    }
+    fitting = _fitting_numberings(written, program)
     if not fitting or (qubits and qubits not in fitting):
         raise ValueError(_why_it_does_not_fit(written, program, qubits))
-    chosen: str = qubits or next(iter(fitting))
+    chosen = qubits or next(iter(fitting))
     width = fitting[chosen].size if chosen == "physical" else program.width
     observable = written.on(fitting[chosen].qubit_at, width)
     if warn and qubits is None:
@@ -69,7 +65,17 @@ def place(
     return observable
 
 
-def _numberings(written: PauliSum, program: Program) -> dict[str, _Numbering]:
+def default_meaning(written: PauliSum, program: Program) -> Qubits:
+    """Return what `place` takes the positions of a fitting observable to mean, if not told."""
+    return next(iter(_fitting_numberings(written, program)))
+
+
+def _fitting_numberings(written: PauliSum, program: Program) -> dict[Qubits, _Numbering]:
+    numberings = _numberings(written, program)
+    return {name: numbering for name, numbering in numberings.items() if numbering.fits(written)}
+
+
+def _numberings(written: PauliSum, program: Program) -> dict[Qubits, _Numbering]:
     """Return each meaning that positions can have for this circuit, the preferred one first."""
     width = program.width
     if program.physical and program.layout is None:
@@ -77,7 +83,9 @@ def _numberings(written: PauliSum, program: Program) -> dict[str, _Numbering]:
         named_width = written.width or max(written.positions, default=0) + 1
         if named_width <= MAX_QUBITS:
             width = max(width, named_width)
-    numberings = {"physical": _Numbering(width, {qubit: qubit for qubit in range(width)})}
+    numberings: dict[Qubits, _Numbering] = {
+        "physical": _Numbering(width, {qubit: qubit for qubit in range(width)})
+    }
     if program.layout is not None:
         numberings["virtual"] = _Numbering(len(program.layout), dict(enumerate(program.layout)))
     if program.measured and written.width == len(program.measured):
@@ -91,7 +99,10 @@ def _numberings(written: PauliSum, program: Program) -> dict[str, _Numbering]:
 
 
 def _warn_if_ambiguous(
-    written: PauliSum, observable: SparsePauliOp, fitting: Mapping[str, _Numbering], chosen: str
+    written: PauliSum,
+    observable: SparsePauliOp,
+    fitting: Mapping[Qubits, _Numbering],
+    chosen: Qubits,
 ) -> None:
     """Warn of the first meaning that fits and gives another observable than the chosen one."""
     for name, numbering in fitting.items():

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from qiskit import QuantumCircuit
 
 from qembench import Skip
-from qembench.mitigation import BaseBackend, Request, Sample
+from qembench.mitigation import BaseBackend, Request, Sample, flag
 from qembench_qem.circuits import gates
 
 NOT_RECORDED = "needs to run new circuits, and this data is recorded"
@@ -21,11 +21,13 @@ class Record(NamedTuple):
         sample: The circuit, observable and shots that were run.
         values: The value of the whole observable at each noise factor, 1 included.
         strings: The values of those of its Pauli strings that are known one by one, by label.
+        postselected: Those values over the shots that keep the sample's symmetry, where known.
     """
 
     sample: Sample
     values: Mapping[float, float]
     strings: Mapping[str, float]
+    postselected: Mapping[str, float] = {}
 
 
 class RecordedBackend(BaseBackend):
@@ -34,6 +36,8 @@ class RecordedBackend(BaseBackend):
     def __init__(self, records: Mapping[int, Record]) -> None:
         self.records = records
         self.identity = {"name": "recorded data"}
+        if any(record.postselected for record in records.values()):
+            self.supports = frozenset({"symmetry"})
 
     def replay(self, samples: Sequence[Sample]) -> list[Mapping[float, float]]:
         """Return each sample's recorded values, by noise factor.
@@ -65,7 +69,14 @@ class RecordedBackend(BaseBackend):
                 raise Skip(NOT_RECORDED)
             if not record.strings.keys() >= set(labels):
                 raise Skip("needs the values of Pauli strings that this data has not recorded")
-            values.append(np.array([record.strings[label] for label in labels]))
+            strings = record.strings
+            if request.symmetry:
+                if request.symmetry != record.sample.symmetry:
+                    raise Skip("needs another symmetry than the one that this data declares")
+                if not record.postselected.keys() >= set(labels):
+                    flag(record.sample, "fallback")
+                strings = {**strings, **record.postselected}
+            values.append(np.array([strings[label] for label in labels]))
         return values
 
     def _require_recorded_circuits(self, requests: Sequence[Sample] | Sequence[Request]) -> None:

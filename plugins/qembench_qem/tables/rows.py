@@ -9,10 +9,11 @@ import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 
 from qembench import Caution, note
+from qembench.mitigation import Symmetry
 from qembench_qem.circuits import observables
 from qembench_qem.circuits.program import Program
-from qembench_qem.tables import cells, paulis, positions
-from qembench_qem.tables.bit_layouts import pauli_expectations
+from qembench_qem.tables import cells, paulis, positions, symmetries
+from qembench_qem.tables.bit_layouts import pauli_expectations, postselected_expectations
 from qembench_qem.tables.circuits import Programs
 from qembench_qem.tables.counts_cells import CountsReader, holds_counts
 from qembench_qem.tables.sheet import Line, Sheet
@@ -36,6 +37,8 @@ class ParsedRow:
             order, or None if that is the same or does not fit the circuit.
         noisy: The measured value at each noise factor.
         pauli_values: The measured value of each Pauli string, by its label, if counts give them.
+        symmetry: What its `symmetry` cell declares, on the qubits of `program`.
+        postselected: As `pauli_values`, from the shots that keep the symmetry, if counts show it.
     """
 
     line: Line
@@ -46,6 +49,8 @@ class ParsedRow:
     ideal: float | None
     noisy: Mapping[float, float]
     pauli_values: Mapping[str, float]
+    symmetry: Symmetry | None
+    postselected: Mapping[str, float]
 
     @property
     def may_be_large(self) -> bool:
@@ -54,10 +59,11 @@ class ParsedRow:
 
 
 class _Observable(NamedTuple):
-    """A row's observable in the table's qubit order, and in the other one."""
+    """A row's observable in the table's qubit order and in the other one, and its symmetry."""
 
     as_written: SparsePauliOp
     reversed: SparsePauliOp | None
+    symmetry: Symmetry | None
 
 
 @dataclass
@@ -67,6 +73,7 @@ class _Measurements:
     shots: int | None
     noisy: dict[float, float] = field(default_factory=dict)
     pauli_values: dict[str, float] = field(default_factory=dict)
+    postselected: dict[str, float] = field(default_factory=dict)
 
 
 class RowParser:
@@ -86,7 +93,8 @@ class RowParser:
         self._order = order
         self._measured_columns = sheet.measured_columns if replay else {}
         self._counts = CountsReader(sheet)
-        self._observables: dict[tuple[str, str | int], _Observable] = {}
+        self._has_symmetries = symmetries.is_declared(sheet)
+        self._observables: dict[tuple[str, str, str | int], _Observable] = {}
 
     def parse(self, line: Line) -> ParsedRow:
         """Parse one row.
@@ -97,11 +105,11 @@ class RowParser:
         program = self.programs.of(line)
         # Without measurements or a layout, an observable's qubits depend on the width alone.
         circuit_key = line["circuit"] if program.measured or program.physical else program.width
-        key = line["observable"], circuit_key
+        key = line["observable"], line["symmetry"], circuit_key
         if key not in self._observables:
             self._observables[key] = self._parse_observable(line, program)
         observable = self._observables[key]
-        measurements = self._parse_measurements(line, observable.as_written, program)
+        measurements = self._parse_measurements(line, observable, program)
         return ParsedRow(
             line=line,
             program=program,
@@ -111,10 +119,12 @@ class RowParser:
             ideal=self._value_in_range(line, "ideal", observable.as_written),
             noisy=measurements.noisy,
             pauli_values=measurements.pauli_values,
+            symmetry=observable.symmetry,
+            postselected=measurements.postselected,
         )
 
     def _parse_observable(self, line: Line, program: Program) -> _Observable:
-        """Parse the observable, and put it on the circuit's qubits."""
+        """Parse the observable and any symmetry, and put them on the circuit's qubits."""
         cell = line["observable"]
         if not cell:
             raise line.error("observable", "the value is missing")
@@ -135,10 +145,19 @@ class RowParser:
                 reversed_observable = positions.place(
                     reversed_sum, program, self._qubits, warn=False
                 )
-        return _Observable(observable, reversed_observable)
+
+        symmetry = None
+        if self._has_symmetries:
+            qubits = self._qubits or positions.default_meaning(pauli_sum, program)
+            symmetry = symmetries.parse(line, self._sheet, program, self._order, qubits)
+        if symmetry and max(symmetry.qubits) >= observable.num_qubits:
+            raise line.error(
+                "symmetry", f"it names qubit {max(symmetry.qubits)}, which its circuit does not use"
+            )
+        return _Observable(observable, reversed_observable, symmetry)
 
     def _parse_measurements(
-        self, line: Line, observable: SparsePauliOp, program: Program
+        self, line: Line, observable: _Observable, program: Program
     ) -> _Measurements:
         """Read the shots and every measured column. A value prevails over counts beside it."""
         measurements = _Measurements(cells.shots(line, self._sheet))
@@ -148,11 +167,12 @@ class RowParser:
             if column.startswith("counts") or holds_counts(line[column], self._sheet):
                 self._add_counts(measurements, line, column, observable, program)
                 continue
-            value = self._value_in_range(line, column, observable)
+            value = self._value_in_range(line, column, observable.as_written)
             assert value is not None
             if abs(measurements.noisy.get(factor, value) - value) > _AGREEMENT_TOLERANCE:
                 note(Caution(f"{column} and the counts disagree; {column} is used."))
                 measurements.pauli_values = {}
+                measurements.postselected = {}
             measurements.noisy[factor] = value
         return measurements
 
@@ -161,23 +181,29 @@ class RowParser:
         measurements: _Measurements,
         line: Line,
         column: str,
-        observable: SparsePauliOp,
+        parsed: _Observable,
         program: Program,
     ) -> None:
-        """Record the value that a cell's counts give and, at noise factor 1, their shots."""
+        """Record the value that a cell's counts give and, at noise factor 1, their details."""
+        observable, factor = parsed.as_written, self._measured_columns[column]
+        labels = observable.paulis.to_labels()
         counts_of = line["counts_of"] if cells.has_value(line, "counts_of") else ""
         try:
             counts = self._counts.read(line[column])
             values = pauli_expectations(counts, observable, program, self._order, counts_of)
+            if parsed.symmetry and factor == 1:
+                kept_values = postselected_expectations(
+                    counts, observable, program, self._order, counts_of, parsed.symmetry
+                )
+                if kept_values is not None:
+                    measurements.postselected = dict(zip(labels, kept_values.tolist(), strict=True))
         except ValueError as error:
             raise line.error(column, str(error)) from None
         if min(counts.weights.values()) < 0:
             note("Some counts are quasi-probabilities, so their values are mitigated already.")
 
-        factor = self._measured_columns[column]
         measurements.noisy[factor] = float(observable.coeffs.real @ values)
         if factor == 1:
-            labels = observable.paulis.to_labels()
             measurements.pauli_values = dict(zip(labels, values.tolist(), strict=True))
             if measurements.shots and counts.shots and measurements.shots != counts.shots:
                 note("Where shots differs from the total of the counts, that total is used.")

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from qembench import Caution, note
 from qembench_qem.circuits import gates, observables
+from qembench_qem.tables import symmetries
 from qembench_qem.tables.estimates import Estimate
 from qembench_qem.tables.paulis import OTHER_ORDER, Order
 from qembench_qem.tables.sheet import KNOWN_COLUMN, Sheet
@@ -23,6 +24,7 @@ _SYNONYMS = {
     "coefficient": "coeff coeffs coef weight",
     "noise_factor": "scale scale_factor noise_scale noise_gain gain fold stretch_factor lambda",
     "split": "set subset partition",
+    "symmetry": "symmetries conserved postselect post_select postselection post_selection",
 }
 _COLUMN_OF_SYNONYM = {word: name for name, words in _SYNONYMS.items() for word in words.split()}
 _MISSPELLING_SIMILARITY = 0.8  # difflib's ratio, which "idael" just reaches for "ideal"
@@ -47,6 +49,9 @@ def report_unused_columns(sheet: Sheet, parameter_columns: Collection[str]) -> N
     ]
     if "estimate" in sheet.columns and {"coefficient", "noise_factor"}.isdisjoint(sheet.columns):
         unused.append("estimate")
+    has_symmetries = "symmetry" in sheet.columns and "symmetry" not in parameter_columns
+    if has_symmetries and not symmetries.is_declared(sheet):
+        note(f"The column symmetry has no equation, and is not read; {symmetries.ACCEPTED_FORMS}.")
 
     unrelated = []
     for name in unused:

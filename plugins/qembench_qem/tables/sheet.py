@@ -17,7 +17,7 @@ MEASURED_COLUMN = re.compile(r"(noisy|counts)(?:_x(\d+(?:[.,]\d+)?))?")
 NUMERIC_COLUMN = re.compile(r"noisy.*|ideal|reference_.+|coefficient|noise_factor")
 KNOWN_COLUMN = re.compile(
     rf"circuit|observable|{MEASURED_COLUMN.pattern}|counts_of|ideal|shots|split|group"
-    r"|reference_.+|coefficient|estimate|noise_factor"
+    r"|reference_.+|coefficient|estimate|noise_factor|symmetry"
 )
 # A number such as 1,250 or 1.250, whose mark may be a decimal mark or a thousands separator.
 MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")

@@ -172,7 +172,7 @@ class _Workbook:
         if cell.value is None and not formula:
             return ""
         is_text = cell.data_type in ("s", "str", "inlineStr")
-        if column == "observable" and formula.startswith("=-") and not is_text:
+        if column in ("observable", "symmetry") and formula.startswith("=-") and not is_text:
             return formula.removeprefix("=")  # Excel takes a typed -ZZ or -Z1 for a formula
 
         is_read = bool(KNOWN_COLUMN.fullmatch(column))

@@ -16,7 +16,7 @@ from qembench.mitigation import Backend, Dataset, Split
 from qembench_qem.circuits import gates, placement
 from qembench_qem.circuits.program import Program
 from qembench_qem.simulator.portable import Portable
-from qembench_qem.tables import paulis, positions
+from qembench_qem.tables import paulis, positions, symmetries
 from qembench_qem.tables.counts_cells import holds_counts
 from qembench_qem.tables.frames import sheet_from_frame
 from qembench_qem.tables.paulis import Order
@@ -109,7 +109,9 @@ def dataset_task(data: Dataset) -> Given:
         for split in splits
     ]
     labels = [split.ideal.tolist() for split in splits]
-    task = Given(_digest(samples, labels, _fingerprint(data.backend)))
+    declared = [sample.symmetry for split in splits for sample in split.samples]
+    extras = [declared] if any(declared) else []  # Without any, a data set keeps its board's name.
+    task = Given(_digest(samples, labels, _fingerprint(data.backend), *extras))
     object.__setattr__(task, "dataset", data)
     return task
 
@@ -170,14 +172,17 @@ def _normalised(data: Dataset) -> Dataset:
     uses = _programs_and_observables(data)
     if not data.test.samples:
         raise InputError("the data set has no test sample")
-    placed, backend = _place_on_backend(data.backend, uses)
-    remaining_pairs = iter(placed.pairs)
+    declared = [sample.symmetry for name in _SPLITS for sample in getattr(data, name).samples]
+    placed, backend = _place_on_backend(data.backend, symmetries.with_z_strings(uses, declared))
+    remaining = zip(*symmetries.separated(placed, declared), strict=True)
 
     def normalised(split: Split) -> Split:
         samples = []
         for sample in split.samples:
-            circuit, observable = next(remaining_pairs)
-            samples.append(replace(sample, circuit=circuit, observable=observable))
+            (circuit, observable), symmetry = next(remaining)
+            samples.append(
+                replace(sample, circuit=circuit, observable=observable, symmetry=symmetry)
+            )
         return replace(split, samples=samples)
 
     return replace(
@@ -205,6 +210,8 @@ def _programs_and_observables(data: Dataset) -> list[placement.Use]:
                     programs[id(circuit)] = Program.of(circuit)
                 program = programs[id(circuit)]
                 observable = positions.place(paulis.read(sample.observable), program, None)
+                if sample.symmetry and max(sample.symmetry.qubits) >= observable.num_qubits:
+                    raise ValueError(f"its {sample.symmetry} names a qubit beyond its circuit")
             except ValueError as error:
                 raise InputError(f"the data set's {name} sample {index}: {error}") from None
             uses.append((program, observable))

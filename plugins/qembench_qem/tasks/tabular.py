@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from qembench import InputError, Skip, note, param
 from qembench.mitigation import Backend, Dataset, Sample, Split
 from qembench_qem.circuits import placement
-from qembench_qem.tables import sanity, splitting
+from qembench_qem.tables import sanity, splitting, symmetries
 from qembench_qem.tables.estimates import Estimate, number_in, read_estimates
 from qembench_qem.tables.paulis import Order
 from qembench_qem.tables.positions import Qubits
@@ -146,6 +146,8 @@ class Tabular(Placed):
         sanity.check_qubit_order(estimates, self.order)
 
         uses = [(estimate.program, estimate.observable) for estimate in estimates]
+        declared = [estimate.symmetry for estimate in estimates]
+        uses = symmetries.with_z_strings(uses, declared)
         placed = placement.as_written(uses) if replay else self.place(uses)
         samples = {
             estimate: Sample(
@@ -153,12 +155,17 @@ class Tabular(Placed):
                 circuit=circuit,
                 observable=observable,
                 shots=self.shots or estimate.shots or _DEFAULT_SHOTS,
+                symmetry=symmetry,
             )
-            for estimate, (circuit, observable) in zip(estimates, placed.pairs, strict=True)
+            for estimate, (circuit, observable), symmetry in zip(
+                estimates, *symmetries.separated(placed, declared), strict=True
+            )
         }
         if replay:
             records = {
-                estimate.id: Record(sample, estimate.noisy, estimate.pauli_values)
+                estimate.id: Record(
+                    sample, estimate.noisy, estimate.pauli_values, estimate.postselected
+                )
                 for estimate, sample in samples.items()
             }
             return TableSamples(samples, functools.partial(RecordedBackend, records))
