@@ -12,6 +12,7 @@ from qembench._cli.catalogue import list_command, show_command
 from qembench._cli.data import data_command
 from qembench._cli.export import export_command
 from qembench._cli.fit import fit_command
+from qembench._cli.plugin_commands import ExtensibleGroup
 from qembench._cli.predict import predict_command
 from qembench._cli.process import (
     WatchedOutput,
@@ -25,6 +26,7 @@ from qembench._running.streams import tolerant
 
 
 @click.group(
+    cls=ExtensibleGroup,
     commands=[
         run_command,
         list_command,

@@ -11,6 +11,8 @@ from qembench._contract.errors import InputError, describe, unknown
 from qembench._contract.parameters import Parameter, parameters, show
 from qembench._contract.specs import Spec
 from qembench._planning.registry import ROLES, Registry, discover, target
+from qembench._planning.selection import select_methods
+from qembench._planning.selector import names_in
 from qembench._results import terminal
 
 
@@ -32,9 +34,23 @@ def list_command(what: str | None, as_json: bool) -> None:
 @click.command("show")
 @click.argument("name")
 def show_command(name: str) -> None:
-    """Describe a task or a method, with its parameters."""
+    """Describe a task, a method or the parts of a stack, with their parameters."""
     registry = discover()
-    name = name.partition("[")[0]
+    names = names_in(name, [*registry.entries["task"], *registry.entries["method"]])
+    if len(names) > 1:
+        stack = select_methods(registry, name, "standard")[0].spec  # refuses a senseless order
+        click.echo(
+            f"{stack.name}: a stack of {len(names)} {stack.kind} methods, "
+            "in which each part runs on those before it"
+        )
+    for part in names:
+        if len(names) > 1:
+            click.echo()
+        _show(registry, part)
+
+
+def _show(registry: Registry, name: str) -> None:
+    """Print what is known of every task, method or kind with this name."""
     roles = [role for role in ROLES if name in registry.entries[role]]
     if not roles:
         names = [*registry.entries["task"], *registry.entries["method"]]

@@ -32,7 +32,8 @@ from qembench._running.runner import run_cells
     "methods",
     multiple=True,
     metavar="SELECTOR",
-    help="A method, as name[key=value,...], or all, which is the default. Repeatable.",
+    help="A method, as name[key=value,...], or all, which is the default. Join methods with + to "
+    "stack them. Repeatable.",
 )
 @click.option(
     "--suite",
