@@ -1,15 +1,19 @@
 """Stacks of methods: what they compute, what they spend, and which orders they refuse."""
 
 import contextlib
+import copy
+import functools
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from qiskit import QuantumCircuit
+from qiskit import QuantumCircuit, qasm2
 from qiskit.quantum_info import SparsePauliOp, Statevector
 from qiskit_aer.noise import NoiseModel, depolarizing_error
+from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import qembench
 from qembench import InputError, Skip
@@ -26,10 +30,12 @@ from qembench.mitigation import (
     Sample,
     Split,
     Stack,
+    Symmetry,
     collecting_flags,
 )
-from qembench_qem import simulated_backend
+from qembench_qem import Estimator, simulated_backend
 from qembench_qem.noise.calibration import WithCalibration
+from qembench_qem.tasks.table import Table
 
 NO_SAMPLES = Split([], np.zeros(0))
 MANY_SHOTS = 10**13
@@ -82,8 +88,11 @@ def data_of(shots=4000, requests=None, **fields):
     )
 
 
+build_once = functools.cache(qembench.build_method)
+
+
 def method_of(selector):
-    return qembench.build_method(selector, "smoke")[0]
+    return copy.deepcopy(build_once(selector, "smoke")[0])
 
 
 def estimates(method, data):
@@ -322,6 +331,94 @@ def test_a_plugin_can_say_where_it_stands(position, reason):
         Stack(part, "zne")
 
 
+def test_a_stack_mitigates_on_a_fake_backend(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    bell = QuantumCircuit(2)
+    bell.h(0)
+    for _ in range(9):
+        bell.cx(0, 1)
+        bell.barrier()
+    errors = []
+    for selector in (
+        "raw",
+        "twirl[circuits=2]+dd+trex[twirls=1,learning_share=0.5]+zne[folding=global]",
+    ):
+        estimator = Estimator(FakeManilaV2(), selector, seed=0)
+        (result,) = estimator.run([(bell, "ZZ")], precision=0.008).result()
+        assert result.metadata["shots"] <= 1 / 0.008**2 + 1
+        errors.append(1 - result.data.evs)
+    assert errors[0] > 0.05
+    assert abs(errors[1]) < 0.3 * errors[0]
+
+
+def recorded(tmp_path):
+    """A table whose values decay by 0.8 at each unit of noise, with a labelled Clifford row."""
+    rows = []
+    for angle, split in [(0.0, "train"), (0.4, "train"), (0.5, "validation"), (0.9, "test")]:
+        circuit = QuantumCircuit(1)
+        circuit.rx(angle, 0)
+        ideal = np.cos(angle)
+        values = {"ideal": ideal, "noisy": 0.8 * ideal, "noisy_x2": 0.64 * ideal}
+        rows.append({"circuit": qasm2.dumps(circuit), "observable": "Z", "split": split, **values})
+    pd.DataFrame(rows).to_csv(tmp_path / "t.csv", index=False)
+    return Table(path=tmp_path / "t.csv").load(0)
+
+
+def test_recorded_data_runs_the_stacks_whose_parts_it_can(tmp_path):
+    data = recorded(tmp_path)
+    for method in ("raw+zne", Stack("odr", Slope()), Stack(Slope(), "odr")):
+        assert estimates(method, data) == pytest.approx(data.test.ideal, abs=1e-4)
+    for selector, part in [("twirl+odr", "twirl"), ("odr+zne", "zne")]:
+        with pytest.raises(Skip, match=rf"this data is recorded.* \(in its part {part}\)"):
+            estimates(selector, data)
+
+
+def test_an_exported_table_keeps_the_symmetries(tmp_path):
+    data = data_of()
+    symmetries = [
+        Symmetry(qubits=(0, 1), ones=1, parity=True),
+        Symmetry(qubits=(0, 1), ones=0),
+        None,
+    ]
+    samples = [replace(s, symmetry=x) for s, x in zip(data.test.samples, symmetries, strict=True)]
+    Mitigation().export_data(replace(data, test=Split(samples, data.test.ideal)), tmp_path)
+    table = Table(path=tmp_path / "samples.csv").load(0)
+    assert [sample.symmetry for sample in table.test.samples] == symmetries
+
+
+def test_each_kind_of_trouble_flags_its_own_estimate():
+    bell, noisy = QuantumCircuit(2), QuantumCircuit(2)
+    bell.h(0)
+    bell.cx(0, 1)
+    for _ in range(300):
+        noisy.cx(0, 1)
+    fine = data_of().test.samples[0]
+    samples = [fine, replace(fine, id=2, circuit=bell), replace(fine, id=3, circuit=noisy)]
+    flagged = {}
+    for selector in ("readout+odr", "cdr"):
+        with collecting_flags() as flags:
+            method_of(selector).predict(samples, Device(SIMULATOR()))
+        flagged[selector] = {(f.id, f.kind) for f in flags if f.kind != "clipped"}
+    assert flagged["readout+odr"] == {(3, "fallback"), (3, "weak signal")}
+    assert flagged["cdr"] == {(2, "fallback"), (3, "fallback")}  # Both are Clifford circuits.
+
+
+def test_samples_with_one_circuit_seed_get_the_same_folded_circuits():
+    circuit = QuantumCircuit(4)
+    for _ in range(12):
+        circuit.cx(0, 1)
+        circuit.cx(2, 3)
+    for circuit_seed, distinct in [(5, 2), (None, 3)]:
+        backend = Spy(requests := [])
+        backend.wrapped = simulated_backend(NOISE, 4)()
+        samples = [
+            Sample(id=n, circuit=circuit, observable=SparsePauliOp(z), circuit_seed=circuit_seed)
+            for n, z in enumerate(["IIIZ", "ZIII"])
+        ]
+        method_of("zne[factory=linear]").predict(samples, Device(backend))
+        assert len({qasm2.dumps(request.circuit) for request in requests}) == distinct
+
+
 PARTS = ["twirl", "dd", "readout", "trex", "pec", "odr", "zne", "rem", Slope, Greedy]
 
 
@@ -336,7 +433,7 @@ PARTS = ["twirl", "dd", "readout", "trex", "pec", "odr", "zne", "rem", Slope, Gr
 def test_no_stack_exceeds_its_budget(chosen, greedy_first, shots, factor, budget):
     """What reaches the backend stays within the budget, whether or not the stack then fails."""
     parts = [PARTS[index] for index in sorted(chosen, reverse=greedy_first)]
-    parts = [Greedy(factor) if p is Greedy else p() if p is Slope else p for p in parts]
+    parts = [Greedy(factor) if p is Greedy else p() if p is Slope else method_of(p) for p in parts]
     try:
         stack = Stack(*parts)
     except InputError:

@@ -7,7 +7,7 @@ from pathlib import Path
 from qembench import InputError, Skip, inert
 from qembench.mitigation._data import Dataset, groups_of
 from qembench.mitigation._device import Device
-from qembench.mitigation._sample import Sample
+from qembench.mitigation._sample import Sample, Symmetry
 
 _LEAST_BYTES_PER_GATE = len("x q[0];\n")
 
@@ -51,6 +51,8 @@ def write_table(data: Dataset, folder: Path) -> None:
                 "split": name,
                 "group": f"{name}-{groups[i]}",
             }
+            if sample.symmetry:
+                row["symmetry"] = _symmetry_cell(sample.symmetry)
             for reference, values in data.recorded.items():
                 row[f"reference_{reference}"] = float(values[i]) if name == "test" else ""
             rows.append(row)
@@ -89,3 +91,11 @@ def _observable_cell(sample: Sample) -> object:
         return terms[0][0]
     text = " + ".join(f"{float(weight.real)!r}*{label}" for label, weight in terms)
     return inert(text.replace("+ -", "- "))  # lest a spreadsheet take a leading - for a formula
+
+
+def _symmetry_cell(symmetry: Symmetry) -> str:
+    """Return a symmetry as an equation, such as "Z0 + Z1 = 0" or "Z0 Z1 = -1"."""
+    factors = [f"Z{qubit}" for qubit in symmetry.qubits]
+    if symmetry.parity:
+        return f"{' '.join(factors)} = {(-1) ** symmetry.ones}"
+    return f"{' + '.join(factors)} = {len(factors) - 2 * symmetry.ones}"

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from qembench import count
+from qembench.mitigation._backend import Request
 from qembench.mitigation._sample import Sample
 
 FlagKind = Literal["fallback", "clipped", "weak signal"]
@@ -35,8 +36,11 @@ class Flag(NamedTuple):
     excess: float = 0.0
 
 
-def flag(sample: Sample, kind: FlagKind, excess: float = 0.0) -> None:
-    """Record a `Flag` on a sample's estimate. A result row counts the fallbacks."""
+def flag(sample: Sample | Request, kind: FlagKind, excess: float = 0.0) -> None:
+    """Record a `Flag` on a sample's estimate. A result row counts the fallbacks.
+
+    A variant of the sample, or a backend's request for one, stands for the sample.
+    """
     report([Flag(sample.id, kind, excess)])
 
 

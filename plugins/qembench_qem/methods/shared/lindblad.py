@@ -91,7 +91,12 @@ class LearnedNoise:
 
     def pauli_errors(self, name: str, qubits: tuple[int, ...]) -> NDArray[np.float64]:
         """Return the probability of each Pauli error after a gate, shape (4 ** len(qubits),)."""
-        fidelities = self.fidelities.get(NativeGate(name, qubits), np.ones(4 ** len(qubits)))
+        # A gate is learned together with its inverse, which a later part of a stack may run.
+        inverse_name = name.removesuffix("dg") if name.endswith("dg") else f"{name}dg"
+        fidelities = self.fidelities.get(NativeGate(name, qubits))
+        if fidelities is None:
+            perfect = np.ones(4 ** len(qubits))
+            fidelities = self.fidelities.get(NativeGate(inverse_name, qubits), perfect)
         return COMMUTATION[len(qubits)] @ fidelities / len(fidelities)
 
 
