@@ -178,6 +178,8 @@ class Trex:
         for setting, share in zip(settings, norms / norms.sum(), strict=True):
             letters = observables.letters(setting.paulis)
             basis = letters.max(axis=0).tolist()
+            if sample.circuit_seed is not None:  # so that other qubits' strings can share the shots
+                basis = [letter or _Z for letter in basis]
             for flips in self._flips[:, : len(basis)]:
                 signs.append((-1.0) ** ((letters > 0) @ flips.astype(int)))
                 flipped = gates.build([*circuit, *_flip_gates(flips, basis)], len(basis))
