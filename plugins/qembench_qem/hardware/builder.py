@@ -90,6 +90,7 @@ class CircuitBuilder:
         self._shots_per_circuit = shots_per_circuit
         self._streams = Streams()
         self._suppressor = Suppressor(noise, line, translator)
+        self._sized_steps: dict[str, list[Step]] = {}  # by key, from `size` until `circuit`
 
     @property
     def supports(self) -> frozenset[str]:
@@ -118,11 +119,15 @@ class CircuitBuilder:
 
     def circuit(self, request: CircuitRequest) -> QuantumCircuit:
         """Build the circuit that is submitted, with its measurements."""
-        return self._translator.circuit(self._steps(request), self._measured(request))
+        steps = self._sized_steps.pop(request.key, None) or self._steps(request)
+        return self._translator.circuit(steps, self._measured(request))
 
     def size(self, request: CircuitRequest) -> CircuitSize:
         """Return the duration of that circuit, and the load on its busiest qubit."""
-        return self._translator.size(self._steps(request), self._measured(request))
+        steps = self._steps(request)
+        if request.twirl:  # Drawing it again would take longer than building its circuit.
+            self._sized_steps[request.key] = steps
+        return self._translator.size(steps, self._measured(request))
 
     def _measured(self, request: CircuitRequest) -> list[int]:
         return [self.line[qubit] for qubit, _ in request.basis]

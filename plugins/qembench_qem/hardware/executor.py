@@ -1,5 +1,6 @@
 """Gets the counts of circuit requests: from the ledger where it has them, else from a backend."""
 
+import itertools
 import sys
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import nullcontext
@@ -19,6 +20,7 @@ from qembench_qem.hardware.provider import Provider
 from qembench_qem.hardware.spending import Spending, SpendingGuard
 
 _SEED_DIGITS = 7  # of a job's first key, which seed Runtime's local mode
+_MAX_SHOTS_TO_SHARE_A_JOB = 2113  # Aer gives each shot a seed, and each circuit so many of them.
 
 
 class Executor:
@@ -106,19 +108,24 @@ class Executor:
     def _simulate(
         self, requests: Sequence[CircuitRequest], builder: CircuitBuilder
     ) -> list[Counts]:
-        """Run each request by itself, with a seed from its key, and record nothing."""
+        """Run the requests with seeds from their keys, and record nothing."""
         jobs, spent = _one_job_each(requests), self._simulated
         self._before_sending()
         self._guard.check(jobs, spent)
-        circuits = [builder.circuit(request) for request in requests]
+        groups = _simulated_together(requests)
+        circuits = [[builder.circuit(request) for request in group] for group in groups]
         shots = sum(job.total_shots for job in jobs)
         self._simulated = Spending(spent.jobs + len(jobs), spent.shots + shots)
         with self._provider.batch(builder.line) as submit:
             started = [
-                submit([circuit], request.shots, seed_of(request.key))
-                for request, circuit in zip(requests, circuits, strict=True)
+                submit(group_circuits, group[0].shots, seed_of(group[0].key))
+                for group, group_circuits in zip(groups, circuits, strict=True)
             ]
-        return [counts for job in started for counts in self._provider.counts(job, 1) or ()]
+        return [
+            counts
+            for job, group in zip(started, groups, strict=True)
+            for counts in self._provider.counts(job, len(group)) or ()
+        ]
 
     def _plan(
         self, ledger: Ledger, requests: Mapping[str, CircuitRequest], builder: CircuitBuilder
@@ -242,6 +249,20 @@ class Executor:
         ledger.finish(record, counts)
         self._jobs_in_flight.pop(record.path, None)
         return counts
+
+
+def _simulated_together(requests: Iterable[CircuitRequest]) -> list[list[CircuitRequest]]:
+    """Group the random circuits of each twirled request, and leave all others by themselves.
+
+    A simulator takes longer to start a job than to run a circuit's few shots.
+    """
+
+    def group_of(request: CircuitRequest) -> object:
+        if request.twirl and request.shots <= _MAX_SHOTS_TO_SHARE_A_JOB:
+            return id(request.gates), request.shots  # Each of a method's requests has its own list.
+        return request.key
+
+    return [list(group) for _, group in itertools.groupby(requests, group_of)]
 
 
 def _one_job_each(requests: Iterable[CircuitRequest]) -> list[Job]:

@@ -71,7 +71,7 @@ class Suppressor:
         self._physical = dict(enumerate(line))
         self._position = {qubit: position for position, qubit in enumerate(line)}
         self._length = functools.lru_cache(_CACHED_GATES)(self._scheduled_length)
-        self._in_range = functools.lru_cache(_CACHED_GATES)(self._with_angle_in_range)
+        self._accepted = functools.lru_cache(_CACHED_GATES)(self._accepted_gates)
 
     @property
     def can_decouple(self) -> bool:
@@ -83,11 +83,10 @@ class Suppressor:
     ) -> list[Gate]:
         """Return the native gates of a circuit that is ready for its measurements."""
         # Bringing an angle into range adds gates, which must be there before anything is timed.
-        circuit = gates.substitute(circuit, self._in_range)
+        circuit = gates.substitute(circuit, self._accepted)
         if twirl:
             rng, flips = np.random.default_rng(twirl.seed), dict.fromkeys(twirl.flips, _X)
-            twirled = twirling.twirl_layers(circuit, rng, flips)
-            circuit = gates.substitute(self._native(twirled), self._in_range)
+            circuit = gates.substitute(twirling.twirl_layers(circuit, rng, flips), self._accepted)
         return self._decoupled(circuit, decoupling) if decoupling else circuit
 
     def _decoupled(self, circuit: Sequence[Gate], sequence: str) -> list[Gate]:
@@ -97,7 +96,7 @@ class Suppressor:
 
         def on_clock(gate: Gate) -> Sequence[Gate]:
             if not gates.is_delay(gate.name):
-                return self._noise.native(gate)
+                return self._accepted(gate)
             cycles = round(gates.duration(gate.name)[0])
             # A wait that is too short for a delay happens anyway, before the next shared gate.
             return [gates.delay(cycles, "dt", gate.qubits[0])] if cycles >= clock.shortest else []
@@ -106,17 +105,17 @@ class Suppressor:
         timed = schedule.decoupled(circuit, sequence, self._length, self._noise.coupling, grid=grid)
         return gates.substitute(timed, on_clock)
 
-    def _native(self, circuit: Sequence[Gate]) -> list[Gate]:
-        return gates.substitute(circuit, self._noise.native)
-
-    def _with_angle_in_range(self, gate: Gate) -> list[Gate]:
-        (on_chip,) = gates.moved([gate], self._physical)
-        rewritten = self._translator.with_angle_in_range(on_chip)
-        return [gate] if rewritten is None else self._native(gates.moved(rewritten, self._position))
+    def _accepted_gates(self, gate: Gate) -> list[Gate]:
+        """Return the native gates that run a gate, with each angle in the backend's range."""
+        accepted = []
+        for native in gates.moved(self._noise.native(gate), self._physical):
+            rewritten = self._translator.with_angle_in_range(native) or [native]
+            accepted += gates.substitute(gates.moved(rewritten, self._position), self._noise.native)
+        return accepted
 
     def _scheduled_length(self, gate: Gate) -> float:
         """Return the clock cycles that a gate or a delay takes, as a time for `schedule`."""
         translator = self._translator
         assert translator.clock is not None
-        steps = translator.steps(gates.moved(self._native([gate]), self._physical))
+        steps = translator.steps(gates.moved(self._accepted(gate), self._physical))
         return round(translator.duration(steps) / translator.clock.dt) * _SCHEDULED_CYCLE
