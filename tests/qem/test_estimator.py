@@ -55,8 +55,9 @@ def test_pubs_broadcast_as_qiskits_do():
     assert grid.data.evs.shape == grid.data.stds.shape == (3, 4)
     np.testing.assert_allclose(grid.data.evs, exact(pubs[0]), atol=0.03)
     assert (single.data.evs.shape, single.data.evs) == ((), -1)
-    assert [each.metadata["shots"] for each in result] == [12 * 40_000, 100]
-    assert result.metadata["shots"] == estimator.shots_spent == 480_100
+    # IYY has two thirds of its observable's shots, and shares those of ZII.
+    assert [each.metadata["shots"] for each in result] == [4 * (120_000 - 26_666), 100]
+    assert result.metadata["shots"] == estimator.shots_spent == 373_436
 
 
 @pytest.mark.parametrize("method", ["raw", "zne"])

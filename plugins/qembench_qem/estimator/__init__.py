@@ -5,44 +5,36 @@ import os
 import re
 import threading
 import warnings
-from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
-import numpy as np
-from numpy.typing import NDArray
-from qiskit.primitives import BaseEstimatorV2, DataBin, PrimitiveJob, PrimitiveResult, PubResult
+from qiskit.primitives import BaseEstimatorV2, PrimitiveJob, PrimitiveResult, PubResult
 from qiskit.primitives.containers import EstimatorPubLike
 from qiskit.primitives.containers.estimator_pub import EstimatorPub
 from qiskit.providers import BackendV2
 
 import qembench
-from qembench import InputError, Model, Skip
+from qembench import InputError, Model
 from qembench.abilities import has
-from qembench.mitigation import Backend, Device, Estimates, Learns, Prepares, Sample
-from qembench_qem.circuits.placement import Use
+from qembench.mitigation import Learns, Prepares
 from qembench_qem.estimator import pubs as pub_reading
-from qembench_qem.estimator.bootstrap import RecordingBackend, standard_errors
+from qembench_qem.estimator.call import Call
 from qembench_qem.estimator.connection import BackendFactory, Connection
+from qembench_qem.estimator.cost import Cost, planned_shots
+from qembench_qem.estimator.estimates import estimate, predict
 from qembench_qem.estimator.job import EstimatorJob, cancelling_on_interrupt, require_not_cancelled
 from qembench_qem.estimator.mirrors import Mirrors
-from qembench_qem.estimator.seeds import Seeds, call_digest
+from qembench_qem.estimator.results import Results
+from qembench_qem.estimator.seeds import Seeds
+from qembench_qem.estimator.sharing import SharingBackend
+from qembench_qem.hardware.jobs import BatchPlan
 
 _DEFAULT_COPIES = 100
 _DEFAULT_SHOTS_PER_COPY = 2000
-_INTERVAL_WIDTH = 2 * 1.96  # of a 95% interval, in standard errors
 
 # Methods share global random generators and the harness's notes, so only one may run at a time.
 _METHOD_LOCK = threading.RLock()
-
-
-class _Results(NamedTuple):
-    """Each sample's estimate, standard error and shots spent, in arrays of shape (samples,)."""
-
-    values: NDArray[np.float64]
-    standard_errors: NDArray[np.float64]
-    shots: NDArray[np.int64]
 
 
 class Estimator(BaseEstimatorV2):
@@ -54,6 +46,7 @@ class Estimator(BaseEstimatorV2):
         model: A `qembench.Model` or its file; or a method, as a selector or an object. A method
             that learns is fitted on mirror copies of the first circuits, unless `fit` came before.
         default_precision: An estimate gets 1 / precision² shots, for all its method's circuits.
+            The observables of one circuit share them, as far as they commute qubit by qubit.
         max_shots: The most shots that it may ever send, fitting included. It can be changed.
         seed: Makes a simulator's results repeatable.
         ledger: The folder that records a paid backend's jobs and counts. By default it is a new
@@ -67,7 +60,7 @@ class Estimator(BaseEstimatorV2):
     def __init__(
         self,
         backend: BackendV2,
-        model: object,
+        model: object = "auto",
         *,
         default_precision: float = 1 / 64,
         max_shots: int | None = None,
@@ -92,6 +85,7 @@ class Estimator(BaseEstimatorV2):
         self._connection = Connection(backend, max_shots, ledger, seed)
         self._seeds = Seeds(self._connection, seed)
         self.default_precision = default_precision
+        self._has_warned_of_bias = False
 
     @property
     def max_shots(self) -> int | None:
@@ -131,65 +125,93 @@ class Estimator(BaseEstimatorV2):
         with cancelling_on_interrupt(), _METHOD_LOCK:
             rng = self._seeds.rng("angles")
             bound = [pub_reading.with_random_angles(pub, copies, rng) for pub in pubs]
-            uses, budgets = _uses_and_shots([self._coerce(pub, None) for pub in bound])
-            call = call_digest(uses, "fit", int(copies), int(shots))
-            samples, line = self._samples(uses, budgets, call)
-            fit = self._fitter(samples, copies, shots, call)
+            coerced = [self._coerce(pub, None) for pub in bound]
+            call = self._call(coerced, self._seeds, fit=(int(copies), int(shots)))
+            fit = self._fitter(call, self._seeds, copies, shots)
             if self.max_shots is not None and (self._learns or self._prepares):
-                self._require_within_cap(line, fit)
-            self.model = fit(self._connection.backends(line))
-            self._seeds.count_answer(call)
+                self._require_within_cap(call, fit)
+            self.model = fit(self._connection.backends(call.line))
+            self._seeds.count_answer(call.digest)
         return self
 
     def run(
         self, pubs: Iterable[EstimatorPubLike], *, precision: float | None = None
     ) -> PrimitiveJob[PrimitiveResult[PubResult]]:
-        """Start a job. Each of its results has `evs`, `stds`, and "shots" in its metadata.
+        """Start a job. Each of its results has `evs` and `stds`, and its doubts in its metadata.
 
         After the job's `cancel`, or Ctrl-C during its `result`, it sends nothing more.
         """
         coerced = [self._coerce(pub, precision) for pub in pubs]
         return EstimatorJob(functools.partial(self._run, coerced))
 
+    def quote(self, pubs: Iterable[EstimatorPubLike], *, precision: float | None = None) -> Cost:
+        """Return the shots, jobs and minutes that `run` would spend next. Nothing is sent.
+
+        That includes fitting, if it is still to do, and leaves out counts that the ledger has.
+        The method is rehearsed on made-up values, so the quote is exact unless it chooses its
+        circuits by what it measures.
+
+        Raises:
+            InputError: The method cannot run these pubs, or breaks on the made-up values.
+        """
+        coerced = [self._coerce(pub, precision) for pub in pubs]
+        if not any(pub.size for pub in coerced):
+            return Cost.of([], fit_shots=0)
+        plans: list[BatchPlan] = []
+        with _METHOD_LOCK, warnings.catch_warnings(action="ignore"):  # The run gives its own.
+            seeds = self._seeds.preview()
+            call = self._call(coerced, seeds)
+            backends = self._connection.rehearse(call.line, plans, timed=True)
+            try:
+                model = self.model or self._fitter(call, seeds)(backends)
+                fit_shots = planned_shots(plans)
+                predict(model, call.samples, SharingBackend(backends(), call.samples))
+            except (ArithmeticError, ValueError) as error:
+                if isinstance(error, InputError):
+                    raise
+                raise InputError(
+                    f"there is no quote, since the method breaks on made-up values: {error!r}. "
+                    "max_shots still limits a run"
+                ) from error
+        return Cost.of(plans, fit_shots)
+
     def _coerce(self, pub: EstimatorPubLike, precision: float | None) -> EstimatorPub:
         return pub_reading.coerce(pub, self.default_precision if precision is None else precision)
 
-    def _run(self, pubs: Sequence[EstimatorPub]) -> PrimitiveResult[PubResult]:
-        """Estimate all the pubs together, and divide the values into a result for each pub."""
+    def _call(
+        self, pubs: Sequence[EstimatorPub], seeds: Seeds, fit: tuple[int, int] | None = None
+    ) -> Call:
+        fitted_on = self.model.about["device"] if self.model else {}
+        return Call.of(pubs, self._connection, seeds, fitted_on, fit)
+
+    def _run(self, pubs: Sequence[EstimatorPub]) -> tuple[PrimitiveResult[PubResult], list[str]]:
+        """Estimate all the pubs together. Return a result for each, and the warnings to give."""
         with _METHOD_LOCK:
             require_not_cancelled()
             spent_before = self.shots_spent
+            results = Results.empty()
             if any(pub.size for pub in pubs):
                 results = self._fit_and_estimate(pubs)
-            else:
-                results = _Results(np.zeros(0), np.zeros(0), np.zeros(0, np.int64))
             spent = self.shots_spent - spent_before
 
         pub_results, start = [], 0
         for pub in pubs:
-            rows = slice(start, start + pub.size)
+            pub_results.append(results.of_pub(pub, start))
             start += pub.size
-            data = DataBin(
-                evs=results.values[rows].reshape(pub.shape),
-                stds=results.standard_errors[rows].reshape(pub.shape),
-                shape=pub.shape,
-            )
-            pub_metadata = {
-                "target_precision": pub.precision,
-                "shots": int(results.shots[rows].sum()),
-                "circuit_metadata": pub.circuit.metadata,
-            }
-            pub_results.append(PubResult(data, pub_metadata))
         metadata = {
             "version": 2,
             "method": self.model.label if self.model else None,
             "shots": spent,
             # Counts from the ledger serve an estimate without being spent again.
-            "fit_shots": max(spent - int(results.shots.sum()), 0),
+            "fit_shots": max(spent - results.shots(slice(None)), 0),
         }
-        return PrimitiveResult(pub_results, metadata)
+        to_give = results.flag_warnings(slice(None))
+        if not self._has_warned_of_bias and (bias_warnings := results.bias_warnings(slice(None))):
+            self._has_warned_of_bias = True
+            to_give += bias_warnings
+        return PrimitiveResult(pub_results, metadata), to_give
 
-    def _fit_and_estimate(self, pubs: Sequence[EstimatorPub]) -> _Results:
+    def _fit_and_estimate(self, pubs: Sequence[EstimatorPub]) -> Results:
         """Estimate every element of the pubs, after fitting the method if that is still to do."""
         connection, max_shots = self._connection, self._connection.cap.max_shots
         will_learn = self.model is None and self._learns
@@ -198,60 +220,58 @@ class Estimator(BaseEstimatorV2):
                 f"fitting would run up to {_DEFAULT_COPIES} circuits of "
                 f"{_DEFAULT_SHOTS_PER_COPY:,} shots each, and any with which the method measures "
                 "the device, on a backend that is not known to be a simulator; call fit() first, "
-                "or give max_shots"
+                "or give max_shots. quote() gives the cost"
             )
-        uses, budgets = _uses_and_shots(pubs)
-        call = call_digest(uses, "run", budgets)
-        samples, line = self._samples(uses, budgets, call)
-        model = self.model
+        call = self._call(pubs, self._seeds)
+        samples, model = call.samples, self.model
         if model is None:
-            fit = self._fitter(samples, _DEFAULT_COPIES, _DEFAULT_SHOTS_PER_COPY, call)
+            fit = self._fitter(call, self._seeds)
 
         def fit_and_predict(backends: BackendFactory) -> None:
-            _predict(model or fit(backends), samples, backends())
+            predict(model or fit(backends), samples, SharingBackend(backends(), samples))
 
         # An estimate keeps to its own shots. Only fitting and preparing take an unknown number.
         total = self.shots_spent + sum(sample.shots for sample in samples)
         if max_shots is not None and (will_learn or self._prepares or total > max_shots):
-            self._require_within_cap(line, fit_and_predict)
-        backends = connection.backends(line)
+            self._require_within_cap(call, fit_and_predict)
+        backends = connection.backends(call.line)
         self.model = model or fit(backends)
-        results = self._estimate(self.model, samples, RecordingBackend(backends()), call)
+        rng = self._seeds.rng("bootstrap", call.digest)
+        results = estimate(self.model, samples, SharingBackend(backends(), samples), rng)
         require_not_cancelled()  # Nobody gets these results, so the same call may reuse the counts.
-        self._seeds.count_answer(call)
+        self._seeds.count_answer(call.digest)
         return results
 
-    def _samples(
-        self, uses: Sequence[Use], budgets: Sequence[int], call: bytes
-    ) -> tuple[list[Sample], tuple[int, ...]]:
-        """Return a sample for every circuit and observable, and the physical qubits to run on."""
-        fitted_on = self.model.about["device"] if self.model else {}
-        pairs, line = self._connection.place(uses, fitted_on)
-        ids = self._seeds.rng("ids", call).integers(2**63, size=len(pairs)).tolist()
-        samples = [
-            Sample(id=sample_id, circuit=circuit, observable=observable, shots=shots)
-            for sample_id, (circuit, observable), shots in zip(ids, pairs, budgets, strict=True)
-        ]
-        return samples, line
-
     def _fitter(
-        self, samples: Sequence[Sample], copies: int, shots: int, call: bytes
+        self,
+        call: Call,
+        seeds: Seeds,
+        copies: int = _DEFAULT_COPIES,
+        shots: int = _DEFAULT_SHOTS_PER_COPY,
     ) -> Callable[[BackendFactory], Model]:
         """Return a function that fits the method, with the same circuits at every call."""
-        seed = int(self._seeds.rng("fit", call).integers(2**31))
+        seed = int(seeds.rng("fit", call.digest).integers(2**31))
 
         def fit(backends: BackendFactory) -> Model:
-            task = Mirrors.of(samples, backends, copies if self._learns else 0, shots)
+            task = Mirrors.of(call.samples, backends, copies if self._learns else 0, shots)
             return qembench.fit(task=task, method=self._method, seed=seed)
 
         return fit
 
-    def _require_within_cap(
-        self, line: tuple[int, ...], work: Callable[[BackendFactory], object]
-    ) -> None:
-        """Rehearse `work`, and refuse it before its first shot if it would pass `max_shots`."""
-        with warnings.catch_warnings(action="ignore"):  # The real run gives its own.
-            plans = self._connection.rehearse(line, work)
+    def _require_within_cap(self, call: Call, work: Callable[[BackendFactory], object]) -> None:
+        """Rehearse `work`, and refuse it before its first shot if it would pass `max_shots`.
+
+        A method may break on made-up values and yet work on measured ones. Then only the batches
+        up to that point are known. The cap is checked again when each batch is really sent.
+        """
+        plans: list[BatchPlan] = []
+        backends = self._connection.rehearse(call.line, plans)
+        try:
+            with warnings.catch_warnings(action="ignore"):  # The real run gives its own.
+                work(backends)
+        except Exception as error:
+            if isinstance(error, InputError):
+                raise
         try:
             self._connection.require_within_cap(plans)
         except InputError as error:
@@ -259,30 +279,6 @@ class Estimator(BaseEstimatorV2):
             if self._learns:
                 advice = "Raise max_shots, or call fit() with fewer copies or shots"
             raise InputError(f"{error}. {advice}") from None
-
-    def _estimate(
-        self, model: Model, samples: Sequence[Sample], recording: RecordingBackend, call: bytes
-    ) -> _Results:
-        """Run the model, and find its standard errors from its own interval or by resampling."""
-        answer = _predict(model, samples, recording)
-        errors: Any
-        if isinstance(answer, Estimates):
-            values = answer.value
-            errors = np.subtract(answer.high, answer.low) / _INTERVAL_WIDTH
-        else:
-            values = answer
-            with warnings.catch_warnings(action="ignore"):  # They have been given once.
-                estimate = functools.partial(_predict, model, samples)
-                errors = standard_errors(estimate, recording, self._seeds.rng("bootstrap", call))
-
-        shots_by_id: Counter[int] = Counter()
-        for request, _ in recording.measurements:
-            shots_by_id[request.id] += request.shots
-        return _Results(
-            np.full(len(samples), values, np.float64),
-            np.full(len(samples), errors, np.float64),
-            np.array([shots_by_id[sample.id] for sample in samples], np.int64),
-        )
 
 
 def _build_method(selector: str) -> tuple[Any, str]:
@@ -293,20 +289,3 @@ def _build_method(selector: str) -> tuple[Any, str]:
         if re.match(r"[^\[]*[./\\]", selector) and str(error).startswith("unknown method"):
             raise InputError(f"there is no model file {selector}") from None
         raise
-
-
-def _uses_and_shots(pubs: Sequence[EstimatorPub]) -> tuple[list[Use], list[int]]:
-    """Return the circuit and observable of every element of the pubs, and the shots of each."""
-    uses = [use for pub in pubs for use in pub_reading.circuits_and_observables(pub)]
-    if not uses:
-        raise InputError("there is no circuit to fit on")
-    return uses, [pub_reading.shots_per_estimate(pub) for pub in pubs for _ in range(pub.size)]
-
-
-def _predict(model: Model, samples: Sequence[Sample], backend: Backend) -> Any:
-    """Return the model's answer. A method that skips raises `InputError` with its reason."""
-    try:
-        return model.predict(samples, Device(backend))
-    except Skip as skip:
-        reason = str(skip).replace("this task has none", "this backend publishes none")
-        raise InputError(f"{model.label} cannot do this: it {reason}") from None

@@ -26,7 +26,10 @@ from qembench import InputError
 from qembench_qem.circuits import placement, topology
 from qembench_qem.circuits.placement import Use
 from qembench_qem.circuits.unrolling import Replaced
+from qembench_qem.estimator.cost import plan_as_on_ibm
 from qembench_qem.estimator.job import require_not_cancelled
+from qembench_qem.estimator.rehearsal import RehearsingBackend
+from qembench_qem.hardware.builder import CircuitBuilder, CircuitRequest, Counts
 from qembench_qem.hardware.chip_model import ChipModel
 from qembench_qem.hardware.counting import CountingBackend
 from qembench_qem.hardware.executor import Executor
@@ -88,6 +91,7 @@ class Connection:
         self._provider = provider_for(backend)
         self.cap = ShotCap(uuid.uuid4().hex, max_shots)
         self._seed = seed
+        self._shares_shots = True
         self.ledger_folder: Path | None = None
         self._has_default_ledger = ledger_folder is None
         self._executor: Executor | None = None
@@ -116,6 +120,14 @@ class Connection:
         """
         self._open()
         return self._seed
+
+    def shares_shots(self) -> bool:
+        """Return False for a ledger whose counts were bought for each observable apart.
+
+        Shared circuits have other keys, so with them those counts would be bought again.
+        """
+        self._open()
+        return self._shares_shots
 
     def place(self, uses: Sequence[Use], fitted_on: Mapping[str, Any]) -> PlacedCircuits:
         """Choose the physical qubits for circuits and their observables.
@@ -154,21 +166,30 @@ class Connection:
         return functools.partial(CountingBackend, self._model().line_model(line), self._open().run)
 
     def rehearse(
-        self, line: tuple[int, ...], work: Callable[[BackendFactory], object]
-    ) -> list[BatchPlan]:
-        """Return the batches that `work` would send, by running it on made-up values.
+        self, line: tuple[int, ...], plans: list[BatchPlan], *, timed: bool = False
+    ) -> BackendFactory:
+        """Return a maker of backends that send nothing, and add their batches to `plans`.
 
-        A method may break on such values and yet work on measured ones. Then only the batches up
-        to that point are known. The cap is checked again when each batch is really sent.
+        They answer with the counts that the ledger has, and otherwise with made-up values.
+
+        Args:
+            timed: Whether to plan a simulator's jobs, and their time, as IBM's service runs them.
         """
-        plans: list[BatchPlan] = []
-        run = functools.partial(self._open().rehearse, plans.append)
-        try:
-            work(functools.partial(CountingBackend, self._model().line_model(line), run))
-        except Exception as error:
-            if isinstance(error, InputError):
-                raise
-        return plans
+        executor, planned_keys = self._open(), set()
+
+        def run(requests: Sequence[CircuitRequest], builder: CircuitBuilder) -> list[Counts | None]:
+            if timed and not self.is_paid:
+                plans.append(plan_as_on_ibm(requests, builder, self._provider.backend))
+                return [None] * len(requests)
+            # The ledger will answer a request that an earlier batch has paid for.
+            new = [request for request in requests if request.key not in planned_keys]
+            counts = executor.rehearse(plans.append, new, builder)
+            by_key = dict(zip((request.key for request in new), counts, strict=True))
+            if self.is_paid:
+                planned_keys.update(key for key, stored in by_key.items() if stored is None)
+            return [by_key.get(request.key) for request in requests]
+
+        return functools.partial(RehearsingBackend, self._model().line_model(line), run)
 
     def require_within_cap(self, plans: Sequence[BatchPlan]) -> None:
         """Raise `InputError` unless all these batches can still be sent."""
@@ -211,7 +232,7 @@ class Connection:
         try:
             ledger = Ledger(folder / backend_folder, self.cap.run, calibration_name="estimator")
             with ledger.lock:
-                self._seed = _agreed_seed(ledger.folder / _SEED_FILE, self._seed)
+                settings = _agreed_settings(ledger.folder / _SEED_FILE, self._seed)
         except OSError as error:
             problem = f"cannot record paid jobs in {folder}: {error.strerror}"
             if not self._has_default_ledger:
@@ -220,24 +241,30 @@ class Connection:
             self.ledger_folder = Path(tempfile.mkdtemp(prefix="qembench-ledger-"))
             warnings.warn(f"{problem}; they are recorded in {self.ledger_folder}", stacklevel=1)
             return self._open_ledger(self.ledger_folder)
+        self._seed, self._shares_shots = settings["seed"], settings.get("shares_shots", False)
         return ledger
 
 
-def _agreed_seed(path: Path, requested: int | None) -> int:
-    """Return a ledger's seed. A new ledger stores the requested seed, or else a random one."""
+def _agreed_settings(path: Path, requested: int | None) -> Mapping[str, Any]:
+    """Return a ledger's "seed", and "shares_shots" if it has that.
+
+    A new ledger stores the requested seed, or else a random one.
+    """
     if not path.exists():
         is_integer = isinstance(requested, int | np.integer)
         seed: Any = requested if is_integer else np.random.default_rng(requested).integers(2**63)
-        write_record(path, {"seed": int(seed)})
-        return int(seed)
-    stored = read_record(path, required=("seed",))["seed"]
+        settings = {"seed": int(seed), "shares_shots": True}
+        write_record(path, settings)
+        return settings
+    settings = read_record(path, required=("seed",))
+    stored = settings["seed"]
     if requested is not None and requested != stored:
         raise InputError(
             f"the ledger {path.parents[1]} has the seed {stored}, so with seed={requested} its "
             "counts would be bought again; nothing was sent. Leave out seed= to reuse them, or "
             "give another ledger to measure anew"
         )
-    return stored
+    return settings
 
 
 def _fitted_line(qubits: object, chip: Snapshot) -> tuple[int, ...]:

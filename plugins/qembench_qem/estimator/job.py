@@ -1,6 +1,7 @@
 """The estimator's job, which works in a thread of its own and stops sending when cancelled."""
 
 import threading
+import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Future, InvalidStateError
 from contextlib import contextmanager, suppress
@@ -11,6 +12,8 @@ from qiskit.providers import JobStatus
 
 _CANCELLED = "the estimator's job was cancelled"
 
+Work = Callable[[], tuple[PrimitiveResult[PubResult], list[str]]]
+
 _unfinished_jobs: set["EstimatorJob"] = set()
 _job_of_this_thread: ContextVar["EstimatorJob | None"] = ContextVar("job", default=None)
 
@@ -18,12 +21,14 @@ _job_of_this_thread: ContextVar["EstimatorJob | None"] = ContextVar("job", defau
 class EstimatorJob(PrimitiveJob[PrimitiveResult[PubResult]]):
     """Starts `work` at once. Unlike Qiskit's own job, it can be cancelled while it runs.
 
+    `work` returns the result, and the warnings to give whoever first asks for it.
     Python cancels only a future that has not been marked as running, so this one never is.
     """
 
-    def __init__(self, work: Callable[[], PrimitiveResult[PubResult]]) -> None:
+    def __init__(self, work: Work) -> None:
         super().__init__(None)
         self._future: Future[PrimitiveResult[PubResult]] = Future()
+        self._warnings: list[str] = []
         self._is_from_main_thread = threading.current_thread() is threading.main_thread()
         _unfinished_jobs.add(self)
         threading.Thread(target=self._complete, args=(work,), daemon=False).start()
@@ -36,9 +41,12 @@ class EstimatorJob(PrimitiveJob[PrimitiveResult[PubResult]]):
         """
         try:
             with cancelling_on_interrupt():
-                return super().result()
+                result = super().result()
         except CancelledError:
             raise CancelledError(_CANCELLED) from None
+        while self._warnings:
+            warnings.warn(self._warnings.pop(0), stacklevel=2)
+        return result
 
     def status(self) -> JobStatus:
         """Return whether the job is running, done, cancelled or has failed."""
@@ -46,12 +54,13 @@ class EstimatorJob(PrimitiveJob[PrimitiveResult[PubResult]]):
             return JobStatus.RUNNING
         return super().status()
 
-    def _complete(self, work: Callable[[], PrimitiveResult[PubResult]]) -> None:
+    def _complete(self, work: Work) -> None:
         """Do the work, and pass on its result or its error unless the job has been cancelled."""
         _job_of_this_thread.set(self)
         future = self._future
         try:
-            future.set_result(work())
+            result, self._warnings = work()
+            future.set_result(result)
         except BaseException as error:
             with suppress(InvalidStateError):
                 future.set_exception(error)

@@ -1,6 +1,7 @@
 """Reads Qiskit's estimator pubs (primitive unified blocs: a circuit, observables and values)."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from qiskit.primitives.containers.estimator_pub import EstimatorPub
 from qiskit.quantum_info import SparsePauliOp
 
 from qembench import InputError
+from qembench.mitigation import Symmetry
 from qembench_qem.circuits.placement import Use
 from qembench_qem.circuits.program import Program
 from qembench_qem.circuits.sizes import check_size
@@ -39,6 +41,24 @@ def with_random_angles(pub: Any, count: int, rng: np.random.Generator) -> Estima
     observable_axes = EstimatorPub.coerce((QuantumCircuit(circuit.num_qubits), observables)).ndim
     shape = (count, *[1] * observable_axes, circuit.num_parameters)
     return circuit, observables, rng.uniform(-np.pi, np.pi, shape)
+
+
+def symmetry_of(pub: EstimatorPub) -> Symmetry | None:
+    """Return the symmetry in the circuit's metadata, on the qubits of the circuit as it is now.
+
+    It was declared on the qubits that the circuit had before it was transpiled.
+    """
+    circuit = pub.circuit
+    symmetry = (circuit.metadata or {}).get("symmetry")
+    if not isinstance(symmetry, Symmetry):  # The name may mean something else to the user.
+        return None
+    place = circuit.layout.final_index_layout() if circuit.layout else range(circuit.num_qubits)
+    if max(symmetry.qubits) >= len(place):
+        raise InputError(
+            f"the symmetry of {circuit.name} counts qubit {max(symmetry.qubits)}, "
+            f"and the circuit has {len(place)} qubits"
+        )
+    return replace(symmetry, qubits=tuple(place[qubit] for qubit in symmetry.qubits))
 
 
 def circuits_and_observables(pub: EstimatorPub) -> list[Use]:

@@ -1,7 +1,9 @@
 """The estimator's random numbers, which decide the circuits that it asks for."""
 
+import copy
 from collections import Counter
 from collections.abc import Sequence
+from typing import Self
 
 import numpy as np
 
@@ -31,6 +33,12 @@ class Seeds:
             return self._shared_rng
         seed = str(self._connection.ledger_seed())
         return np.random.default_rng(seed_of(seed, purpose, call, self._times_answered[call]))
+
+    def preview(self) -> Self:
+        """Return a copy that gives the same draws as this one will, without using them up."""
+        preview = copy.copy(self)
+        preview._shared_rng = copy.deepcopy(self._shared_rng)
+        return preview
 
     def count_answer(self, call: bytes) -> None:
         """Record that a call has succeeded, so that the next one like it draws anew."""
