@@ -307,7 +307,14 @@ def qembench_methods() -> list[Spec]:
             "gain_net:GainNet",
             "Undoes the calibrated damping, with a learned correction and intervals.",
             libraries=(*_NEEDS_TORCH, "numba"),
-            version="2",
+            version="3",
+        ),
+        _method(
+            "prior",
+            "prior:WithPrior",
+            "Ends a stack by shrinking weak estimates toward gain-net's prior, with intervals.",
+            libraries=("numba",),
+            in_all=False,
         ),
         _method(
             "cdr",

@@ -5,20 +5,19 @@ An estimate is made in these steps, which docs/gain-net.md describes:
 1. `features` predicts a sample's damping from the calibration, without running it.
 2. `damping_model` corrects that prediction, with weights that are fitted to labelled samples.
 3. `residuals` turns the noisy values into a likelihood of the ideal value.
-4. `prior` turns the likelihood into a posterior, whose median is the estimate.
+4. `shared.priors` turns the likelihood into a posterior, whose median is the estimate.
 5. `correction` adjusts the estimate with an ensemble of small networks.
 
 A sample whose features lie outside their range in training is *unfamiliar*. It has its own residual
-model, prior and correction, and may spend some of its shots on an `echo` circuit.
+model and prior, and may spend some of its shots on an `echo` circuit. In place of step 5, its
+estimate takes a `fallback` toward the measured value where the evidence is weak.
 
 Within this package, values are normalised to lie from −1 to 1, with the fully mixed state at 0.
 A constant without a stated derivation is a design choice. docs/fairness.md says which test scores
 were known when those choices were made.
 """
 
-import functools
 import itertools
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -27,13 +26,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qembench import InputError, count, param
-from qembench.mitigation import Device, Estimates, Problem, Sample
+from qembench.mitigation import Device, Estimates, Problem, Role, Sample
 from qembench.state import SavedState
-from qembench_qem.circuits.observables import clip
-from qembench_qem.methods.gain_net import echo
+from qembench_qem.methods.gain_net import echo, fallback
 from qembench_qem.methods.gain_net.correction import Correction
 from qembench_qem.methods.gain_net.damping_model import DampingModel
-from qembench_qem.methods.gain_net.features import FeatureExtractor, Features, normalisation
+from qembench_qem.methods.gain_net.features import FeatureExtractor, Features
 from qembench_qem.methods.gain_net.fitting import fit_damping, fit_unfamiliar_residuals
 from qembench_qem.methods.gain_net.measurements import (
     Measurements,
@@ -42,22 +40,19 @@ from qembench_qem.methods.gain_net.measurements import (
     measure_readout_errors,
     measure_training_sets,
 )
-from qembench_qem.methods.gain_net.prior import ObservablePrior, Posterior, Prior
 from qembench_qem.methods.gain_net.residuals import LogLoss, ResidualModel, likelihood_of
+from qembench_qem.methods.shared.priors import (
+    MAX_REFERENCE_SHARE,
+    ObservablePrior,
+    Posterior,
+    Prior,
+    in_own_units,
+)
 
 _COVERAGE = 0.95  # of the intervals
 _FAMILIAR_MARGIN = 0.1  # widens each feature's range in training, as a share of that range
 
-# With more than this share of mirror or Clifford circuits, the labels are taken to say nothing
-# about the values of other circuits.
-_MAX_REFERENCE_SHARE = 0.9
 _MIN_LABEL_STD = 0.02  # With less variety in the labels, no correction is trained.
-
-# Validation picks a correction's weight from these. No validation sample stands for the unfamiliar
-# ones, so their correction never gets more than half.
-_CORRECTION_WEIGHTS = (0, 0.5, 1)
-_UNFAMILIAR_CORRECTION_WEIGHTS = (0, 0.5)
-_UNFAMILIAR_STEP_SHARE = 0.25  # of `steps`, for training the correction of unfamiliar samples
 
 # The standard deviation that an unfamiliar circuit adds to its log loss.
 _UNFAMILIAR_STD_WITH_CALIBRATION = 0.01
@@ -72,6 +67,8 @@ _MIN_INTERFERENCE_PER_STD = 5
 @dataclass(kw_only=True)
 class GainNet:
     """Estimates each ideal value, with a 95% interval, from a learned model of the damping."""
+
+    role = Role(needs=("gates",))
 
     members: int = param(
         8, low=0, high=100, help="The number of networks that correct an estimate. It may be 0."
@@ -94,7 +91,7 @@ class GainNet:
             )
 
     def fit(self, problem: Problem) -> None:
-        """Fit the damping model, the priors and the corrections, and calibrate the intervals."""
+        """Fit the damping model, the priors and the correction, and calibrate the intervals."""
         readout_errors = measure_readout_errors(problem)
         self._extractor = FeatureExtractor(problem.train.samples, readout_errors, paths=self.paths)
         train, validation = measure_training_sets(
@@ -108,7 +105,7 @@ class GainNet:
         margin = _FAMILIAR_MARGIN * np.ptp(range_features, axis=0) + 1e-6
         self._familiar_low = range_features.min(axis=0) - margin
         self._familiar_high = range_features.max(axis=0) + margin
-        has_reference_labels = train.features.is_reference.mean() > _MAX_REFERENCE_SHARE
+        has_reference_labels = train.features.is_reference.mean() > MAX_REFERENCE_SHARE
         self._unfamiliar_residuals = self._residuals
         self._unfamiliar_prior: ObservablePrior | None = None
         if not has_reference_labels:
@@ -117,11 +114,14 @@ class GainNet:
             )
             self._unfamiliar_prior = ObservablePrior(train.features.observable, train.ideal)
 
+        self._fallback_threshold = fallback.THRESHOLD
+        self._unfamiliar_correction: Correction | None = None  # Only earlier releases trained one.
+
         self._correction: Correction | None = None
-        self._unfamiliar_correction: Correction | None = None
         posterior = self._posterior(validation.measurements, self._prior, self._residuals)
-        if not has_reference_labels and self._can_train_corrections(train):
-            self._fit_corrections(train, validation, posterior, problem.seed)
+        if not has_reference_labels and self._can_train_correction(train):
+            self._correction = self._trained_correction(train, problem.seed)
+            self._correction.choose_weight(validation, posterior)
 
         value, std = self._corrected(validation.features, posterior)
         self._interval_width = _conformal_width(value, std, validation.ideal)
@@ -140,8 +140,7 @@ class GainNet:
             if rows.any():
                 selected = list(itertools.compress(samples, rows))
                 normalised[:, rows] = estimate(selected, features.select(rows), device)
-        centres, reach = normalisation(samples)
-        return Estimates(*(clip(centres + reach * values, samples) for values in normalised))
+        return in_own_units(normalised, samples)
 
     def state(self) -> dict[str, Any]:
         """Return the fit as named arrays and numbers, for a model file."""
@@ -149,7 +148,7 @@ class GainNet:
         def optional(part: ObservablePrior | Correction | None) -> dict[str, Any] | None:
             return None if part is None else part.state()
 
-        return {
+        state = {
             "features": self._extractor.state(),
             "law": self._damping_model.state(),
             "residuals": self._residuals.state(),
@@ -162,6 +161,9 @@ class GainNet:
             "far_correction": optional(self._unfamiliar_correction),
             "interval_width": self._interval_width,
         }
+        if self._fallback_threshold:
+            state["fallback_threshold"] = self._fallback_threshold
+        return state
 
     def restore(self, state: Mapping[str, Any]) -> None:
         """Check and load what `state` returned."""
@@ -180,6 +182,9 @@ class GainNet:
         self._familiar_low = saved.array("familiar_low", _range_features(features).shape[1:])
         self._familiar_high = saved.array("familiar_high", self._familiar_low.shape)
         self._interval_width = saved.number("interval_width", low=0)
+        self._fallback_threshold = 0.0  # so that an earlier release's model keeps its answers
+        if "fallback_threshold" in state:
+            self._fallback_threshold = saved.number("fallback_threshold", low=0)
 
         def correction(key: str, *, any_depth: bool) -> Correction | None:
             section = saved.optional_section(key)
@@ -192,32 +197,18 @@ class GainNet:
         self._correction = correction("correction", any_depth=False)
         self._unfamiliar_correction = correction("far_correction", any_depth=True)
 
-    def _can_train_corrections(self, train: TrainingSet) -> bool:
+    def _can_train_correction(self, train: TrainingSet) -> bool:
         """Return whether the training set is large, varied and representative enough."""
         has_the_test_noise = self._residuals.loss_scale == 1
         has_varied_labels = train.ideal.std() > _MIN_LABEL_STD
         has_two_groups_per_member = 0 < 2 * self.members <= len(set(train.groups))
         return has_the_test_noise and has_varied_labels and has_two_groups_per_member
 
-    def _fit_corrections(
-        self,
-        train: TrainingSet,
-        validation: TrainingSet,
-        validation_posterior: Posterior,
-        seed: int,
-    ) -> None:
-        """Train the ensembles for familiar and for unfamiliar samples, and choose their weights."""
+    def _trained_correction(self, train: TrainingSet, seed: int) -> Correction:
+        """Train the ensemble that corrects the estimates of familiar samples."""
         posterior = self._posterior(train.measurements, self._prior, self._residuals)
-        train_correction = functools.partial(
-            Correction, train, posterior, members=self.members, hidden=self.hidden, seed=seed
-        )
-        self._correction = train_correction(any_depth=False, steps=self.steps)
-        self._correction.choose_weight(validation, validation_posterior, _CORRECTION_WEIGHTS)
-
-        steps = math.ceil(_UNFAMILIAR_STEP_SHARE * self.steps)
-        self._unfamiliar_correction = train_correction(any_depth=True, steps=steps)
-        self._unfamiliar_correction.choose_weight(
-            validation, validation_posterior, _UNFAMILIAR_CORRECTION_WEIGHTS
+        return Correction(
+            train, posterior, members=self.members, hidden=self.hidden, steps=self.steps, seed=seed
         )
 
     def _is_unfamiliar(self, features: Features) -> NDArray[np.bool_]:
@@ -264,7 +255,9 @@ class GainNet:
             prior = self._unfamiliar_prior(features.observable)
         posterior = self._posterior(measurements, prior, residuals, log_loss)
 
-        estimates = np.array([posterior.value, posterior.low, posterior.high])
+        estimates = fallback.toward_measured(
+            posterior, measurements.noisy[:, 0], self._fallback_threshold
+        )
         if self._unfamiliar_correction is not None:
             corrected, _ = self._unfamiliar_correction(features, posterior)
             estimates += corrected - posterior.value

@@ -1,6 +1,6 @@
 """Trains an ensemble to correct gain-net's estimates, and chooses the weight of its correction."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any, Self
 
 import numpy as np
@@ -13,10 +13,11 @@ from qembench.state import SavedState
 from qembench_qem.methods.gain_net.ensemble import POSTERIOR_COLUMNS, Ensemble
 from qembench_qem.methods.gain_net.features import Features
 from qembench_qem.methods.gain_net.measurements import TrainingSet
-from qembench_qem.methods.gain_net.prior import Posterior
 from qembench_qem.methods.shared.features import Scaler
 from qembench_qem.methods.shared.neural import tensor
+from qembench_qem.methods.shared.priors import Posterior
 
+_WEIGHTS = (0, 0.5, 1)  # the choices for how much of the correction is applied
 _BATCH_SIZE = 64
 _LEARNING_RATE = 0.01
 _WEIGHT_DECAY = 0.3
@@ -34,7 +35,6 @@ class Correction:
 
     Args:
         posterior: The uncorrected posterior of each training sample.
-        any_depth: Use only the features that mean the same at any circuit depth.
     """
 
     def __init__(
@@ -42,13 +42,12 @@ class Correction:
         train: TrainingSet,
         posterior: Posterior,
         *,
-        any_depth: bool,
         members: int,
         hidden: int,
         steps: int,
         seed: int,
     ) -> None:
-        self._any_depth, self._members, self._weight = any_depth, members, 1.0
+        self._any_depth, self._members, self._weight = False, members, 1.0
         self._scaler = Scaler.of(self._columns(train.features, posterior))
         inputs, labels = self._inputs(train.features, posterior), tensor(train.ideal)
         feature_count = inputs.shape[1] - POSTERIOR_COLUMNS
@@ -98,7 +97,13 @@ class Correction:
     def from_state(
         cls, saved: SavedState, features: Features, *, any_depth: bool, members: int, hidden: int
     ) -> Self:
-        """Restore a correction. `features` is of no samples, and shows the columns to expect."""
+        """Restore a correction.
+
+        Args:
+            features: Those of no samples, which show the columns to expect.
+            any_depth: Whether it is an earlier release's correction of unfamiliar samples, which
+                saw only the features that mean the same at any circuit depth.
+        """
         correction = cls.__new__(cls)
         correction._any_depth, correction._members = any_depth, members
         empty_posterior = Posterior(*np.zeros((len(Posterior._fields), 0)))
@@ -111,17 +116,15 @@ class Correction:
         correction._weight = saved.number("share", low=0, high=1)
         return correction
 
-    def choose_weight(
-        self, validation: TrainingSet, posterior: Posterior, candidates: Sequence[float]
-    ) -> None:
-        """Weight the correction by whichever candidate has the lowest validation error."""
+    def choose_weight(self, validation: TrainingSet, posterior: Posterior) -> None:
+        """Weight the correction by whichever of `_WEIGHTS` has the lowest validation error."""
         corrected, _ = self(validation.features, posterior)
         change = corrected - posterior.value
 
         def error(weight: float) -> float:
             return np.abs(posterior.value + weight * change - validation.ideal).mean()
 
-        self._weight = min(candidates, key=error)
+        self._weight = min(_WEIGHTS, key=error)
 
     def __call__(self, features: Features, posterior: Posterior) -> NDArray[np.float64]:
         """Return the corrected estimates and standard deviations, shape (2, samples)."""

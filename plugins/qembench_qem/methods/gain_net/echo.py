@@ -15,7 +15,12 @@ from qembench_qem.circuits import gates, observables, references
 from qembench_qem.methods.gain_net.damping_model import Damping, DampingModel
 from qembench_qem.methods.gain_net.features import FeatureExtractor, Features
 from qembench_qem.methods.gain_net.measurements import measure
-from qembench_qem.methods.gain_net.residuals import LogLoss, ResidualModel, likelihood_of
+from qembench_qem.methods.gain_net.residuals import (
+    LogLoss,
+    ResidualModel,
+    likelihood_of,
+    log_weights_given,
+)
 
 _SHOT_SHARES = np.array([0, 0.05, 0.1, 0.15, 0.2])  # the choices for an echo's share of the shots
 _MIN_SHOTS = 200  # An echo that would get fewer is not run.
@@ -78,9 +83,9 @@ def measure_log_loss(
     likelihood = likelihood_of(
         measurements, echo_damping, residuals._replace(interference=0), before
     )
-    weights = softmax(likelihood.log_weights_given(np.ones(len(samples))), axis=1)
-    shift = (weights * likelihood.shift).sum(axis=1)
-    variance = (weights * (likelihood.shift - shift[:, None]) ** 2).sum(axis=1)
+    weights = softmax(log_weights_given(likelihood, np.ones(len(samples))), axis=1)
+    shift = (weights * before.at_nodes()).sum(axis=1)
+    variance = (weights * (before.at_nodes() - shift[:, None]) ** 2).sum(axis=1)
 
     # An echo of half the circuit is as long as the circuit.
     loss_at_same_length = echo_damping.total_loss - echo_damping.gate_loss * (

@@ -12,10 +12,11 @@ from numpy.typing import NDArray
 
 from qembench.mitigation import Calibration, Sample
 from qembench.state import SavedState
-from qembench_qem.circuits import gates, observables, references
+from qembench_qem.circuits import gates
 from qembench_qem.circuits.indexed import Indexed
 from qembench_qem.methods.shared.cones import circuits
 from qembench_qem.methods.shared.features import Vocabulary
+from qembench_qem.methods.shared.priors import is_reference, normalisation, shot_variances
 from qembench_qem.simulator.pauli_paths import Losses, Paths
 
 _ANGLE_FUNCTIONS = (np.cos, np.sin, lambda theta: np.cos(2 * theta))
@@ -144,21 +145,20 @@ class FeatureExtractor:
         total_gates = [gates.size(sample.circuit) for sample in samples]
 
         described = gates.per_circuit(self._describe, (sample.circuit for sample in samples))
-        gate_features, is_reference = map(np.array, zip(*described, strict=True))
+        gate_features, are_references = map(np.array, zip(*described, strict=True))
         widths = [sample.circuit.num_qubits for sample in samples]
 
-        centres, reach = normalisation(samples)
+        _, reach = normalisation(samples)
         weights = [self._vocabulary.observable_features(sample.observable) for sample in samples]
-        squares = np.array([np.sum(sample.observable.coeffs.real**2) for sample in samples])
         return Features(
             losses=np.array(losses),
             site_losses=np.array(site_losses),
             gate_counts=np.column_stack([cone_counts, total_gates]) / _GATE_COUNT_UNIT,
             observable=weights / reach[:, None],
             circuit=np.column_stack([widths, gate_features]),
-            shot_variance=np.abs(squares - centres**2) / reach**2,
+            shot_variance=shot_variances(samples),
             is_recorded=np.full(len(samples), self._readout_errors is None),
-            is_reference=is_reference,
+            is_reference=are_references,
         )
 
     def _average_losses(self, paths: Losses) -> tuple[list[float], NDArray[np.float64]]:
@@ -185,11 +185,4 @@ class FeatureExtractor:
 
     def _describe(self, circuit: Indexed) -> tuple[NDArray[np.float64], bool]:
         """Return a circuit's gate features, and whether it is a mirror or a Clifford circuit."""
-        is_reference = references.is_clifford(circuit) or references.ends_in_mirror(circuit)
-        return self._vocabulary.gate_features(circuit, _ANGLE_FUNCTIONS), is_reference
-
-
-def normalisation(samples: Sequence[Sample]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """Return each sample's centre and reach, so that (value − centre) / reach is from −1 to 1."""
-    centres, reach = observables.units(samples)
-    return centres, reach.clip(1e-12)
+        return self._vocabulary.gate_features(circuit, _ANGLE_FUNCTIONS), is_reference(circuit)

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qembench.mitigation import Device, Problem, Sample, Split
-from qembench_qem.methods.gain_net.features import FeatureExtractor, Features, normalisation
+from qembench_qem.methods.gain_net.features import FeatureExtractor, Features
+from qembench_qem.methods.shared.priors import normalisation
 from qembench_qem.methods.shared.readout_errors import measure_readout
 
 _READOUT_SHARE = 0.015  # of the total shot budget

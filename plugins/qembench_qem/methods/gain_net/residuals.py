@@ -16,6 +16,7 @@ from qembench.state import SavedState
 from qembench_qem.methods.gain_net.damping_model import MAX_LOSS, Damping
 from qembench_qem.methods.gain_net.features import Features
 from qembench_qem.methods.gain_net.measurements import Measurements
+from qembench_qem.methods.shared.priors import Likelihood
 
 # Student's t distributions allow for outliers. These are their degrees of freedom.
 _SHIFT_DEGREES = 6
@@ -50,6 +51,10 @@ class LogLoss(NamedTuple):
 
     shift: NDArray[np.float64]
     variance: NDArray[np.float64]
+
+    def at_nodes(self) -> NDArray[np.float64]:
+        """Return the shift at each quadrature node, shape (samples, nodes)."""
+        return self.shift[:, None] + np.sqrt(self.variance)[:, None] * _NODES
 
 
 class ResidualModel(NamedTuple):
@@ -127,7 +132,7 @@ class ResidualModel(NamedTuple):
         self, measurements: Measurements, ideal: NDArray[np.float64], damping: Damping
     ) -> float:
         """Return −log of the likelihood of labelled samples."""
-        log_weights = likelihood_of(measurements, damping, self).log_weights_given(ideal)
+        log_weights = log_weights_given(likelihood_of(measurements, damping, self), ideal)
         return -logsumexp(log_weights, axis=1).sum()
 
     def fitted(
@@ -166,25 +171,11 @@ class ResidualModel(NamedTuple):
         return ResidualModel(*np.exp(best.x).tolist())
 
 
-class Likelihood(NamedTuple):
-    """The likelihood of each sample's ideal value, as one Gaussian for each quadrature node.
-
-    All arrays have shape (samples, nodes).
-
-    Attributes:
-        shift: The node's log loss, less the damping model's.
-    """
-
-    mean: NDArray[np.float64]
-    variance: NDArray[np.float64]
-    log_weight: NDArray[np.float64]
-    shift: NDArray[np.float64]
-
-    def log_weights_given(self, ideal: NDArray[np.float64]) -> NDArray[np.float64]:
-        """Return the nodes' log weights for known ideal values, which have shape (samples,)."""
-        squared_errors = (self.mean - ideal[:, None]) ** 2 / self.variance
-        penalty = _student_penalty(squared_errors, _VALUE_DEGREES)
-        return self.log_weight - np.log(self.variance) / 2 - penalty
+def log_weights_given(likelihood: Likelihood, ideal: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Return the nodes' log weights for known ideal values, which have shape (samples,)."""
+    squared_errors = (likelihood.mean - ideal[:, None]) ** 2 / likelihood.variance
+    penalty = _student_penalty(squared_errors, _VALUE_DEGREES)
+    return likelihood.log_weight - np.log(likelihood.variance) / 2 - penalty
 
 
 def likelihood_of(
@@ -204,7 +195,7 @@ def likelihood_of(
         log_loss = LogLoss(np.zeros_like(variance), variance)
 
     # The damping factor at each node, shape (samples, nodes, noise factors).
-    shifts = log_loss.shift[:, None] + np.sqrt(log_loss.variance)[:, None] * _NODES
+    shifts = log_loss.at_nodes()
     gate_loss = residuals.loss_scale * damping.gate_loss[:, None] * np.exp(shifts)
     predicted_readout_loss = damping.readout_loss[:, None]
     readout_loss = predicted_readout_loss + predicted_readout_loss.clip(0) * np.expm1(shifts)
@@ -245,4 +236,4 @@ def likelihood_of(
         residuals.interference_variance(measurements.features, damping)[:, None]
         + damping.offset_variance[:, None] / damping_factors[..., 0] ** 2
     )
-    return Likelihood(mean, 1 / precision + model_variance, log_weight, shifts)
+    return Likelihood(mean, 1 / precision + model_variance, log_weight)

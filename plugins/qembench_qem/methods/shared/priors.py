@@ -1,13 +1,23 @@
-"""gain-net's priors over normalised ideal values, which decide estimates with little signal."""
+"""Priors over ideal values, which decide estimates with little signal, for gain-net and `prior`.
 
+Values are normalised here to lie from −1 to 1, with the fully mixed state at 0.
+"""
+
+from collections.abc import Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr, softmax
 
+from qembench.mitigation import Estimates, Sample, clip
 from qembench.state import SavedState
-from qembench_qem.methods.gain_net.residuals import Likelihood
+from qembench_qem.circuits import observables, references
+from qembench_qem.circuits.indexed import Indexed
+
+# With more than this share of mirror or Clifford circuits, the labels are taken to say nothing
+# about the values of other circuits.
+MAX_REFERENCE_SHARE = 0.9
 
 # Every prior has Gaussians of these widths at zero, since scrambling leaves many values near the
 # fully mixed state's. The weights are for when there are no labels to fit them to.
@@ -31,6 +41,17 @@ _MIN_OBSERVABLE_STD = 0.02
 _MIN_SAVED = 1e-12  # for a width or a weight in a model file, where zero would give NaN
 
 
+class Likelihood(NamedTuple):
+    """The likelihood of each sample's ideal value, as a weighted sum of Gaussians.
+
+    All arrays have shape (samples, nodes), with a Gaussian at each node.
+    """
+
+    mean: NDArray[np.float64]
+    variance: NDArray[np.float64]
+    log_weight: NDArray[np.float64]
+
+
 class Posterior(NamedTuple):
     """A summary of each sample's posterior. All arrays have shape (samples,).
 
@@ -40,6 +61,8 @@ class Posterior(NamedTuple):
         log_gain: The log of the factor that undoes the predicted damping.
         low: The low end of the 95% interval.
         high: Its high end.
+        std_below: The distance from the median down to the 16% quantile.
+        std_above: The distance from the median up to the 84% quantile.
     """
 
     value: NDArray[np.float64]
@@ -47,6 +70,8 @@ class Posterior(NamedTuple):
     log_gain: NDArray[np.float64]
     low: NDArray[np.float64]
     high: NDArray[np.float64]
+    std_below: NDArray[np.float64]
+    std_above: NDArray[np.float64]
 
 
 class Prior(NamedTuple):
@@ -99,7 +124,15 @@ class Prior(NamedTuple):
         median, sigma_below, sigma_above, low, high = self._posterior_quantiles(likelihood)
         # The 95% interval spans about four standard deviations. Heavy tails make it wider.
         std = np.maximum((sigma_above - sigma_below) / 2, (high - low) / 4)
-        return Posterior(median, std.clip(_MIN_POSTERIOR_STD), log_gain, low, high)
+        return Posterior(
+            value=median,
+            std=std.clip(_MIN_POSTERIOR_STD),
+            log_gain=log_gain,
+            low=low,
+            high=high,
+            std_below=median - sigma_below,
+            std_above=sigma_above - median,
+        )
 
     def _posterior_quantiles(self, likelihood: Likelihood) -> NDArray[np.float64]:
         """Return the `_QUANTILES` of each sample's posterior, shape (quantiles, samples)."""
@@ -133,12 +166,12 @@ class ObservablePrior:
     Without any signal, its median is still that of those labels.
 
     Args:
-        observables: The training samples' `Features.observable`, shape (samples, columns).
+        paulis: Each training sample's weights of X, Y and Z on each qubit: (samples, columns).
         labels: Their normalised ideal values, shape (samples,).
     """
 
-    def __init__(self, observables: NDArray[np.float64], labels: NDArray[np.float64]) -> None:
-        weights = np.abs(observables)
+    def __init__(self, paulis: NDArray[np.float64], labels: NDArray[np.float64]) -> None:
+        weights = np.abs(paulis)
         counts = weights.sum(axis=0) + _POOLED_SAMPLES
         self._means = (labels @ weights + _POOLED_SAMPLES * labels.mean()) / counts
         squares = ((labels[:, None] - self._means) ** 2 * weights).sum(axis=0)
@@ -156,12 +189,37 @@ class ObservablePrior:
         prior._variances = saved.array("variances", (columns,), low=_MIN_SAVED)
         return prior
 
-    def __call__(self, observables: NDArray[np.float64]) -> Prior:
-        """Return a mixture for each row of `observables`, which has shape (samples, columns)."""
-        weights = np.abs(observables) + 1e-12
+    def __call__(self, paulis: NDArray[np.float64]) -> Prior:
+        """Return a mixture for each row of `paulis`, which has shape (samples, columns)."""
+        weights = np.abs(paulis) + 1e-12
         weights /= weights.sum(axis=1, keepdims=True)
         central_stds = np.tile(_CENTRAL_STDS, (len(weights), 1))
         mean = np.column_stack([np.zeros_like(central_stds), weights @ self._means])
         std = np.column_stack([central_stds, np.sqrt(weights @ self._variances)])
         mixture_weights = np.append(_GENERIC_SHARE * _GENERIC_WEIGHTS, _OBSERVABLE_SHARE)
         return Prior(mean[:, None], std[:, None], mixture_weights)
+
+
+def is_reference(circuit: Indexed) -> bool:
+    """Return whether this is a mirror or a Clifford circuit, whose value is known by design."""
+    return references.is_clifford(circuit) or references.ends_in_mirror(circuit)
+
+
+def normalisation(samples: Sequence[Sample]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Return each sample's centre and reach, so that (value − centre) / reach is from −1 to 1."""
+    centres, reach = observables.units(samples)
+    return centres, reach.clip(1e-12)
+
+
+def shot_variances(samples: Sequence[Sample]) -> NDArray[np.float64]:
+    """Return the variance of one normalised shot of each sample, in the fully mixed state."""
+    centres, reach = normalisation(samples)
+    squares = np.array([np.sum(sample.observable.coeffs.real**2) for sample in samples])
+    return np.abs(squares - centres**2) / reach**2
+
+
+def in_own_units(normalised: NDArray[np.float64], samples: Sequence[Sample]) -> Estimates:
+    """Convert estimates and the low and high ends of their intervals, of shape (3, samples)."""
+    centres, reach = normalisation(samples)
+    low, high = centres + reach * normalised[1:].clip(-1, 1)
+    return Estimates(clip(centres + reach * normalised[0], samples), low, high)
