@@ -104,7 +104,10 @@ def symmetry_after(
 
 
 def ends_in_mirror(gates: Sequence[Gate]) -> bool:
-    """Return whether the circuit is one-qubit gates, and then a circuit and its inverse."""
+    """Return whether the circuit prepares a simple state, and then runs a circuit and its inverse.
+
+    The state is a product of single qubits, or of pairs if the mirror has two-qubit gates too.
+    """
     circuit = Indexed.of(barriers.removed(gates))
     index_of = {gate: index for index, gate in enumerate(circuit.kinds)}
     inverse_index = [index_of.get(inverse(gate)) for gate in circuit.kinds]
@@ -116,8 +119,12 @@ def ends_in_mirror(gates: Sequence[Gate]) -> bool:
             stack.pop()
         else:
             stack.append(index)
-    any_cancelled = len(stack) < len(circuit)
-    return any_cancelled and all(len(circuit.kinds[index].qubits) == 1 for index in stack)
+
+    pairs = [circuit.kinds[index].qubits for index in stack if len(circuit.kinds[index].qubits) > 1]
+    if not pairs:
+        return len(stack) < len(circuit)
+    are_disjoint = len({qubit for pair in pairs for qubit in pair}) == 2 * len(pairs)
+    return are_disjoint and len(pairs) < sum(len(gate.qubits) > 1 for gate in circuit)
 
 
 def is_clifford(gates: Sequence[Gate]) -> bool:

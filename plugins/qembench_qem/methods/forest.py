@@ -12,9 +12,14 @@ from numpy.typing import NDArray
 from sklearn.ensemble import RandomForestRegressor
 
 from qembench import param
-from qembench.mitigation import Device, Problem, Sample
+from qembench.mitigation import Device, Problem, Role, Sample
 from qembench.state import SavedState
-from qembench_qem.methods.shared.features import Vocabulary
+from qembench_qem.methods.shared.regression import (
+    FEATURES_HELP,
+    FeatureChoice,
+    Features,
+    require_varied_labels,
+)
 
 
 class Trees(NamedTuple):
@@ -91,41 +96,54 @@ class Trees(NamedTuple):
 class Forest:
     """A random forest on the noisy value and on features of the circuit and the observable."""
 
+    role = Role()
+
     trees: int = param(300, smoke=30, low=1, high=100_000, help="The number of trees.")
     leaf: int = param(1, low=1, help="The fewest training samples in a leaf.")
+    features: FeatureChoice = param("auto", help=FEATURES_HELP)
 
     def fit(self, problem: Problem) -> None:
-        self._vocabulary = Vocabulary.of(problem.train.samples)
-        forest = RandomForestRegressor(
-            self.trees, min_samples_leaf=self.leaf, random_state=problem.seed
-        )
-        forest.fit(self._features(problem.train.samples, problem.device), problem.train.ideal)
-        self._trees = Trees.of(forest)
+        require_varied_labels(problem)
+        self._grow(problem)
 
     def predict(self, samples: Sequence[Sample], device: Device) -> NDArray[np.float64]:
-        return self._trees.predict(self._features(samples, device))
+        return self._trees.predict(self._inputs(samples, device))
 
     def state(self) -> dict[str, Any]:
-        return {"vocabulary": self._vocabulary.state(), "trees": self._trees.state()}
+        return {"vocabulary": self._features.state(), "trees": self._trees.state()}
 
     def restore(self, state: Mapping[str, Any]) -> None:
         saved = SavedState(state)
-        self._vocabulary = Vocabulary.from_state(saved.section("vocabulary"))
+        self._features = Features.from_state(saved.optional_section("vocabulary"))
         self._trees = Trees.from_state(saved.section("trees"), self.trees, self._feature_count())
 
-    def _feature_count(self) -> int:
-        return 1 + self._vocabulary.feature_count
+    def _grow(self, problem: Problem) -> None:
+        self._features = Features.of(problem.train.samples, self.features)
+        forest = RandomForestRegressor(
+            self.trees, min_samples_leaf=self.leaf, random_state=problem.seed
+        )
+        forest.fit(self._inputs(problem.train.samples, problem.device), problem.train.ideal)
+        self._trees = Trees.of(forest)
 
-    def _features(self, samples: Sequence[Sample], device: Device) -> NDArray[np.float64]:
-        return self._vocabulary.noisy_features(samples, device)
+    def _feature_count(self) -> int:
+        return 1 + self._features.count
+
+    def _inputs(self, samples: Sequence[Sample], device: Device) -> NDArray[np.float64]:
+        return self._features.measure(samples, device)
 
 
 @dataclass
 class Blind(Forest):
     """The forest without the noisy value, which shows what a task gives away without any shot."""
 
-    def _feature_count(self) -> int:
-        return self._vocabulary.feature_count
+    role = Role(position="alone")
 
-    def _features(self, samples: Sequence[Sample], device: Device) -> NDArray[np.float64]:
-        return self._vocabulary.features(samples)
+    def fit(self, problem: Problem) -> None:
+        """Grow the forest even if all labels are equal, since a control is never skipped."""
+        self._grow(problem)
+
+    def _feature_count(self) -> int:
+        return self._features.count
+
+    def _inputs(self, samples: Sequence[Sample], device: Device) -> NDArray[np.float64]:
+        return self._features.describe(samples)

@@ -17,18 +17,22 @@ from torch import Tensor, nn
 from torch_geometric.nn import DenseGCNConv
 
 from qembench import note, param
-from qembench.mitigation import Calibration, Device, Problem, Sample
+from qembench.mitigation import Calibration, Device, Problem, Role, Sample
 from qembench.state import SavedState
 from qembench.training import restore_network, weights_of
-from qembench_qem.circuits import gates
+from qembench_qem.circuits import gates, observables
 from qembench_qem.circuits.indexed import Indexed
-from qembench_qem.circuits.observables import clip
 from qembench_qem.methods.shared import neural
 from qembench_qem.methods.shared.features import Scaler
+from qembench_qem.methods.shared.regression import require_varied_labels
 
 _REGRESSOR_FEATURES = 4  # l, the length of X_r
 _NATIVE_ONE_QUBIT_GATES = ("rz", "sx", "x")
 _CLIFFORD_TOLERANCE = 1e-9  # for sin 2θ, which is zero at a Clifford angle
+_XYZ = (1, 2, 3)
+# A feature of the observables is used if this many training samples have it, and as many lack it.
+# The network overfits rarer ones, as it did on a development seed of `kicked-ising`.
+_LEAST_EXAMPLES = 10
 
 
 class _Encoding(NamedTuple):
@@ -39,10 +43,13 @@ class _Encoding(NamedTuple):
             target.
         regressor_features: X_r, shape (samples, 4): the noisy value, and the numbers of two-qubit
             gates, of one-qubit gates and of non-Clifford angles.
+        observables: Shape (samples, columns): the features of the observables that vary in
+            training. The paper has none, since it always measures one Hamiltonian.
     """
 
     adjacency: NDArray[np.float32]
     regressor_features: NDArray[np.float64]
+    observables: NDArray[np.float64]
 
 
 class _Network(nn.Module):
@@ -50,18 +57,20 @@ class _Network(nn.Module):
 
     gate_errors: Tensor
 
-    def __init__(self, gate_errors: Tensor, channels: int, hidden: int) -> None:
+    def __init__(self, gate_errors: Tensor, channels: int, hidden: int, observables: int) -> None:
         super().__init__()
         qubits = len(gate_errors)
         self.register_buffer("gate_errors", gate_errors, persistent=False)
         self.first = DenseGCNConv(qubits, channels)
         self.second = DenseGCNConv(channels, 1)
-        self.regressor = nn.Sequential(
-            nn.Linear(qubits + _REGRESSOR_FEATURES, hidden), nn.ReLU(), nn.Linear(hidden, 1)
-        )
+        paper_inputs = qubits + _REGRESSOR_FEATURES
+        first_layer = nn.Linear(paper_inputs, hidden)
+        # The observable's weights start at zero, since each may meet only a few training samples.
+        first_layer.weight = nn.Parameter(nn.functional.pad(first_layer.weight, (0, observables)))
+        self.regressor = nn.Sequential(first_layer, nn.ReLU(), nn.Linear(hidden, 1))
 
     def forward(self, batch: tuple[Tensor, Tensor]) -> Tensor:
-        """Return the scaled estimates, shape (batch,), from A and the standardised X_r."""
+        """Return the scaled estimates, shape (batch,), from A, and X_r with the observable."""
         adjacency, regressor_features = batch
         h1 = self.first(self.gate_errors, adjacency).relu()  # Eq. 8
         h2 = self.second(h1, adjacency).squeeze(2)
@@ -73,6 +82,8 @@ class _Network(nn.Module):
 class Gnm(neural.Schedule):
     """Predicts the ideal value from the graph of two-qubit gates and from the noisy value."""
 
+    role = Role()
+
     channels: int = param(
         16, low=1, high=4096, help="The number of channels k between the two graph convolutions."
     )
@@ -80,16 +91,21 @@ class Gnm(neural.Schedule):
     delta: float = param(
         0.1, low=1e-6, help="The δ of the Huber loss, in standard deviations of the labels."
     )
+    observable: bool = param(True, help="Show the observable too, if it varies in training.")
     learning_rate: float = param(1e-2, low=0, high=1, help=neural.LEARNING_RATE_HELP)
 
     def fit(self, problem: Problem) -> None:
+        require_varied_labels(problem)
         self._width = max(sample.circuit.num_qubits for sample in problem.train.samples)
+        measured = self._observable_features(problem.train.samples)
+        examples = np.minimum(measured.sum(axis=0), (1 - measured).sum(axis=0))
+        self._varying = np.flatnonzero((examples >= _LEAST_EXAMPLES) & self.observable)
         train = self._encode(problem.train.samples, problem.device)
         validation = self._encode(problem.validation.samples, problem.device)
         self._scaler = Scaler.of(train.regressor_features)
         self._label_scaler = neural.LabelScaler.of(problem.train.ideal)
         gate_errors = _gate_error_matrix(problem.device.calibration, self._width)
-        self._model = _Network(neural.tensor(gate_errors), self.channels, self.hidden)
+        self._model = self._network(gate_errors)
         neural.fit(
             self._model,
             self,
@@ -102,16 +118,19 @@ class Gnm(neural.Schedule):
 
     def predict(self, samples: Sequence[Sample], device: Device) -> NDArray[np.float64]:
         scaled = neural.apply(self._model, self._inputs(self._encode(samples, device)))
-        return clip(self._label_scaler.inverse_transform(scaled), samples)
+        return observables.clip(self._label_scaler.inverse_transform(scaled), samples)
 
     def state(self) -> dict[str, Any]:
-        return {
+        state = {
             "qubits": self._width,
             "gate_errors": self._model.gate_errors.cpu().numpy(),
             "scaler": self._scaler.state(),
             "labels": self._label_scaler.state(),
             "weights": weights_of(self._model),
         }
+        if len(self._varying):
+            state["observable_columns"] = self._varying
+        return state
 
     def restore(self, state: Mapping[str, Any]) -> None:
         saved = SavedState(state)
@@ -119,17 +138,33 @@ class Gnm(neural.Schedule):
         gate_errors = saved.array("gate_errors", (self._width, self._width), np.float32)
         self._scaler = Scaler.from_state(saved.section("scaler"), _REGRESSOR_FEATURES)
         self._label_scaler = neural.LabelScaler.from_state(saved.section("labels"))
-        self._model = restore_network(
-            lambda: _Network(neural.tensor(gate_errors), self.channels, self.hidden),
-            saved.section("weights"),
-        )
+        self._varying = np.zeros(0, np.int64)
+        if "observable_columns" in state:
+            last = len(_XYZ) * self._width - 1
+            self._varying = saved.array("observable_columns", (None,), np.int64, low=0, high=last)
+        self._model = restore_network(lambda: self._network(gate_errors), saved.section("weights"))
+
+    def _network(self, gate_errors: NDArray[np.floating]) -> _Network:
+        return _Network(neural.tensor(gate_errors), self.channels, self.hidden, len(self._varying))
 
     def _encode(self, samples: Sequence[Sample], device: Device) -> _Encoding:
-        """Run the samples, and return their A and X_r."""
+        """Run the samples, and return their A, their X_r and their observables."""
         described = gates.per_circuit(self._describe, (sample.circuit for sample in samples))
         adjacency, counts = zip(*described, strict=True)
         noisy = device.expectations(samples)
-        return _Encoding(np.array(adjacency), np.column_stack([noisy, counts]))
+        measured = self._observable_features(samples)[:, self._varying]
+        return _Encoding(np.array(adjacency), np.column_stack([noisy, counts]), measured)
+
+    def _observable_features(self, samples: Sequence[Sample]) -> NDArray[np.float64]:
+        """Return whether X, Y and Z are measured on each qubit, shape (samples, 3 · qubits).
+
+        Coefficients are left out, so that a Hamiltonian looks the same however it was routed.
+        """
+        measured = np.zeros((len(samples), self._width, len(_XYZ)))
+        for row, sample in zip(measured, samples, strict=True):
+            letters = observables.letters(sample.observable.paulis)[:, : self._width]
+            row[: letters.shape[1]] = (letters[..., None] == _XYZ).any(axis=0)
+        return measured.reshape(len(samples), -1)
 
     def _describe(self, circuit: Indexed) -> tuple[NDArray[np.float32], list[int]]:
         """Return one circuit's A, and the three counts of its X_r."""
@@ -148,7 +183,8 @@ class Gnm(neural.Schedule):
 
     def _inputs(self, encoding: _Encoding) -> neural.Inputs[tuple[Tensor, Tensor]]:
         adjacency = neural.tensor(encoding.adjacency)
-        features = neural.tensor(self._scaler(encoding.regressor_features))
+        standardised = self._scaler(encoding.regressor_features)
+        features = neural.tensor(np.hstack([standardised, encoding.observables]))
         return neural.Inputs([1] * len(features), lambda rows: (adjacency[rows], features[rows]))
 
 

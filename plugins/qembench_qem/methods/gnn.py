@@ -17,13 +17,14 @@ from torch import Tensor, nn
 from torch_geometric.nn import TransformerConv
 
 from qembench import param
-from qembench.mitigation import Device, Problem, Sample
+from qembench.mitigation import Device, Problem, Role, Sample
 from qembench.state import SavedState
 from qembench.training import restore_network, weights_of
 from qembench_qem.circuits.observables import clip
 from qembench_qem.methods.shared import neural
 from qembench_qem.methods.shared.dag import Dag, dags, depth, need_cropping
 from qembench_qem.methods.shared.features import Scaler, Vocabulary
+from qembench_qem.methods.shared.regression import require_varied_labels
 
 _HEAD_WIDTH = 64  # of the perceptron's two hidden layers
 
@@ -144,6 +145,8 @@ class _Network(nn.Module):
 class Gnn(neural.Schedule):
     """Predicts the ideal value from the circuit's graph and from the noisy value."""
 
+    role = Role()
+
     hidden: int = param(16, low=1, high=4096, help="The number of features of each node.")
     layers: int = param(2, low=1, high=64, help="The number of graph convolutions.")
     epochs: int = param(60, smoke=5, paper=100, low=1, help=neural.EPOCHS_HELP)
@@ -152,6 +155,7 @@ class Gnn(neural.Schedule):
     weight_decay: float = param(0.1, low=0, high=100, help=neural.WEIGHT_DECAY_HELP)
 
     def fit(self, problem: Problem) -> None:
+        require_varied_labels(problem)
         self._vocabulary = Vocabulary.of(problem.train.samples)
         self._cropped = need_cropping(problem.train.samples)
         train_features = self._global_features(problem.train.samples, problem.device)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import least_squares
 
-from qembench.mitigation import Device, Problem, Sample
+from qembench.mitigation import Device, Problem, Role, Sample
 from qembench.state import SavedState
 from qembench_qem.circuits import observables
 from qembench_qem.methods.shared.cones import light_cones
@@ -28,6 +28,8 @@ class Rescale:
     n₁ and n₂ are the numbers of one-qubit and two-qubit gates in the observable's light cone. Both
     values are measured from the fully mixed state's.
     """
+
+    role = Role()
 
     def fit(self, problem: Problem) -> None:
         """Fit a, b and c by least squares, and then refine them for the mean absolute error."""

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from qiskit.quantum_info import SparsePauliOp
 
 from qembench import InputError, Skip, note, param
-from qembench.mitigation import Device, Problem, Sample
+from qembench.mitigation import Device, Problem, Role, Sample
 from qembench.state import SavedState
 from qembench.training import restore_network, weights_of
 from qembench_qem.circuits import observables
@@ -25,6 +25,7 @@ from qembench_qem.methods.gtranqem.network import Network, QcrDistances
 from qembench_qem.methods.shared import neural
 from qembench_qem.methods.shared.dag import Dag, dags, need_cropping
 from qembench_qem.methods.shared.features import Scaler, Vocabulary
+from qembench_qem.methods.shared.regression import require_varied_labels
 
 _MAX_NODES = 2500  # Beyond this, attention between all pairs of nodes takes gigabytes.
 _BASES = "XYZ"
@@ -33,6 +34,8 @@ _BASES = "XYZ"
 @dataclass(kw_only=True)
 class GTranQem(neural.Schedule):
     """Predicts the ideal value from the circuit's graph and from its noisy values."""
+
+    role = Role()
 
     positional: bool = param(True, help="Give each node the quantum-native positional encoding.")
     edges: bool = param(True, help="Measure X, Y and Z on each qubit, as the edges' features.")
@@ -66,6 +69,7 @@ class GTranQem(neural.Schedule):
             raise InputError(f"hidden ({self.hidden}) must be a multiple of heads ({self.heads})")
 
     def fit(self, problem: Problem) -> None:
+        require_varied_labels(problem)
         samples, device = problem.train.samples, problem.device
         self._vocabulary = Vocabulary.of(samples)
         self._label_scaler = neural.LabelScaler.of(problem.train.ideal)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from qiskit.quantum_info import SparsePauliOp
 
-from qembench.mitigation import Device, Sample
+from qembench.mitigation import Sample
 from qembench.state import SavedState
 from qembench_qem.circuits import gates, observables
 from qembench_qem.circuits.gates import Gate
@@ -111,10 +111,6 @@ class Vocabulary:
         of_circuits = list(gates.per_circuit(self._circuit_features, circuits))
         of_observables = [self.observable_features(sample.observable) for sample in samples]
         return np.hstack([of_circuits, of_observables])
-
-    def noisy_features(self, samples: Sequence[Sample], device: Device) -> NDArray[np.float64]:
-        """Run the samples, and return a column of their noisy values followed by `features`."""
-        return np.column_stack([device.expectations(samples), self.features(samples)])
 
     def _circuit_features(self, circuit: Indexed) -> NDArray[np.float64]:
         return np.concatenate([gate_counts(circuit), self.gate_features(circuit)])
