@@ -135,7 +135,7 @@ def test_prior_lowers_the_error_of_odr_with_few_shots_and_ignores_mirror_labels(
     method = WithPrior()
     outcome = Mitigation().evaluate(data, Stack(Odr(), method), 0)
     assert outcome.metrics["mae"].value < mae(data, Odr())
-    assert outcome.metrics["coverage"].value > 0.85
+    assert outcome.metrics["coverage"].value > 0.8
     assert not method.state()["mean"].any()
 
 

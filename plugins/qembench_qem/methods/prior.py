@@ -20,9 +20,9 @@ _STDS_PER_INTERVAL = 3.92  # the width of a Gaussian's 95% interval
 _MIN_VARIANCE = 1e-12
 _MIN_DAMPING = 1e-8  # No number of shots could see a smaller signal.
 
-# The error of an estimate that comes without an interval. These were chosen for `odr`, on simulated
-# tasks with a seed that no board uses.
-_SHOT_NOISE_SCALE = 1.5  # since a method spends some of its shots on other circuits
+# The error of an estimate that comes without an interval is taken to be like that of `odr`. The
+# sizes of its bias were chosen on simulated tasks, with a seed that no board uses.
+_REFERENCE_SHARE = 0.2  # of the shots, which measure the damping and not the circuit itself
 _MIN_SHOT_VARIANCE = 0.05  # A value near ±1 still has this share of the full shot noise.
 _RELATIVE_BIAS, _ABSOLUTE_BIAS = 0.15, 0.03  # standard deviations, for each unit of −log damping
 
@@ -107,8 +107,7 @@ def _expected_variance(
 ) -> NDArray[np.float64]:
     """Return the variance of normalised estimates from which a damping of e^−loss was removed."""
     size = np.abs(value).clip(0, 1)
-    one_shot = priors.shot_variances(samples) * (np.exp(2 * loss) - size**2).clip(
-        _MIN_SHOT_VARIANCE
-    )
-    shot_noise = _SHOT_NOISE_SCALE**2 * one_shot / [sample.shots for sample in samples]
+    noise_gain = (np.exp(2 * loss) - size**2).clip(_MIN_SHOT_VARIANCE)
+    one_shot = noise_gain * (1 / (1 - _REFERENCE_SHARE) + size**2 / _REFERENCE_SHARE)
+    shot_noise = priors.shot_variances(samples) * one_shot / [sample.shots for sample in samples]
     return shot_noise + ((_RELATIVE_BIAS * size + _ABSOLUTE_BIAS) * loss) ** 2
