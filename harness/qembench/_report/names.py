@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import TypeVar
 
 from qembench._contract.plots import Plot
+from qembench._planning.selector import names_in
 from qembench._report.notes import MethodNote
 from qembench._results.row_file import slug
 
@@ -41,8 +42,8 @@ class MethodName:
 
     @property
     def family(self) -> str:
-        """The name without the method's parameters."""
-        return self.name if self.is_recorded else self.label.partition("[")[0]
+        """The name without the parameters of the method or of its parts."""
+        return self.name if self.is_recorded else "+".join(names_in(self.label))
 
     @property
     def with_signs(self) -> str:

@@ -8,6 +8,7 @@ from typing import Any
 
 from qembench._contract.errors import InputError, unknown
 from qembench._contract.row import Row
+from qembench._planning.selector import names_in
 from qembench._planning.suite import read_toml
 
 Notes = Mapping[str, Mapping[str, Any]]
@@ -68,10 +69,16 @@ class Note:
         return re.sub(file_parameter, lambda parameter: f"{parameter[0]}{folder}/", task)
 
     def on_method(self, label: str) -> MethodNote:
-        """Give the note on a method. A variant inherits all of its family's note but the name."""
-        on_family = self.methods.get(label.partition("[")[0], {})
+        """Give the note on a method.
+
+        A variant inherits all of its family's note but the name. A stack is the project's own if
+        one of its parts is.
+        """
+        names = names_in(label)
+        own = any(self.methods.get(name, {}).get("own", False) for name in names)
+        on_family = self.methods.get("+".join(names), {})
         on_variant = self.methods.get(label, {})
-        return MethodNote(**{**on_family, "name": "", **on_variant})
+        return MethodNote(**{"own": own, **on_family, "name": "", **on_variant})
 
 
 def read_notes(folders: Iterable[Path]) -> Notes:

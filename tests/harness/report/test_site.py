@@ -108,3 +108,10 @@ def test_bad_notes_name_their_fault(store, page, notes, message):
     store("raw")
     with pytest.raises(qembench.InputError, match=message):
         page("README", notes)
+
+
+def test_a_stack_has_a_page_of_its_own_and_keeps_a_parts_star(store, page, tmp_path):
+    store("zne[order=1]+gain-net", 0.1, task="first")
+    store("zne", 0.4, task="first")
+    assert "gain-net ★" in page("tasks/first", '[""]\nmethods.gain-net.own = true')
+    assert len(list((tmp_path / "site" / "methods").glob("zne*.md"))) == 2
