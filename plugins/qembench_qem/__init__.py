@@ -62,16 +62,20 @@ def __getattr__(name: str) -> type:
     return Estimator
 
 
-def simulated_backend(noise: "str | Path | NoiseModel", qubits: int) -> Callable[[], "Backend"]:
+def simulated_backend(
+    noise: "str | Path | NoiseModel", qubits: int, *, noise_scale: float = 1.0, seed: int = 0
+) -> Callable[[], "Backend"]:
     """Return a function that makes the simulated device, for use as `Dataset.backend`.
 
     Args:
-        noise: A name from docs/mitigation.md, an Aer noise model, or a file of noise.
+        noise: A name from docs/noise.md, an Aer noise model, or a file of noise.
         qubits: The number of qubits of the widest circuit.
+        noise_scale: A factor on all error rates.
+        seed: Draws the errors of a realistic chip that its calibration does not show.
     """
     from qembench_qem.simulator.portable import Portable
 
-    return Portable(noise, qubits)
+    return Portable(noise, qubits, seed, noise_scale)
 
 
 def table(frame: "pd.DataFrame", **parameters: Any) -> Task:

@@ -20,32 +20,41 @@ _tagged_float = struct.Struct("<cd").pack
 _CONSTANTS = {None: b"N", False: b"F", True: b"T"}
 _DIGIT_BITS = 15  # An integer too large for 32 bits is written in base 2¹⁵.
 
+# Rounded angles are counted in steps, in radians, that are far larger than the differences between
+# processors. The offset is irrational, so that no round angle lies on the edge between two steps.
+_ANGLE_STEP = 1e-5
+_ANGLE_OFFSET = (3 - 5**0.5) / 2
 
-def digest(gates: Sequence[Gate], context: Any) -> bytes:
+
+def digest(gates: Sequence[Gate], context: Any, *, rounded: bool = False) -> bytes:
     """Return 32 bytes that are equal for equal gates and context, in any process.
 
-    Attached barriers are left out, since they change no simulated value.
+    Attached barriers are left out.
 
     Args:
         gates: The circuit. It may be empty.
         context: None, a bool, number, str or bytes, or tuples and lists of these.
+        rounded: Whether angles count as equal if only their last digits differ, as those that
+            different processors compute do.
     """
     # The value written is the pair ([(name, qubits, *params), ...], context).
     parts = [_tagged_int(b"(", 2), _tagged_int(b"[", len(gates))]
     if gates:
         circuit = Indexed.of(gates)
         circuit = Indexed.of(barriers.removed(circuit))
-        encoded = [_encode_gate(gate) for gate in circuit.kinds]
+        encoded = [_encode_gate(gate, rounded) for gate in circuit.kinds]
         parts += map(encoded.__getitem__, circuit.order.tolist())
     parts.append(_encode(context))
     return hashlib.sha256(b"".join(parts)).digest()
 
 
-def _encode_gate(gate: Gate) -> bytes:
+def _encode_gate(gate: Gate, rounded: bool) -> bytes:
     name, qubits, params = gate
     encoded = _gate_prefix(name, qubits, len(params))
     for angle in params:  # Angles are not cached: 0.0 and −0.0 are equal, but their bytes differ.
-        encoded += _tagged_float(b"g", angle)
+        encoded += _tagged_float(
+            b"g", (angle / _ANGLE_STEP + _ANGLE_OFFSET) // 1 if rounded else angle
+        )
     return encoded
 
 

@@ -20,7 +20,7 @@ NO_QUBIT = -1
 
 # The roles of operations. A barrier has one for each of its qubits: a BARRIER_START, and then
 # BARRIER_REST. A TWIRL is a random Pauli, and the two pulses are those of dynamical decoupling.
-GATE, WAIT, BARRIER_START, BARRIER_REST, TWIRL, X_PULSE, Y_PULSE = range(7)
+GATE, WAIT, BARRIER_START, BARRIER_REST, TWIRL, X_PULSE, Y_PULSE, MEASURE = range(8)
 
 OPERATION = np.dtype(
     [(field, np.int64) for field in ("role", "kind", "first", "second", "length", "start")]

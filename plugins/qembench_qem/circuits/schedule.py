@@ -10,7 +10,7 @@ gate yet.
 """
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 import rustworkx
@@ -20,9 +20,9 @@ from qembench import cached_njit
 from qembench_qem.circuits import barriers
 from qembench_qem.circuits.gate import Gate, delay
 from qembench_qem.circuits.operations import (
-    BARRIER_REST,
     BARRIER_START,
     GATE,
+    MEASURE,
     NO_QUBIT,
     PICOSECOND,
     TWIRL,
@@ -48,13 +48,32 @@ class Pulses(NamedTuple):
 
     Attributes:
         lengths: The duration of an X gate on each qubit, in picoseconds.
-        colours: Each qubit's 0 or 1, from `colours`.
+        colours: A 0 or a 1 for each qubit, which differs between neighbours wherever it can.
         grid: Pulses start at multiples of this many picoseconds.
     """
 
     lengths: NDArray[np.int64]
     colours: NDArray[np.int64]
-    grid: int = 1
+    grid: int
+
+    @classmethod
+    def of(
+        cls,
+        qubits: Sequence[int],
+        seconds: Callable[[Gate], float],
+        links: Iterable[tuple[int, int]],
+        grid: float = 0.0,
+    ) -> Self:
+        """Time the pulses of some qubits. The other arguments are those of `decoupled`."""
+        lengths = np.zeros(1 + max(qubits, default=0), np.int64)
+        for qubit in qubits:
+            lengths[qubit] = round(seconds(Gate("x", (qubit,))) / PICOSECOND)
+        graph = rustworkx.PyGraph()
+        graph.add_nodes_from(range(len(lengths)))
+        graph.extend_from_edge_list(list(links))
+        colour_of = rustworkx.two_color(graph) or rustworkx.graph_greedy_color(graph)
+        colours = np.array([colour_of[qubit] % 2 for qubit in range(len(lengths))], np.int64)
+        return cls(lengths, colours, max(round(grid / PICOSECOND), 1))
 
 
 def decoupled(
@@ -76,10 +95,7 @@ def decoupled(
     """
     circuit, _ = timeline(gates, seconds)
     active = circuit.active()
-    width = 1 + int(active.max(initial=0))
-    pulse_lengths = np.zeros(width, np.int64)
-    pulse_lengths[active] = [round(seconds(Gate("x", (q,))) / PICOSECOND) for q in active.tolist()]
-    pulses = Pulses(pulse_lengths, colours(links, width), max(round(grid / PICOSECOND), 1))
+    pulses = Pulses.of(active.tolist(), seconds, links, grid)
     operations = scheduled(circuit.operations, active, sequence, pulses)
 
     listed = []
@@ -88,18 +104,9 @@ def decoupled(
             listed.append(circuit.kinds[kind])
         elif role == WAIT:
             listed.append(delay(length / _PICOSECONDS_PER_NANOSECOND, "ns", qubit))
-        elif role != BARRIER_REST:
+        elif role in PULSE_GATES:
             listed += [Gate(name, (qubit,)) for name in PULSE_GATES[role]]
     return barriers.attached(listed)
-
-
-def colours(links: Iterable[tuple[int, int]], width: int) -> NDArray[np.int64]:
-    """Give at least `width` qubits a 0 or a 1, so that neighbours differ wherever they can."""
-    graph = rustworkx.PyGraph()
-    graph.add_nodes_from(range(width))
-    graph.extend_from_edge_list(list(links))
-    colour_of = rustworkx.two_color(graph) or rustworkx.graph_greedy_color(graph)
-    return np.array([colour_of[qubit] % 2 for qubit in range(len(graph))], np.int64)
 
 
 def scheduled(
@@ -109,6 +116,8 @@ def scheduled(
     pulses: Pulses,
 ) -> Operations:
     """Return the operations by start time, with waits and pulses whenever an active qubit idles.
+
+    Each active qubit ends with a `MEASURE`.
 
     Args:
         operations: The circuit.
@@ -137,7 +146,7 @@ def _filled(
         is_active[qubit] = True
     idle_since = np.zeros(width, np.int64)
     most_windows = 2 * len(operations) + width
-    filled = np.empty(len(operations) + most_windows * (2 * len(sequence) + 1), operations.dtype)
+    filled = np.empty(len(operations) + most_windows * (2 * len(sequence) + 2), operations.dtype)
     count, end = 0, 0
 
     for index, operation in enumerate(operations):
@@ -160,6 +169,8 @@ def _filled(
     # All qubits are measured together.
     for qubit in active:
         count = _add_window(filled, count, (qubit, idle_since[qubit], end), sequence, pulses)
+        _write(filled, count, np.int64(MEASURE), qubit, end, end)
+        count += 1
     return filled[:count]
 
 
@@ -190,10 +201,16 @@ def _add_window(
         else:
             role, until = WAIT, end
         if until > now:
-            added = filled[count]
-            added["role"], added["kind"] = role, 0
-            added["first"], added["second"] = qubit, NO_QUBIT
-            added["start"], added["length"] = now, until - now
+            _write(filled, count, role, qubit, now, until)
             count += 1
         now = until
     return count
+
+
+@cached_njit
+def _write(filled: Operations, index: int, role: int, qubit: int, start: int, end: int) -> None:
+    """Set `filled[index]` to an operation on one qubit that stands for no gate."""
+    operation = filled[index]
+    operation["role"], operation["kind"] = role, 0
+    operation["first"], operation["second"] = qubit, NO_QUBIT
+    operation["start"], operation["length"] = start, end - start

@@ -39,14 +39,21 @@ class Channels:
         self._error_matrices: dict[int, tuple[QuantumError, Matrix]] = {}
         self._noisy_paulis = functools.cache(self._compute_noisy_paulis)
 
-    def noisy(self, gate: Gate, mixture: Mixture | None = None) -> Matrix:
+    @functools.cached_property
+    def published(self) -> "Channels":
+        """The channels that methods may know of."""
+        return self if self.noise.published is None else Channels(self.noise.published)
+
+    def noisy(self, gate: Gate, mixture: Mixture | None = None, twirled: bool = False) -> Matrix:
         """Return the matrix of a gate on coupled qubits, as the device runs it.
 
-        Each of its native gates is followed by that gate's error, and then by the mixture.
+        Each of its native gates is followed by that gate's error, Pauli-twirled if `twirled`, and
+        then by the mixture.
         """
         total = np.eye(4 ** len(gate.qubits))
         for native in self.noise.native(gate):
-            matrix = self._error_matrix(native) @ transfer_matrix(native)
+            error = self._error_matrix(native)
+            matrix = (np.diag(error.diagonal()) if twirled else error) @ transfer_matrix(native)
             if mixture:
                 matrix = self.mixed_paulis(native, mixture) @ matrix
             total = _embed(matrix, native.qubits, gate.qubits) @ total
@@ -80,10 +87,14 @@ class NoiseCalibration:
     """The `qembench.mitigation.Calibration` of a noise model: exact, but for what twirling hides.
 
     It hands out copies of its arrays, so that a method cannot change the device.
+
+    Attributes:
+        is_partial: Whether it knows only the model's `published` part.
     """
 
     def __init__(self, channels: Channels) -> None:
-        self._channels = channels
+        self._channels = channels.published
+        self.is_partial = channels.published is not channels
         self._twirled_errors: dict[Gate, NDArray[np.float64]] = {}
         self._gate_errors: dict[Gate, float] = {}
 

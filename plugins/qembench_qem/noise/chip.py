@@ -1,5 +1,6 @@
 """Builds the noise of some of a chip's qubits from the chip's calibration."""
 
+import contextlib
 import functools
 import math
 import re
@@ -10,7 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 from qiskit import QuantumCircuit
 from qiskit.providers import BackendV2, QubitProperties
-from qiskit.transpiler import Target, TranspilerError, generate_preset_pass_manager
+from qiskit.transpiler import (
+    StagedPassManager,
+    Target,
+    TranspilerError,
+    generate_preset_pass_manager,
+)
 from qiskit.utils import apply_prefix
 from qiskit_aer.noise import QuantumError, thermal_relaxation_error
 from qiskit_aer.noise.device import basic_device_gate_errors
@@ -68,17 +74,23 @@ def line_noise(
         (name, tuple(qubits)): error
         for name, qubits, error in basic_device_gate_errors(target=target)
     }
-    translator = generate_preset_pass_manager(0, target=target, initial_layout=list(range(width)))
+    translator = _translator(target)
 
     @functools.cache
     def template(name: str, qubits: tuple[int, ...]) -> QuantumCircuit:
         """Translate a gate with symbolic angles, so that its native gates do not depend on them."""
         circuit = QuantumCircuit(width)
         circuit.append(STANDARD[name], qubits)
-        try:
+        with contextlib.suppress(TranspilerError):
             return translator.run(circuit)
+        # Where links differ in their gate, Qiskit may find a translation only on this link alone.
+        physical = [int(line[qubit]) for qubit in qubits]
+        alone = QuantumCircuit(len(qubits))
+        alone.append(STANDARD[name], alone.qubits)
+        try:
+            translated = _translator(_restricted(backend.target, physical)).run(alone)
+            return QuantumCircuit(width).compose(translated, qubits)
         except TranspilerError:
-            physical = [int(line[qubit]) for qubit in qubits]
             raise Skip(
                 f"needs {name} on qubits {physical}, "
                 f"which the working gates of {backend.name} cannot make there"
@@ -106,6 +118,12 @@ def line_noise(
     )
 
 
+def _translator(target: Target) -> StagedPassManager:
+    """Return a transpiler that optimises nothing, and leaves every qubit where it is."""
+    layout = list(range(target.num_qubits))
+    return generate_preset_pass_manager(0, target=target, initial_layout=layout)
+
+
 def _readout_errors(
     target: Target, line: Sequence[int], misreads: Mapping[int, Sequence[float]]
 ) -> NDArray[np.float64]:
@@ -120,29 +138,34 @@ def _readout_errors(
 
 def _idle_decay(backend: BackendV2, qubit: int, length: float, unit: str) -> QuantumError | None:
     """Return the thermal relaxation of a physical qubit during a delay, if its T1 is known."""
-    properties = _qubit_properties(backend.target, qubit)
+    properties = qubit_properties(backend.target, qubit)
     if not length:
         return None
     if not properties.t1:
         note(f"Delays cost nothing on the qubits of {backend.name} whose T1 is not known.")
         return None
+    seconds = delay_seconds(backend, length, unit)
+    if not seconds:
+        return None
+    t2 = min(properties.t2 or math.inf, 2 * properties.t1)  # no physical T2 exceeds 2·T1
+    return thermal_relaxation_error(properties.t1, t2, seconds)
+
+
+def delay_seconds(backend: BackendV2, length: float, unit: str) -> float:
+    """Return the length of a delay in seconds, or warn and return 0 if that is not known."""
     if unit != "dt":
-        seconds = apply_prefix(length, unit)
-    elif backend.target.dt:
-        seconds = length * backend.target.dt
-    else:
+        return apply_prefix(length, unit)
+    if length and not backend.target.dt:
         note(
             Caution(
                 f"Delays in units of dt are simulated without decay, since the calibration of "
                 f"{backend.name} does not say how long dt is. Give them in ns or us."
             )
         )
-        return None
-    t2 = min(properties.t2 or math.inf, 2 * properties.t1)  # no physical T2 exceeds 2·T1
-    return thermal_relaxation_error(properties.t1, t2, seconds)
+    return length * (backend.target.dt or 0.0)
 
 
-def _qubit_properties(target: Target, qubit: int) -> QubitProperties:
+def qubit_properties(target: Target, qubit: int) -> QubitProperties:
     """Return a qubit's T1, T2 and frequency, each of which is None if it is not known."""
     listed = target.qubit_properties[qubit] if target.qubit_properties else None
     return listed or QubitProperties()
@@ -153,7 +176,7 @@ def _restricted(target: Target, line: Sequence[int]) -> Target:
     index_of = {qubit: index for index, qubit in enumerate(line)}
     working = topology.working_links(target)
     restricted = Target(
-        num_qubits=len(line), qubit_properties=[_qubit_properties(target, q) for q in line]
+        num_qubits=len(line), qubit_properties=[qubit_properties(target, q) for q in line]
     )
     for name in [*topology.gate_names(target), "measure"]:
         sites = {

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from qiskit.providers import QubitProperties
 from qiskit.transpiler import InstructionProperties, Target
@@ -52,11 +53,13 @@ class ChipCalibration:
         name: The chip's name.
         qubits: Each physical qubit's figures.
         gates: The error and duration of each standard gate, by its name and then its qubits.
+        properties: The whole file, if it holds a backend's properties.
     """
 
     name: str
     qubits: dict[int, QubitCalibration] = field(default_factory=dict)
     gates: dict[str, dict[tuple[int, ...], InstructionProperties]] = field(default_factory=dict)
+    properties: Mapping[str, Any] | None = None
 
     def add_gate(
         self, name: str, qubits: tuple[int, ...], error: float, seconds: float | None
@@ -78,6 +81,7 @@ class FileChip(ChipDescription):
 
     def __init__(self, calibration: ChipCalibration) -> None:
         super().__init__(name=calibration.name)
+        self._properties = calibration.properties
         self.readout: Mapping[int, tuple[float, float]] = {
             number: qubit.readout
             for number, qubit in sorted(calibration.qubits.items())
@@ -102,3 +106,7 @@ class FileChip(ChipDescription):
             for number, errors in self.readout.items()
         }
         self._target.add_instruction(STANDARD["measure"], measurements)
+
+    def properties(self) -> Mapping[str, Any] | None:
+        """Return the file's JSON, if it holds a backend's properties."""
+        return self._properties

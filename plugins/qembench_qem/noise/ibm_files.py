@@ -92,7 +92,9 @@ def _chip_name(path: Path) -> str:
 
 def _read_properties(properties: Mapping[str, Any], default_name: str) -> ChipCalibration:
     """Convert a backend's properties. Dates are ignored, so any way of saving them will do."""
-    chip = ChipCalibration(str(properties.get("backend_name") or default_name))
+    chip = ChipCalibration(
+        str(properties.get("backend_name") or default_name), properties=properties
+    )
     if len(properties["qubits"]) > MAX_QUBITS:
         raise ValueError(f"it has more than the limit of {MAX_QUBITS:,} qubits")
     for number, records in enumerate(properties["qubits"]):

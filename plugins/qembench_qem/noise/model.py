@@ -2,15 +2,17 @@
 
 import functools
 import itertools
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from qiskit.quantum_info import Chi, Kraus, SuperOp, pauli_basis
 from qiskit_aer.noise import QuantumError, depolarizing_error, pauli_error
 
+from qembench import InputError
 from qembench_qem.circuits.gates import Gate, is_delay
 from qembench_qem.circuits.routing import Router
 
@@ -25,6 +27,38 @@ _TWO_QUBIT_GATE_TIME = 0.048
 _REFERENCE_T1 = 23.2357
 _REFERENCE_T2 = 15.6
 
+_MAX_SCALED_READOUT_ERROR = 0.5  # at which a reading says nothing
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Background:
+    """The errors that depend on when gates run. Rates are per second, and frequencies in rad/s.
+
+    Attributes:
+        seconds: Returns the duration of a native gate or a delay, given its name and qubits.
+        relaxation: Each qubit's 1/T1.
+        dephasing: Each qubit's 1/T2.
+        detuning: The frequency at which each qubit turns about Z while its neighbours are in |0⟩.
+        zz: For each of `Noise.links`, how much one qubit's frequency rises if the other is in |1⟩.
+        crosstalk: For each link, the further Pauli errors of its gate while a neighbouring qubit
+            is in a two-qubit gate too: shape (links, 16), with the lower qubit as the lower digit.
+            Each Pauli happens a Poisson number of times, with this mean.
+        twirled: Whether these errors are always Pauli-twirled.
+    """
+
+    seconds: Callable[[str, tuple[int, ...]], float]
+    relaxation: NDArray[np.float64]
+    dephasing: NDArray[np.float64]
+    detuning: NDArray[np.float64]
+    zz: NDArray[np.float64]
+    crosstalk: NDArray[np.float64]
+    twirled: bool = False
+
+    def scaled(self, factor: float) -> Self:
+        """Return the errors with all rates and frequencies multiplied by a factor."""
+        rates = ("relaxation", "dephasing", "detuning", "zz", "crosstalk")
+        return replace(self, **{name: factor * getattr(self, name) for name in rates})
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Noise:
@@ -37,6 +71,8 @@ class Noise:
             one by one, so nothing ever cancels between them.
         links: The coupled pairs, lower qubit first; or None if all pairs are coupled.
         identity: The device's "name", and maybe its physical "qubits", for fitted models to record.
+        background: If given, circuits are scheduled, and suffer these errors too.
+        published: The model that methods see as the calibration, if that is not this one.
     """
 
     error: Callable[[str, tuple[int, ...]], QuantumError | None]
@@ -44,6 +80,8 @@ class Noise:
     native: Callable[[Gate], Sequence[Gate]] = lambda gate: [gate]
     links: Sequence[tuple[int, int]] | None = None
     identity: Mapping[str, Any] | None = None
+    background: Background | None = None
+    published: "Noise | None" = None
 
     @property
     def width(self) -> int:
@@ -74,14 +112,16 @@ def altered(noise: Noise, change: Callable[[QuantumError], QuantumError]) -> Noi
         original = noise.error(name, qubits)
         return None if original is None else change(original)
 
-    return replace(noise, error=error)
+    return replace(
+        noise, error=error, published=noise.published and altered(noise.published, change)
+    )
 
 
 def scaled(noise: Noise, gates: float, readout: float) -> Noise:
     """Return the model with its gate errors and its readout errors multiplied by these factors.
 
-    `gates` lies between 0 and 2. Below 1, each error channel is mixed with no error at all; above
-    1, it is mixed with itself applied twice.
+    A whole number applies each error channel so many times, and any other factor mixes the whole
+    numbers on either side of it. The background's rates count as gate errors.
     """
     # Many gates share one error. The original is stored too, so that its id is not reused.
     by_id: dict[int, tuple[QuantumError, QuantumError]] = {}
@@ -89,12 +129,37 @@ def scaled(noise: Noise, gates: float, readout: float) -> Noise:
     def scale(error: QuantumError) -> QuantumError:
         if id(error) not in by_id:
             once = SuperOp(error.to_quantumchannel())
-            extreme = once.power(2 if gates > 1 else 0)
-            by_id[id(error)] = error, QuantumError(Kraus(once + abs(gates - 1) * (extreme - once)))
+            fewer = once.power(math.floor(gates))
+            mixed = fewer + gates % 1 * (fewer.compose(once) - fewer)
+            by_id[id(error)] = error, QuantumError(Kraus(mixed))
         return by_id[id(error)][1]
 
-    with_scaled_gates = noise if gates == 1 else altered(noise, scale)
-    return replace(with_scaled_gates, readout=noise.readout * readout)
+    largest_readout = np.maximum(noise.readout, _MAX_SCALED_READOUT_ERROR)
+    return replace(
+        noise if gates == 1 else altered(noise, scale),
+        readout=np.minimum(noise.readout * readout, largest_readout),
+        background=noise.background and noise.background.scaled(gates),
+        published=noise.published and scaled(noise.published, gates, readout),
+    )
+
+
+def rescaled(noise: Noise, factor: float) -> Noise:
+    """Return another device, whose gate and readout errors are `factor` times this one's."""
+    if factor == 1:
+        return noise
+    if not 0 <= factor < math.inf:
+        raise InputError(f"noise_scale must be a finite number of at least 0, not {factor!r}")
+    identity = noise.identity and {
+        **noise.identity,
+        "name": f"{noise.identity['name']} ×{factor:g}",
+    }
+    return replace(scaled(noise, factor, factor), identity=identity)
+
+
+def all_twirled(noise: Noise) -> Noise:
+    """Return the model with every error Pauli-twirled, at no cost."""
+    background = noise.background and replace(noise.background, twirled=True)
+    return replace(altered(noise, twirled), background=background)
 
 
 def twirled(error: QuantumError) -> QuantumError:

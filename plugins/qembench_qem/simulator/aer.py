@@ -14,6 +14,7 @@ from qiskit_aer.noise import NoiseModel
 from qembench.mitigation import Mixture
 from qembench_qem.circuits.gates import Gate
 from qembench_qem.noise.channels import Channels
+from qembench_qem.simulator.blocks import NoisyCircuits
 from qembench_qem.simulator.engine import Job
 
 # The unitaries that turn a measurement of X (letter 1) or Y (letter 2) into one of Z.
@@ -26,6 +27,7 @@ class AerEngine:
     def __init__(self, channels: Channels, mixture: Mixture | None = None) -> None:
         self._channels = channels
         self._mixture = mixture
+        self._circuits = NoisyCircuits(channels, mixture)
         self._simulator = AerSimulator(method="density_matrix")
         self._supported = set(self._simulator.configuration().basis_gates)
         self._model = NoiseModel()
@@ -42,14 +44,9 @@ class AerEngine:
         ]
 
     def _circuit(self, job: Job) -> QuantumCircuit:
-        """Build the native circuit, which ends by saving the probabilities in each basis."""
-        circuit = QuantumCircuit(job.width)
-        for gate in job.gates:
-            for native in self._channels.noise.native(gate):
-                circuit.append(self._operation(native), native.qubits, copy=False)
-                mixture = self._register(native)
-                if mixture is not None:
-                    circuit.append(mixture, native.qubits, copy=False)
+        """Build the noisy circuit, which ends by saving the probabilities in each basis."""
+        is_plain = self._circuits.is_plain(job.suppression)
+        circuit = self._native_circuit(job) if is_plain else self._fused_circuit(job)
         for label, basis in enumerate(job.bases):
             rotations = [(_TO_Z[letter], qubit) for qubit, letter in basis if letter in _TO_Z]
             for matrix, qubit in rotations:
@@ -57,6 +54,26 @@ class AerEngine:
             circuit.save_probabilities([qubit for qubit, _ in basis], label=str(label))
             for matrix, qubit in rotations:  # undone, for the next basis
                 circuit.unitary(matrix.conj().T, qubit)
+        return circuit
+
+    def _native_circuit(self, job: Job) -> QuantumCircuit:
+        """Build a circuit of native gates, whose errors Aer finds in the noise model."""
+        circuit = QuantumCircuit(job.width)
+        for gate in job.gates:
+            for native in self._channels.noise.native(gate):
+                circuit.append(self._operation(native), native.qubits, copy=False)
+                mixture = self._register(native)
+                if mixture is not None:
+                    circuit.append(mixture, native.qubits, copy=False)
+        return circuit
+
+    def _fused_circuit(self, job: Job) -> QuantumCircuit:
+        """Build a circuit of ready-made channels, for noise that an Aer model cannot describe."""
+        blocks = self._circuits.blocks(job.gates, job.width, job.suppression, job.measured())
+        channels = [_instruction(matrix) for matrix in blocks.matrices]
+        circuit = QuantumCircuit(max(job.width, 2))
+        for which, qubits in zip(blocks.which, blocks.qubits.tolist(), strict=True):
+            circuit.append(channels[which], qubits, copy=False)
         return circuit
 
     def _operation(self, gate: Gate) -> Instruction:
@@ -74,7 +91,13 @@ class AerEngine:
             if error is not None:
                 self._model.add_quantum_error(error, *site, warnings=False)
             self._mixture_after[site] = None
-            if self._mixture:  # not a physical channel, so Qiskit's own wrappers refuse it
-                matrix = SuperOp(PTM(self._channels.mixed_paulis(gate, self._mixture))).data
-                self._mixture_after[site] = Instruction("superop", len(gate.qubits), 0, [matrix])
+            if self._mixture:
+                mixed_paulis = self._channels.mixed_paulis(gate, self._mixture)
+                self._mixture_after[site] = _instruction(mixed_paulis)
         return self._mixture_after[site]
+
+
+def _instruction(transfer_matrix: NDArray[np.float64]) -> Instruction:
+    """Wrap a transfer matrix for Aer. Qiskit's own wrappers refuse a mixture's, as unphysical."""
+    channel = SuperOp(PTM(transfer_matrix))
+    return Instruction("superop", channel.num_qubits, 0, [channel.data])

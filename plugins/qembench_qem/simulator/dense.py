@@ -15,8 +15,8 @@ from scipy.linalg import hadamard
 from qembench.mitigation import Mixture
 from qembench_qem.circuits.indexed import Indexed
 from qembench_qem.noise.channels import Channels
+from qembench_qem.simulator.blocks import NoisyCircuits
 from qembench_qem.simulator.engine import Basis, Job
-from qembench_qem.simulator.evolver import Evolver
 
 _Z = 3
 _MOST_BITS_AT_ONCE = 6  # past this, a Hadamard transform is quicker in two halves
@@ -33,7 +33,8 @@ class PauliEngine:
     """An `Engine` that evolves the Pauli values of the state under fused transfer matrices."""
 
     def __init__(self, channels: Channels, mixture: Mixture | None = None) -> None:
-        self._evolver = Evolver.of_pauli_values(lambda gate: channels.noisy(gate, mixture))
+        self._circuits = NoisyCircuits(channels, mixture)
+        self._evolver = self._circuits.evolver
         self._last: _Checkpoint | None = None
 
     def distributions(self, jobs: Sequence[Job]) -> list[list[NDArray[np.float64]]]:
@@ -41,22 +42,37 @@ class PauliEngine:
         return [self._run(job) for job in jobs]
 
     def _run(self, job: Job) -> list[NDArray[np.float64]]:
-        """Simulate one job.
+        """Simulate one job."""
+        width = max(job.width, self._evolver.least_width)
+        if self._circuits.is_plain(job.suppression):
+            state = self._final_state(Indexed.of(job.gates), width)
+        else:
+            state = _zero_state(width)
+            blocks = self._circuits.blocks(job.gates, width, job.suppression, job.measured())
+            self._evolver.apply(state, blocks)
+        return [_probabilities(state[_paulis_of(basis)], len(basis)) for basis in job.bases]
+
+    def _final_state(self, gates: Indexed, width: int) -> NDArray[np.float64]:
+        """Run a circuit in which each gate has its own noise, whatever the other gates do.
 
         A circuit that extends the last one, as those of a sequence do, starts from its state.
         """
-        width = max(job.width, self._evolver.least_width)
-        gates = Indexed.of(job.gates)
         last = self._last
         self._last = None  # its state is changed in place, so it must not outlive an error
         if last is not None and len(last.state) == 4**width and gates.extends(last.gates):
             state, remaining = last.state, gates[len(last.gates) :]
         else:
-            state, remaining = np.zeros(4**width), gates
-            state[_paulis_of_zero_state(width)] = 1.0
+            state, remaining = _zero_state(width), gates
         self._evolver.evolve(state, width, remaining)
         self._last = _Checkpoint(gates, state)
-        return [_probabilities(state[_paulis_of(basis)], len(basis)) for basis in job.bases]
+        return state
+
+
+def _zero_state(width: int) -> NDArray[np.float64]:
+    """Return the Pauli values of |0…0⟩."""
+    state = np.zeros(4**width)
+    state[_paulis_of_zero_state(width)] = 1.0
+    return state
 
 
 def _probabilities(values: NDArray[np.float64], bits: int) -> NDArray[np.float64]:

@@ -2,12 +2,14 @@
 
 import time
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from qiskit.quantum_info import PauliList
 
+from qembench.mitigation import Request
+from qembench_qem.circuits import barriers
 from qembench_qem.circuits.gates import Gate, digest
 from qembench_qem.circuits.observables import letters
 
@@ -24,12 +26,29 @@ def basis_of(paulis: PauliList) -> Basis:
     return tuple((qubit, letter) for qubit, letter in enumerate(by_qubit) if letter)
 
 
+class Suppression(NamedTuple):
+    """Whether a circuit is Pauli-twirled, and the sequence that fills its idle time, if any."""
+
+    twirled: bool = False
+    decoupling: str | None = None
+
+    @classmethod
+    def of(cls, request: Request) -> Self:
+        """Return what a request asks for."""
+        return cls(bool(request.twirls), request.decoupling)
+
+
 class Job(NamedTuple):
-    """A routed circuit on `width` qubits, and the bases to measure it in."""
+    """A routed circuit on `width` qubits, the bases to measure it in, and how to run it."""
 
     gates: Sequence[Gate]
     width: int
     bases: Sequence[Basis]
+    suppression: Suppression = Suppression()
+
+    def measured(self) -> set[int]:
+        """Return the qubits that any of the bases measures."""
+        return {qubit for basis in self.bases for qubit, _ in basis}
 
 
 class Engine(Protocol):
@@ -62,7 +81,8 @@ class CachingEngine:
         return [self._cached_run(job) for job in jobs]
 
     def _cached_run(self, job: Job) -> list[NDArray[np.float64]]:
-        circuit = digest(job.gates, job.width)
+        listed = barriers.listed(job.gates) if barriers.any_attached(job.gates) else job.gates
+        circuit = digest(listed, (job.width, *job.suppression))
         if all((circuit, basis) in self._cache for basis in job.bases):
             self.spared_seconds += self._seconds[circuit]
             return [self._cache[circuit, basis] for basis in job.bases]

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from qembench_qem.circuits.gates import ROTATIONS, Gate
 from qembench_qem.circuits.indexed import Indexed
 from qembench_qem.simulator import products
-from qembench_qem.simulator.fusion import NO_QUBIT, fuse
+from qembench_qem.simulator.fusion import NO_QUBIT, Blocks, fuse
 from qembench_qem.simulator.terms import terms_of
 from qembench_qem.simulator.vector_sums import VECTOR_BITS
 
@@ -54,21 +54,27 @@ class Evolver:
     def evolve(self, state: NDArray[Any], width: int, gates: Sequence[Gate]) -> None:
         """Apply the gates in place to a state of `width` qubits."""
         for start in range(0, len(gates), _MAX_GATES):
-            if len(self._row_of) > _MAX_GATES:
-                self._empty_cache()
             piece = gates if len(gates) <= _MAX_GATES else gates[start : start + _MAX_GATES]
-            piece = Indexed.of(piece)
-            rows, angles = self._look_up(piece.kinds)
-            matrices, which, qubits = fuse(
-                width, self._terms[0], self._terms[1], rows, angles, piece.order
-            )
-            # `products.apply` sees a real vector, and addresses it by the bits of its index.
-            if self._dimension == _PAULI_DIMENSION:  # qubit q is the bits 2q and 2q + 1
-                bits = (2 * qubits).repeat(2, axis=1) + _BIT_WITHIN_QUBIT
-            else:  # bit 0 tells a real part from an imaginary one, and qubit q is bit q + 1
-                matrices = _as_real(matrices)
-                bits = np.column_stack([np.zeros_like(which), qubits + 1])
-            products.apply(state.view(np.float64), matrices, which, bits)
+            self.apply(state, self.blocks(piece, width))
+
+    def blocks(self, gates: Sequence[Gate], width: int) -> Blocks:
+        """Fuse a circuit on `width` qubits. A single qubit gets an idle neighbour."""
+        if len(self._row_of) > _MAX_GATES:
+            self._empty_cache()
+        circuit = Indexed.of(gates)
+        rows, angles = self._look_up(circuit.kinds)
+        return Blocks(*fuse(max(width, 2), *self._terms, rows, angles, circuit.order))
+
+    def apply(self, state: NDArray[Any], blocks: Blocks) -> None:
+        """Apply fused gates to a state, in place."""
+        matrices, which, qubits = blocks
+        # `products.apply` sees a real vector, and addresses it by the bits of its index.
+        if self._dimension == _PAULI_DIMENSION:  # qubit q is the bits 2q and 2q + 1
+            bits = (2 * qubits).repeat(2, axis=1) + _BIT_WITHIN_QUBIT
+        else:  # bit 0 tells a real part from an imaginary one, and qubit q is bit q + 1
+            matrices = _as_real(matrices)
+            bits = np.column_stack([np.zeros_like(which), qubits + 1])
+        products.apply(state.view(np.float64), matrices, which, bits)
 
     def _empty_cache(self) -> None:
         """Start afresh. The arrays grow as gates are added."""

@@ -7,22 +7,34 @@ Inner loops index whole arrays and take unsigned offsets. In numba, a slice cost
 and a signed index costs a test for wrapping, and either keeps a loop off the vector units.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import uint64
 from numpy.typing import NDArray
 
 from qembench import cached_njit
-
-NO_QUBIT = -1
-"""Stands for the second qubit of a one-qubit gate."""
+from qembench_qem.circuits.operations import NO_QUBIT
 
 _NO_BLOCK = -1
 # A block's gates are hashed by multiplying and shifting, with the multiplier of xorshift64*.
 _HASH_MULTIPLIER = 0x2545F4914F6CDD1D
 _HASH_SHIFT = 29
 _LOOK_BACK = 4  # blocks per qubit in which to look for an equal one: a few layers of a circuit
+
+
+class Blocks(NamedTuple):
+    """A circuit as matrices on pairs of qubits, which is what `fuse` returns.
+
+    Attributes:
+        matrices: The distinct matrices, shape (matrices, d², d²).
+        which: The index of each block's matrix, in the order in which they act: shape (blocks,).
+        qubits: Each block's lower and higher qubit, shape (blocks, 2).
+    """
+
+    matrices: NDArray[Any]
+    which: NDArray[np.int64]
+    qubits: NDArray[np.int64]
 
 
 @cached_njit(fastmath=True)
@@ -46,8 +58,7 @@ def fuse(
         order: The circuit, as indices into `gates`; shape (steps,).
 
     Returns:
-        The distinct matrices, shape (matrices, d², d²); the index of each block's matrix, shape
-        (blocks,); and each block's lower and higher qubit, shape (blocks, 2).
+        The fields of `Blocks`.
     """
     block_of_step, block_qubits = _assign_blocks(width, gates, order)
     matrix_of_block, first_block = _find_repeats(width, order, block_of_step, len(block_qubits))

@@ -1,12 +1,18 @@
 """Names each request, so that its shot noise is reproducible and is shared among methods."""
 
 from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 
 from qembench.mitigation import Request
-from qembench_qem.circuits.gates import digest
+from qembench_qem.circuits.gates import Gate, digest
 from qembench_qem.simulator.engine import Basis
+
+
+def circuit_key(gates: Sequence[Gate], width: int) -> bytes:
+    """Return the digest of a routed circuit that seeds its simulated shots on every processor."""
+    return digest(gates, width, rounded=True)
 
 
 class Streams:
@@ -24,7 +30,10 @@ class Streams:
 
         Counts that were paid for on hardware are stored under this name, so it must never change.
         """
+        content: tuple[object, ...]
         content = (int(request.id), circuit, basis, request.shots, bool(request.mixture))
+        if request.twirls or request.decoupling:
+            content += (int(request.twirls), bool(request.twirl_readout), request.decoupling)
         question = digest([], content)
         self._times_asked[question] += 1
         return digest([], (question, self._times_asked[question]))

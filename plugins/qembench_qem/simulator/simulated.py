@@ -2,12 +2,11 @@
 
 import functools
 import itertools
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from qiskit.quantum_info import PauliList
 
 from qembench import Skip, cached_njit
 from qembench.mitigation import Backend, Mixture, Request
@@ -17,9 +16,12 @@ from qembench_qem.noise.channels import Channels
 from qembench_qem.noise.model import Noise
 from qembench_qem.simulator.aer import AerEngine
 from qembench_qem.simulator.base import NoisyBackend
+from qembench_qem.simulator.blocks import is_plain
 from qembench_qem.simulator.dense import PauliEngine
-from qembench_qem.simulator.engine import Basis, CachingEngine, Engine, Job, basis_of
+from qembench_qem.simulator.engine import Basis, CachingEngine, Engine, Job, Suppression
 from qembench_qem.simulator.light_cone import cached_matrices
+from qembench_qem.simulator.postselection import all_outcomes, kept_counts, measured_basis
+from qembench_qem.simulator.shots import circuit_key
 from qembench_qem.simulator.wide import WideBackend
 
 _MAX_DENSE_QUBITS = 10  # past this, engine=pauli hands over to the light cone
@@ -68,11 +70,11 @@ class _Measurement(NamedTuple):
     confusion: list[NDArray[np.float64]]
 
     @classmethod
-    def of(cls, paulis: PauliList, readout: NDArray[np.float64]) -> Self:
-        """Describe the measurement of these strings, given `Noise.readout`."""
-        basis = basis_of(paulis)
+    def of(cls, request: Request, readout: NDArray[np.float64]) -> Self:
+        """Describe the measurement of a request's strings, given the qubits' readout errors."""
+        basis = measured_basis(request)
         qubits = [qubit for qubit, _ in basis]
-        masks = (letters(paulis)[:, qubits] > 0) @ (1 << np.arange(len(qubits)))
+        masks = (letters(request.paulis)[:, qubits] > 0) @ (1 << np.arange(len(qubits)))
         parities = np.bitwise_count(masks[:, None] & np.arange(2 ** len(qubits))) & 1
         confusion = []
         if readout[qubits].any():
@@ -107,6 +109,7 @@ class SimulatedBackend(NoisyBackend):
         self, channels: Channels, engine: Engine, make_engine: Callable[[Mixture], Engine]
     ) -> None:
         super().__init__(channels)
+        self.supports |= {"symmetry"}
         self._engine = engine
         # A mixture needs two engines: one for its weights, and one for their absolute values.
         self._engine_for = functools.lru_cache(maxsize=2)(make_engine)
@@ -116,14 +119,14 @@ class SimulatedBackend(NoisyBackend):
         values = []
         for batch, mixture in _batches(requests):
             # Requests often share their list of strings, so each list is described once.
-            lists = {id(r.paulis): r.paulis for same_circuit in batch for r in same_circuit}
-            measurements = {key: _Measurement.of(p, self.noise.readout) for key, p in lists.items()}
+            distinct = {_measurement_key(r): r for same_circuit in batch for r in same_circuit}
+            measurements = {key: _Measurement.of(r, self.readout(r)) for key, r in distinct.items()}
             jobs = [self._job(same_circuit, measurements) for same_circuit in batch]
             results = self._distributions(jobs, mixture)
             for same_circuit, job, result in zip(batch, jobs, results, strict=True):
-                circuit = gates.digest(job.gates, job.width)
+                circuit = circuit_key(job.gates, job.width)
                 for request, weights in zip(same_circuit, result.by_basis, strict=True):
-                    measurement = measurements[id(request.paulis)]
+                    measurement = measurements[_measurement_key(request)]
                     means = self._sample(request, circuit, measurement, weights)
                     values.append(result.gamma * means)
         return values
@@ -132,16 +135,17 @@ class SimulatedBackend(NoisyBackend):
         """Return the time that the simulations which were taken from the cache first took."""
         return self._engine.spared_seconds if isinstance(self._engine, CachingEngine) else 0.0
 
-    def _job(self, requests: Sequence[Request], measurements: dict[int, _Measurement]) -> Job:
+    def _job(self, requests: Sequence[Request], measurements: dict[Hashable, _Measurement]) -> Job:
         """Make the one job that serves some requests for the same circuit."""
         circuit = requests[0].circuit
         if circuit.num_qubits > self.noise.width:
             raise Skip(f"needs {circuit.num_qubits} qubits, and the device has {self.noise.width}")
-        bases = [measurements[id(request.paulis)].basis for request in requests]
+        bases = [measurements[_measurement_key(request)].basis for request in requests]
         unrouted = gates.indexed(circuit)
         routed = self.noise.route(unrouted)
         # A route may pass through qubits that the circuit has not got.
-        return Job(routed, circuit.num_qubits if routed is unrouted else self.noise.width, bases)
+        width = circuit.num_qubits if routed is unrouted else self.noise.width
+        return Job(routed, width, bases, Suppression.of(requests[0]))
 
     def _distributions(
         self, jobs: Sequence[Job], mixture: Mixture | None
@@ -157,7 +161,10 @@ class SimulatedBackend(NoisyBackend):
             for by_basis in self._engine.distributions(jobs):
                 yield _Distributions([probabilities[None] for probabilities in by_basis], 1.0)
             return
-        jobs = [_within_light_cone(job) for job in jobs]
+        jobs = [
+            _within_light_cone(job) if is_plain(self.noise, job.suppression) else job
+            for job in jobs
+        ]
         signed = self._engine_for(mixture).distributions(jobs)
         unsigned = self._engine_for(_absolute(mixture)).distributions(jobs)
         for differences, sums in zip(signed, unsigned, strict=True):
@@ -180,8 +187,17 @@ class SimulatedBackend(NoisyBackend):
         rng = self.streams.rng(request, circuit, measurement.basis)
         probabilities = _rounded_probabilities(weights.ravel())
         counts = rng.multinomial(request.shots, probabilities).reshape(weights.shape)
+        if request.symmetry:
+            basis = measurement.basis
+            kept = kept_counts(request, basis, all_outcomes(len(basis)), counts[0])
+            return measurement.signs @ kept / kept.sum()
         net_counts = counts[0] - counts[1] if len(counts) > 1 else counts[0]
         return measurement.signs @ net_counts / request.shots
+
+
+def _measurement_key(request: Request) -> Hashable:
+    """Return a key that is equal for requests which share their `_Measurement`."""
+    return id(request.paulis), request.symmetry, request.twirl_readout
 
 
 def _batches(requests: Sequence[Request]) -> Iterator[tuple[list[list[Request]], Mixture | None]]:
@@ -190,7 +206,9 @@ def _batches(requests: Sequence[Request]) -> Iterator[tuple[list[list[Request]],
     A batch has a list for each stretch of requests for one circuit, which share a simulation.
     """
     for mixture, same_mixture in itertools.groupby(requests, lambda request: request.mixture):
-        stretches = itertools.groupby(same_mixture, lambda request: id(request.circuit))
+        stretches = itertools.groupby(
+            same_mixture, lambda r: (id(r.circuit), r.twirls, r.decoupling)
+        )
         by_circuit = [list(stretch) for _, stretch in stretches]
         for start in range(0, len(by_circuit), _CIRCUITS_PER_BATCH):
             yield by_circuit[start : start + _CIRCUITS_PER_BATCH], mixture
@@ -198,8 +216,7 @@ def _batches(requests: Sequence[Request]) -> Iterator[tuple[list[list[Request]],
 
 def _within_light_cone(job: Job) -> Job:
     """Drop the gates that cannot affect a job's measurements, so that they add nothing to γ."""
-    measured = (qubit for basis in job.bases for qubit, _ in basis)
-    return job._replace(gates=gates.in_light_cone(job.gates, measured))
+    return job._replace(gates=gates.in_light_cone(job.gates, job.measured()))
 
 
 @functools.lru_cache(maxsize=1)

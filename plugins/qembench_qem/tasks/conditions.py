@@ -21,8 +21,8 @@ if TYPE_CHECKING:
     from qembench_qem.noise.model import Noise
 
 Labels = Literal["preset", "ideal", "mirror", "clifford", "none"]
-Devices = Callable[[Callable[["Noise"], "Noise"]], Callable[[], Backend]]
-"""Given a change to a task's noise model, returns the function that makes its backend."""
+Devices = Callable[[Callable[["Noise"], "Noise"], int], Callable[[], Backend]]
+"""Given a change to a task's noise model and the seed, returns the maker of its backend."""
 
 _LABELLED_SPLITS = ("train", "validation")
 _TRAINING_SHARE = 1 / 5  # of a total shot budget, which the labelled samples' shots add up to
@@ -76,7 +76,7 @@ class Conditions:
         """Assemble a task's data set under these conditions.
 
         Args:
-            seed: Draws the errors of a stale calibration.
+            seed: Draws the errors of a stale calibration, and a realistic chip's hidden ones.
             splits: The "train", "validation" and "test" splits.
             devices: Makes the task's backend, with a change to its noise.
             labels: The kind of the training labels, for the board's list of assumptions.
@@ -91,10 +91,10 @@ class Conditions:
         budget = self.settled(self.budget, "estimate", "total")
         calibration = self.settled(self.calibration, "exact", "stale")
 
-        true_backend = devices(lambda noise: noise)
+        true_backend = devices(lambda noise: noise, seed)
         drifted = None
         if self.drift:
-            drifted = devices(lambda noise: scaled(noise, 1 + self.drift, 1 + self.drift))
+            drifted = devices(lambda noise: scaled(noise, 1 + self.drift, 1 + self.drift), seed)
         backend = true_backend
         if calibration == "none":
             backend = functools.partial(WithCalibration, true_backend, None)
@@ -108,7 +108,7 @@ class Conditions:
         if labels in _LABEL_ASSUMPTIONS:
             assumptions.append(_LABEL_ASSUMPTIONS[labels])
         if calibration == "exact" and simulated:
-            assumptions.append("the simulator's own calibration")
+            assumptions.append(calibration_assumption(true_backend()))
         shot_noise = functools.partial(_shot_noise, splits["test"], drifted or true_backend)
         if budget == "total":
             splits = _with_training_share(splits)
@@ -123,6 +123,14 @@ class Conditions:
             shot_noise=functools.cache(shot_noise) if simulated else None,
             **fields,
         )
+
+
+def calibration_assumption(backend: Backend) -> str:
+    """Say what a simulated backend's calibration gives methods that a laboratory's would not."""
+    calibration: Any = backend.calibration
+    if calibration.is_partial:
+        return "exact readout errors, and the exact total error of each gate alone"
+    return "the simulator's own calibration"
 
 
 def relabel(labels: str, draw: Draw, rng: np.random.Generator) -> Draw:

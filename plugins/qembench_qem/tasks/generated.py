@@ -7,6 +7,7 @@ generator gives one group's circuits, then their labels, then their ids, and the
 import functools
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
@@ -17,7 +18,7 @@ from qembench_qem.circuits.gates import build
 from qembench_qem.circuits.indexed import Indexed
 from qembench_qem.tasks.conditions import Conditions, Devices, Labels, relabel
 from qembench_qem.tasks.draws import CircuitSampler, Draw
-from qembench_qem.tasks.placed import Placed
+from qembench_qem.tasks.placed import Placed, noise_inputs, noise_param
 
 SPLITS = ("train", "validation", "test")
 
@@ -55,6 +56,11 @@ class Generated(Conditions, Placed):
         help="Where training labels come from: simulation (ideal), or mirror or Clifford circuits, "
         "whose values are known without it.",
     )
+    noise: str | Path = noise_param("incoherent")
+
+    def inputs(self) -> list[Path]:
+        """List the files on whose contents the results depend."""
+        return noise_inputs(self.noise)
 
     @property
     def label_kind(self) -> str:
@@ -69,8 +75,8 @@ class Generated(Conditions, Placed):
             seed, splits, devices, labels=self.label_kind, simulated=not self.device, **fields
         )
 
-    def devices(self, noise: Any, qubits: int) -> Devices:
-        """Return the task's device for a noise model or its name, on this many qubits."""
+    def devices(self, noise: Any, qubits: int | Sequence[int]) -> Devices:
+        """Return the device for a noise model or its name, on so many qubits or on these."""
         return functools.partial(self.backend, noise, qubits)
 
     def draw_splits(
@@ -128,6 +134,7 @@ class Generated(Conditions, Placed):
                     shots=self.shots,
                     layers=tuple(map(len, draw.layers)) if draw.layered else (),
                     series=ids[0] if series else None,
+                    symmetry=draw.symmetry,
                 )
                 samples.append(sample)
                 labels.append(ideal_value(gates, observable) if draw.ideal is None else draw.ideal)

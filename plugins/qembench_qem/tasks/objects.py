@@ -74,7 +74,7 @@ class Given:
         return list(self.dataset.recorded)
 
     def load(self, seed: int) -> Dataset:
-        return _normalised(self.dataset)
+        return _normalised(self.dataset, seed)
 
 
 def task_from_object(candidate: object) -> Frame | Given | None:
@@ -159,7 +159,8 @@ def _fingerprint(value: Any) -> str:
     if isinstance(value, NoiseModel):  # Aer gives each error a random id
         return repr([{**error, "id": ""} for error in value.to_dict()["errors"]])
     if isinstance(value, Portable):
-        return repr((_fingerprint(value.noise), value.qubits))
+        changes = () if (value.seed, value.scale) == (0, 1) else (value.seed, value.scale)
+        return repr((_fingerprint(value.noise), value.qubits, *changes))
     return repr(value)
 
 
@@ -167,13 +168,15 @@ def _digest(*parts: object) -> str:
     return gates.digest([], repr(parts)).hex()[:_DIGEST_CHARACTERS]
 
 
-def _normalised(data: Dataset) -> Dataset:
+def _normalised(data: Dataset, seed: int) -> Dataset:
     """Give a user's data set plain circuits, `SparsePauliOp`s, and a maker of backends."""
     uses = _programs_and_observables(data)
     if not data.test.samples:
         raise InputError("the data set has no test sample")
     declared = [sample.symmetry for name in _SPLITS for sample in getattr(data, name).samples]
-    placed, backend = _place_on_backend(data.backend, symmetries.with_z_strings(uses, declared))
+    placed, backend = _place_on_backend(
+        data.backend, symmetries.with_z_strings(uses, declared), seed
+    )
     remaining = zip(*symmetries.separated(placed, declared), strict=True)
 
     def normalised(split: Split) -> Split:
@@ -219,7 +222,7 @@ def _programs_and_observables(data: Dataset) -> list[placement.Use]:
 
 
 def _place_on_backend(
-    backend: Any, uses: Sequence[placement.Use]
+    backend: Any, uses: Sequence[placement.Use], seed: int
 ) -> tuple[placement.Placement, Callable[[], Backend]]:
     """Place circuits for a maker of backends, a backend itself, or a noise model or its name."""
     if callable(backend):
@@ -232,4 +235,4 @@ def _place_on_backend(
         )
     task = Tabular(noise=backend)
     placed = task.place(uses)
-    return placed, task.backend(backend, placed.qubits)
+    return placed, task.backend(backend, placed.qubits, seed=seed)

@@ -1,16 +1,16 @@
 """The task `random6`: the random circuits of the GTranQEM paper."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 
-from qembench import param
 from qembench.mitigation import Dataset
 from qembench_qem.circuits.gates import STANDARD, Gate
 from qembench_qem.tasks.draws import Draw
 from qembench_qem.tasks.generated import Generated
-from qembench_qem.tasks.trotter import NOISE_HELP, NoiseName
+from qembench_qem.tasks.placed import noise_param
 
 _GATE_NAMES = ("x", "y", "z", "h", "rx", "ry", "rz", "cx", "cz", "swap", "rzz")
 _MIN_QUBITS, _MAX_QUBITS = 2, 6
@@ -21,7 +21,7 @@ _MIN_GATES, _MAX_GATES = 10, 150
 class Random6(Generated):
     """Random gates on up to six qubits, with Z on every qubit as the observable."""
 
-    noise: NoiseName = param("incoherent", label=True, help=NOISE_HELP)
+    noise: str | Path = noise_param("incoherent", neutral=False, label=True)
 
     def load(self, seed: int) -> Dataset:
         splits = self.draw_splits(seed, _draw_circuit)

@@ -6,19 +6,21 @@ The samples of one circuit are called a sequence. docs/nnas.md lists the choices
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 from qiskit.quantum_info import SparsePauliOp
 
-from qembench import param
+from qembench import InputError, param
 from qembench.mitigation import Dataset, Split
 from qembench_qem.circuits.gates import Gate
 from qembench_qem.tasks.conditions import Devices
 from qembench_qem.tasks.draws import Draw
 from qembench_qem.tasks.generated import SPLITS, Generated, Group, size_param, split_rng
 from qembench_qem.tasks.ising import trotter_step
+from qembench_qem.tasks.placed import noise_param
 
 _T1_MICROSECONDS = 23.2357
 _T1_HELP = "The qubits' relaxation time T1, in µs. T2 scales with it."
@@ -46,12 +48,17 @@ class _SequenceTask(Generated):
         high=1,
         help="The share of training sequences that are whole. The others stop half-way.",
     )
+    noise: str | Path | None = noise_param(None)  # type: ignore[assignment]
 
     def damping_device(self, width: int) -> Devices:
-        """Return a device whose only noise is Pauli-twirled amplitude and phase damping."""
+        """Return the device, whose noise by default is twirled amplitude and phase damping."""
         from qembench_qem.noise.model import twirled_damping
 
-        return self.devices(twirled_damping(width, self.t1), width)
+        if self.noise is None:
+            return self.devices(twirled_damping(width, self.t1), width)
+        if self.t1 != _T1_MICROSECONDS:
+            raise InputError("t1= sets the task's own noise, so it cannot be given with noise=")
+        return self.devices(self.noise, width)
 
     def labelled_split(self, sequences: Sequence[Group], rng: np.random.Generator) -> Split:
         """Build a training or validation split.

@@ -9,11 +9,13 @@ from typing import NamedTuple
 
 from qembench import InputError, param
 from qembench.mitigation import Dataset
+from qembench_qem.noise.names import split_prefixes
 from qembench_qem.tables import cells, predictions, splitting
 from qembench_qem.tables.circuits import check_first_circuits, circuit_file
 from qembench_qem.tables.counts_cells import counts_file
 from qembench_qem.tables.formats import read_sheet
 from qembench_qem.tables.sheet import Line, Sheet
+from qembench_qem.tasks.placed import noise_inputs
 from qembench_qem.tasks.tabular import Tabular, given_labels
 
 
@@ -48,10 +50,12 @@ class Table(Tabular, _PathFirst):
         """Look for a noise file in the working folder first, and then beside the table."""
         super().__post_init__()
         if isinstance(self.noise, str) and "." in self.noise:  # as no noise model's name has
-            file = Path(self.noise.replace("\\", "/")).expanduser()
+            is_beside_table = (self.path.parent / self.noise).exists()
+            prefixes, name = ("", self.noise) if is_beside_table else split_prefixes(self.noise)
+            file = Path(name.replace("\\", "/")).expanduser()
             if not file.exists() and (self.path.parent / file).exists():
                 file = self.path.parent / file
-            object.__setattr__(self, "noise", file)
+            object.__setattr__(self, "noise", f"{prefixes}{file}" if prefixes else file)
 
     def inputs(self) -> list[Path]:
         """List the files on whose contents the results depend."""
@@ -115,7 +119,7 @@ class Table(Tabular, _PathFirst):
             for pattern in ("*.inc", "*.inc.gz")
             for file in folder.glob(pattern)
         )
-        noise = [self.noise] if isinstance(self.noise, Path) else []
+        noise = noise_inputs(self.noise)
         return _Overview([self.path, *named, *includes, *noise], self.reference_names(sheet))
 
 

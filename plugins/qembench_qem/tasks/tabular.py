@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from qembench import InputError, Skip, note, param
 from qembench.mitigation import Backend, Dataset, Sample, Split
 from qembench_qem.circuits import placement
+from qembench_qem.noise.names import noise_file
 from qembench_qem.tables import sanity, splitting, symmetries
 from qembench_qem.tables.estimates import Estimate, number_in, read_estimates
 from qembench_qem.tables.paulis import Order
@@ -20,6 +21,7 @@ from qembench_qem.tables.recorded import Record, RecordedBackend
 from qembench_qem.tables.rows import RowParser
 from qembench_qem.tables.sheet import Sheet
 from qembench_qem.tables.splitting import Partition
+from qembench_qem.tasks.conditions import calibration_assumption
 from qembench_qem.tasks.placed import Placed
 
 _DEFAULT_SHOTS = 10_000
@@ -83,7 +85,8 @@ class Tabular(Placed):
     noise: str | Path | None = param(
         None,
         help="Simulate the circuits under this noise: incoherent, mixed, coherent, noiseless, "
-        "a fake backend's name, an Aer noise model's JSON file, or an IBM calibration file.",
+        "a fake backend's NAME, realistic-NAME, an Aer noise model's JSON file, or an "
+        "IBM calibration file.",
     )
     shots: int | None = param(
         None, low=1, high=10**12, help="The shots for each estimate, if the circuits are run anew."
@@ -140,6 +143,8 @@ class Tabular(Placed):
             raise InputError(
                 "shots= needs noise=, since the shots of recorded values cannot be changed"
             )
+        if replay and self.noise_scale != 1:
+            raise InputError("noise_scale= needs noise=, since recorded values cannot be changed")
         parser = RowParser(sheet, qubits=self.qubits, order=self.order, replay=replay)
         estimates = read_estimates(sheet, parser, seed)
         sanity.report_unused_columns(sheet, parser.programs.columns)
@@ -172,17 +177,17 @@ class Tabular(Placed):
 
         self._note_that_circuits_are_run(sheet)
         try:
-            backend = self.backend(self._noise, placed.qubits)
+            backend = self.backend(self._noise, placed.qubits, seed=seed)
         except Skip as refusal:
             widest = max(estimates, key=lambda estimate: samples[estimate].circuit.num_qubits)
             raise widest.line.error("circuit", str(refusal)) from None
-        assumptions = [] if self.device else ["the simulator's own calibration"]
+        assumptions = [] if self.device else [calibration_assumption(backend())]
         return TableSamples(samples, backend, assumptions)
 
     def place(self, uses: Sequence[placement.Use]) -> placement.Placement:
         """Put circuits and their observables on the qubits of the device that will run them."""
         from qembench_qem.noise.from_aer import unapplied_errors
-        from qembench_qem.noise.named import is_aer_model, noise_file
+        from qembench_qem.noise.named import is_aer_model
 
         if not self.device and is_aer_model(self._noise):
             replaced = {step for program, _ in uses for step in program.replaced}

@@ -3,7 +3,8 @@
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Literal
+from pathlib import Path
+from typing import Any
 
 from qiskit.quantum_info import SparsePauliOp
 
@@ -14,9 +15,7 @@ from qembench_qem.tasks.draws import CircuitSampler, Draw
 from qembench_qem.tasks.generated import Generated, size_param, split_rng
 from qembench_qem.tasks.ising import draw_trotter_steps
 from qembench_qem.tasks.labels import double_mirror
-
-NoiseName = Literal["incoherent", "mixed", "hanoi"]
-NOISE_HELP = "Gate errors alone (incoherent), with readout errors (mixed), or FakeHanoi's (hanoi)."
+from qembench_qem.tasks.placed import noise_param
 
 _STEPS = range(1, 21)
 _NOISE_SCALES = (1, 2, 3)  # at which trotter6-amplified runs each training circuit
@@ -45,7 +44,7 @@ def _double_mirror_sampler(sampler: CircuitSampler) -> CircuitSampler:
 class Trotter6(Generated):
     """Six qubits and 1 to 20 steps: the paper's main task."""
 
-    noise: NoiseName = param("incoherent", label=True, help=NOISE_HELP)
+    noise: str | Path = noise_param("incoherent", neutral=False, label=True)
 
     def load(self, seed: int) -> Dataset:
         splits = self.draw_splits(seed, _parity_sampler(6, _STEPS))
@@ -56,9 +55,11 @@ class Trotter6(Generated):
 class Trotter4Coherent(Generated):
     """Four qubits of FakeLima, with a coherent over-rotation after each two-qubit gate."""
 
+    noise: str | Path = noise_param("coherent")
+
     def load(self, seed: int) -> Dataset:
         splits = self.draw_splits(seed, _parity_sampler(4, _STEPS))
-        return self.dataset(seed, splits, self.devices("coherent", 4))
+        return self.dataset(seed, splits, self.devices(self.noise, 4))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,7 +69,7 @@ class Trotter6Deep(Generated):
     train: int = size_param(260, smoke=40, of="training circuits")
     validation: int = size_param(40, smoke=10, of="validation circuits")
     test: int = size_param(100, smoke=20, of="test circuits")
-    noise: NoiseName = param("incoherent", help=NOISE_HELP)
+    noise: str | Path = noise_param("incoherent", neutral=False)
 
     def load(self, seed: int) -> Dataset:
         shallow, deep = _parity_sampler(6, range(1, 16)), _parity_sampler(6, range(16, 21))
@@ -89,7 +90,8 @@ class Trotter6Amplified(Generated):
             raise InputError("a real device's noise cannot be set to ×2 and ×3")
 
     def load(self, seed: int) -> Dataset:
-        from qembench_qem.noise.model import incoherent
+        from qembench_qem.noise.model import incoherent, rescaled
+        from qembench_qem.noise.named import named_noise
 
         sampler, rng = _parity_sampler(6, _STEPS), split_rng(seed, "train")
         levels = len(_NOISE_SCALES)
@@ -102,10 +104,14 @@ class Trotter6Amplified(Generated):
             "test": self.draw_split(seed, "test", sampler),
         }
 
-        def devices(change_noise: Callable[[Any], Any]) -> Callable[[], Backend]:
-            backends = [
-                self.backend(incoherent(6, scale=scale), 6, change_noise) for scale in _NOISE_SCALES
-            ]
+        if self.noise == "incoherent":  # whose rates are multiplied, as in the paper
+            noises = [incoherent(6, scale=scale) for scale in _NOISE_SCALES]
+        else:
+            base = named_noise(self.noise, 6, seed)
+            noises = [rescaled(base, scale) for scale in _NOISE_SCALES]
+
+        def devices(change_noise: Callable[[Any], Any], seed: int) -> Callable[[], Backend]:
+            backends = [self.backend(noise, 6, change_noise, seed) for noise in noises]
             return functools.partial(SwitchedBackend, backends, level_of)
 
         return self.dataset(seed, splits, devices)
@@ -119,7 +125,7 @@ class Trotter6Mirror(Generated):
 
     train: int = size_param(400, smoke=30, of="training circuits")
     validation: int = size_param(100, smoke=10, of="validation circuits")
-    noise: NoiseName = param("mixed", help=NOISE_HELP)
+    noise: str | Path = noise_param("mixed", neutral=False)
 
     def load(self, seed: int) -> Dataset:
         sampler = _parity_sampler(6, _STEPS)
@@ -139,7 +145,7 @@ class Trotter15(Generated):
 
     def load(self, seed: int) -> Dataset:
         splits = self.draw_splits(seed, _one_site_sampler(self.qubits, range(1, self.steps + 1)))
-        return self.dataset(seed, splits, self.devices("incoherent", self.qubits))
+        return self.dataset(seed, splits, self.devices(self.noise, self.qubits))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -153,8 +159,9 @@ class Trotter50(Generated):
     test: int = size_param(100, smoke=6, of="test circuits")
     qubits: int = param(50, low=2, high=127, help=_QUBITS_HELP)
     steps: int = param(3, low=1, high=4, help=_STEPS_HELP)
+    noise: str | Path = noise_param("twirled-brisbane")
 
     def load(self, seed: int) -> Dataset:
         sampler = _one_site_sampler(self.qubits, range(1, self.steps + 1))
         splits = self.draw_splits(seed, sampler, paper_training=_double_mirror_sampler(sampler))
-        return self.dataset(seed, splits, self.devices("twirled-brisbane", self.qubits))
+        return self.dataset(seed, splits, self.devices(self.noise, self.qubits))

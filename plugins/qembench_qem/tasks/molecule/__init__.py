@@ -6,11 +6,13 @@ estimate the energy of the whole ansatz. docs/gnm.md lists the choices made here
 
 import functools
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from qembench import note, param
 from qembench.mitigation import Dataset
 from qembench_qem.tasks.conditions import Conditions
+from qembench_qem.tasks.placed import noise_inputs, noise_param, noise_scale_param
 
 if TYPE_CHECKING:
     from qembench_qem.noise.model import Noise
@@ -27,7 +29,9 @@ class Molecule(Conditions):
         "h4", label=True, help="A chain of four hydrogen atoms, or boron hydride."
     )
     backend: Literal["melbourne", "guadalupe"] = param(
-        "melbourne", label=True, help="The fake backend whose noise is simulated."
+        "melbourne",
+        label=True,
+        help="The fake backend whose noise is simulated, unless noise is given.",
     )
     labels: Literal["preset", "ideal", "srem", "mirror", "clifford", "none"] = param(
         "preset",
@@ -69,9 +73,15 @@ class Molecule(Conditions):
         "in millihartree.",
     )
     shots: int = param(1_000_000, low=10_000, high=10**12, help="The shot budget for each energy.")
+    noise: str | Path | None = noise_param(None)
+    noise_scale: float = noise_scale_param()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "labels", self.settled(self.labels, "ideal", "mirror"))
+
+    def inputs(self) -> list[Path]:
+        """List the files on whose contents the results depend."""
+        return noise_inputs(self.noise)
 
     def load(self, seed: int) -> Dataset:
         """Solve the molecule at each geometry, and build its circuits and labels."""
@@ -80,7 +90,7 @@ class Molecule(Conditions):
         from qembench_qem.tasks.molecule.curve import Curve
 
         geometries = [solve(self.name, stretch) for stretch in self.stretch]
-        noise = self._noise(geometries[0].num_qubits)
+        noise = self._noise(geometries[0].num_qubits, seed)
         # Cached, so that SREM's labels and the methods share their simulations.
         simulator_of: Any = functools.cache(simulator)
         curve = Curve(
@@ -96,23 +106,25 @@ class Molecule(Conditions):
         return self.conditioned(
             seed,
             splits,
-            lambda change_noise: simulator_of(change_noise(noise)),
+            lambda change_noise, seed: simulator_of(change_noise(noise)),
             labels=self.labels,
             metrics=metrics,
             fit_per_group=True,
             curve=("stretch", self.stretch),
         )
 
-    def _noise(self, width: int) -> "Noise":
+    def _noise(self, width: int, seed: int) -> "Noise":
         """Return the chip's noise on its best line or, for qubit excitations, its best patch."""
         from qembench_qem.circuits.topology import best_patch
         from qembench_qem.noise.model import scaled
         from qembench_qem.noise.named import chip_of, named_noise
 
+        name = self.noise or self.backend
         qubits: Any = width
         default_scale: float = 1
-        if self.excitations == "qubit":
-            qubits = best_patch(chip_of(self.backend), width)
+        if self.excitations == "qubit" and (chip := chip_of(name)):
+            qubits = best_patch(chip, width)
+        if self.excitations == "qubit" and self.noise is None:
             default_scale = _AUTHORS_GATE_NOISE[self.backend]
             if self.gate_noise is None:
                 note(
@@ -120,4 +132,4 @@ class Molecule(Conditions):
                     "which gives the authors' raw error."
                 )
         gate_scale = default_scale if self.gate_noise is None else self.gate_noise
-        return scaled(named_noise(self.backend, qubits), gate_scale, 1)
+        return scaled(named_noise(name, qubits, seed, self.noise_scale), gate_scale, 1)

@@ -1,0 +1,189 @@
+"""Follows a schedule, and finds where detuning, ZZ and crosstalk strike.
+
+The coherent errors are those of H = Σ δ·Z/2 + Σ ζ·|11⟩⟨11|, over the qubits and the links. All its
+terms commute, so their angles are summed until a gate comes that does not commute with Z. Each
+qubit's Z counts with a sign:
+
+- +1 while it waits or runs a diagonal gate, such as CZ;
+- −1 while it waits after an odd number of decoupling pulses;
+- 0 while it is driven, since a pulse averages Z away and a cross-resonance gate echoes it.
+
+A link's own gate is calibrated with its ZZ, so that link adds nothing while the gate runs.
+"""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qembench import cached_njit
+from qembench_qem.circuits.gates import Gate
+from qembench_qem.circuits.operations import (
+    BARRIER_REST,
+    BARRIER_START,
+    GATE,
+    MEASURE,
+    NO_QUBIT,
+    PICOSECOND,
+    TWIRL,
+    X_PULSE,
+    Y_PULSE,
+    Operations,
+)
+from qembench_qem.circuits.schedule import PULSE_GATES
+from qembench_qem.noise.channels import COMMUTATION, Channels
+
+_NO_LINK = -1
+
+
+class Chip(NamedTuple):
+    """A noise model's `Background`, as the arrays that the kernel reads. Rates are per picosecond.
+
+    Attributes:
+        neighbours: For each qubit, its neighbours and then `NO_QUBIT`s: shape (qubits, degree).
+        links: The index of the link to each of those neighbours.
+        crosstalk: The matrix of each link's crosstalk, as `terms_of` gives it: (links, 3, 16, 16).
+        pulses: The matrices of the noisy X and Y pulses, shape (qubits, 2, 4, 4).
+        twirl_errors: The mean error of a random Pauli, shape (qubits, 4, 4).
+    """
+
+    relaxation: NDArray[np.float64]
+    dephasing: NDArray[np.float64]
+    detuning: NDArray[np.float64]
+    zz: NDArray[np.float64]
+    neighbours: NDArray[np.int64]
+    links: NDArray[np.int64]
+    crosstalk: NDArray[np.float64]
+    pulses: NDArray[np.float64]
+    twirl_errors: NDArray[np.float64]
+    always_twirled: bool
+
+    @classmethod
+    def of(cls, channels: Channels, pulse_lengths: NDArray[np.int64]) -> Self:
+        """Describe a noise model. One without a background has only the errors of its pulses."""
+        noise, background = channels.noise, channels.noise.background
+        relaxation = dephasing = detuning = np.zeros(noise.width)
+        pairs, zz, crosstalk = [], np.zeros(0), np.zeros((0, 3, 16, 16))
+        if background:
+            pairs = noise.coupling
+            relaxation, dephasing, detuning, zz = (
+                PICOSECOND * rates
+                for rates in (
+                    background.relaxation,
+                    background.dephasing,
+                    background.detuning,
+                    background.zz,
+                )
+            )
+            fidelities = np.exp(background.crosstalk @ (COMMUTATION[2] - 1))
+            crosstalk = np.zeros((len(pairs), 3, 16, 16))
+            crosstalk[:, 0] = fidelities[:, None] * np.eye(16)
+
+        degree = np.bincount(np.array(pairs, np.int64).ravel()).max(initial=0)
+        neighbours = np.full((noise.width, degree), NO_QUBIT)
+        links = np.full((noise.width, degree), _NO_LINK)
+        for link, pair in enumerate(pairs):
+            for qubit, other in (pair, pair[::-1]):
+                place = np.argmin(neighbours[qubit])
+                neighbours[qubit, place], links[qubit, place] = other, link
+
+        pulses, twirl_errors = [], []
+        for qubit, length in enumerate(pulse_lengths):
+            x, y, z = (
+                np.linalg.multi_dot(
+                    [np.eye(4), *(channels.noisy(Gate(n, (qubit,))) for n in names)]
+                )
+                for names in (PULSE_GATES[X_PULSE], PULSE_GATES[Y_PULSE][::-1], ("z",))
+            )
+            pulses.append([x, y])
+            # A qubit that draws I or Z waits while the others get their pulses.
+            wait = np.exp(
+                -length * np.array([0, dephasing[qubit], dephasing[qubit], relaxation[qubit]])
+            )
+            diagonals = np.array([wait, x.diagonal(), y.diagonal(), wait * z.diagonal()])
+            twirl_errors.append(np.diag((diagonals * COMMUTATION[1]).mean(axis=0)))
+        return cls(
+            relaxation,
+            dephasing,
+            detuning,
+            zz,
+            neighbours,
+            links,
+            crosstalk,
+            np.array(pulses),
+            np.array(twirl_errors),
+            always_twirled=bool(background and background.twirled),
+        )
+
+
+@cached_njit
+def crowded_gates(operations: Operations, neighbours: NDArray[np.int64]) -> NDArray[np.bool_]:
+    """Mark each two-qubit gate that overlaps in time with one on a neighbouring qubit."""
+    crowded = np.zeros(len(operations), np.bool_)
+    latest, busy_until = np.zeros(len(neighbours), np.int64), np.zeros(len(neighbours), np.int64)
+    for index, operation in enumerate(operations):
+        if operation["second"] == NO_QUBIT:
+            continue
+        pair = operation["first"], operation["second"]
+        for qubit in pair:
+            for other in neighbours[qubit]:
+                if other != NO_QUBIT and busy_until[other] > operation["start"]:
+                    crowded[index] = crowded[latest[other]] = True
+        for qubit in pair:
+            latest[qubit], busy_until[qubit] = index, operation["start"] + operation["length"]
+    return crowded
+
+
+@cached_njit
+def coherent_angles(
+    operations: Operations, is_diagonal: NDArray[np.bool_], active: NDArray[np.int64], chip: Chip
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Return the angles of the RZ and RZZ gates that come just before each driven operation.
+
+    Returns:
+        For each operation and each of its two qubits, the angle of that qubit's RZ, shape
+        (operations, 2); and that of its RZZ with each neighbour, shape (operations, 2, degree).
+    """
+    width, degree = chip.neighbours.shape
+    rz, rzz = np.zeros((len(operations), 2)), np.zeros((len(operations), 2, degree))
+    is_active = np.zeros(width, np.bool_)
+    for qubit in active:
+        is_active[qubit] = True
+    sign, sign_while_waiting = np.ones(width), np.ones(width)
+    z_sum, zz_sum = np.zeros(width), np.zeros(len(chip.zz))
+    summed_until = np.zeros(len(chip.zz), np.int64)
+
+    for index, operation in enumerate(operations):
+        role, start, length = operation["role"], operation["start"], operation["length"]
+        if role in (BARRIER_START, BARRIER_REST):
+            continue
+        is_driven = role in (TWIRL, MEASURE) or (
+            role == GATE and not is_diagonal[operation["kind"]]
+        )
+        for side, qubit in enumerate((operation["first"], operation["second"])):
+            if qubit == NO_QUBIT:
+                continue
+
+            # Bring the sums of the qubit's links up to date. ζ·|11⟩⟨11| is ζ·(1 − Z − Z + ZZ)/4.
+            for place in range(degree):
+                other, link = chip.neighbours[qubit, place], chip.links[qubit, place]
+                if other == NO_QUBIT or not is_active[other]:
+                    continue
+                angle = chip.zz[link] * max(start - summed_until[link], 0) / 2
+                zz_sum[link] += angle * sign[qubit] * sign[other]
+                z_sum[qubit] -= angle * sign[qubit]
+                z_sum[other] -= angle * sign[other]
+                is_own_link = other in (operation["first"], operation["second"])
+                summed_until[link] = max(summed_until[link], start + length * is_own_link)
+                if is_driven:
+                    rzz[index, side, place], zz_sum[link] = zz_sum[link], 0.0
+            if is_driven:
+                rz[index, side], z_sum[qubit] = z_sum[qubit], 0.0
+
+            # Give the qubit its sign for the duration of the operation.
+            is_pulse = role in (X_PULSE, Y_PULSE)
+            if is_pulse:
+                sign_while_waiting[qubit] *= -1
+            sign[qubit] = 0.0 if is_driven or is_pulse else sign_while_waiting[qubit]
+            z_sum[qubit] += chip.detuning[qubit] * length * sign[qubit]
+    return rz, rzz
