@@ -210,6 +210,13 @@ def qembench_methods() -> list[Spec]:
             control=True,
         ),
         _method(
+            "classical",
+            "classical:Classical",
+            "Unranked reference: simulates the circuit by Pauli propagation, with no shots.",
+            libraries=("numba",),
+            control=True,
+        ),
+        _method(
             "rescale",
             "rescale:Rescale",
             "Fits how values decay with the number of gates, and undoes that.",

@@ -28,7 +28,7 @@ from qembench.mitigation._old_names import Compiles, Identified, Remembers, Repl
 from qembench.mitigation._role import Configures, PredictsTerms, Role
 from qembench.mitigation._sample import Estimates, Sample, Symmetry
 from qembench.mitigation._stack import Stack
-from qembench.mitigation._truncation import report_truncation
+from qembench.mitigation._truncation import collecting_truncation, report_truncation
 
 __all__ = [
     "Backend",
@@ -61,6 +61,7 @@ __all__ = [
     "Symmetry",
     "clip",
     "collecting_flags",
+    "collecting_truncation",
     "flag",
     "report_truncation",
 ]

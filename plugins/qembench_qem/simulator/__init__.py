@@ -1,10 +1,11 @@
-"""Simulated backends, and the engines that compute their exact expectation values.
+"""Simulated backends, and the engines that compute their expectation values.
 
-`simulated.simulator` chooses among three engines:
+`simulated.simulator` chooses among these engines:
 
 - `dense` evolves a density matrix, through `evolver` and the kernels in `fusion` and `products`;
-- `light_cone`, behind the backend in `wide`, takes circuits that are too wide for that;
-- `aer` is the slow reference that the other two are tested against.
+- `wide` takes circuits that are too wide for that. It carries each Pauli string `backward`, either
+  exactly in `light_cone` or with truncation in `propagation`, whose kernel is in `pauli_sums`;
+- `aer` is the slow reference that the others are tested against.
 
 `ideal` gives noiseless values, and `pauli_paths` predicts how much the noise damps a value.
 """

@@ -1,21 +1,31 @@
 """Noiseless expectation values, for labels and for near-Clifford training circuits."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 from qiskit.quantum_info import SparsePauliOp
 
 from qembench import Skip
+from qembench.mitigation import report_truncation
 from qembench_qem.circuits import observables
 from qembench_qem.circuits.gates import Gate, active, in_light_cone, is_delay, moved, without_delays
 from qembench_qem.circuits.indexed import Indexed
 from qembench_qem.circuits.transfer import transfer_matrix
+from qembench_qem.simulator.backward import BackwardCircuit, backward
 from qembench_qem.simulator.evolver import Evolver
-from qembench_qem.simulator.light_cone import Cone, cached_matrices
+from qembench_qem.simulator.light_cone import Cone
+from qembench_qem.simulator.propagation import Effort, Truncated, string_value
 
 _SMALL_WIDTH = 12  # up to here, a state vector is so quick that nothing else is tried
 _MAX_STATE_VECTOR_WIDTH = 22
+_AMPLITUDES_PER_UPDATE = 32  # A gate updates so many in the time that one Pauli term takes.
+
+# Errors are in units of the observable's reach.
+_TOLERANCE = 1e-3  # of `propagated_value`
+_LABEL_EFFORT = Effort(tolerance=1e-4, work=10**8, acceptable=0.0)
+_MAX_LABEL_ERROR = 0.01
+_NO_READOUT_ERROR = np.zeros(2)
 
 
 def _unitary(gate: Gate) -> NDArray[np.complex128]:
@@ -29,33 +39,75 @@ def _unitary(gate: Gate) -> NDArray[np.complex128]:
 
 
 _evolver = Evolver.of_state_vectors(_unitary)
-_transfer_matrix = cached_matrices(transfer_matrix)
+_pauli_evolver = Evolver.of_pauli_values(transfer_matrix)
 
 
 def ideal_value(gates: Sequence[Gate], observable: SparsePauliOp) -> float:
     """Return an observable's value after a noiseless circuit that starts from |0…0⟩.
 
+    It is exact where a state vector or the light cone fits in memory. Otherwise it comes from
+    truncated Pauli propagation, and its error goes to `report_truncation`.
+
     Raises:
-        Skip: Neither a state vector nor the light cone is small enough.
+        Skip: That error is too large for a label.
     """
-    gates = Indexed.of(gates)
-    if _has_delays(gates):
-        gates = without_delays(gates)
+    gates = _without_timing(gates)
     if observable.num_qubits > _SMALL_WIDTH:
         gates, observable = _reduced_to_light_cone(gates, observable)
     width = observable.num_qubits
-    if width > _SMALL_WIDTH:
-        # The light cone may take as many entries as the state vector would: 4 ** (n / 2) = 2 ** n.
-        max_live = min(width, _MAX_STATE_VECTOR_WIDTH) // 2
-        try:
-            return _by_light_cone(gates, observable, max_live)
-        except Skip:
-            if width > _MAX_STATE_VECTOR_WIDTH:
-                raise Skip(
-                    f"ideal values can be computed for up to {_MAX_STATE_VECTOR_WIDTH} qubits, or "
-                    f"in a small light cone; this circuit has one of {width} qubits"
-                ) from None
-    return float(_by_state_vector([gates], observable)[0])
+    if width <= _SMALL_WIDTH:
+        return float(_by_state_vector([gates], observable)[0])
+
+    circuit = _backward(gates, width, observables.support(observable))
+    if width <= _MAX_STATE_VECTOR_WIDTH:
+        cones = (Cone(circuit, string) for string in observables.strings(observable.paulis))
+        if sum(cone.work for cone in cones) > len(circuit.steps) * 2**width:
+            return float(_by_state_vector([gates], observable)[0])
+
+    # The terms are taken one by one, so that a hopeless sum is refused after the first few.
+    value = error = 0.0
+    _, reach = observables.extent(observable)
+    for term in observable:
+        part = _propagated(circuit, term, _LABEL_EFFORT)
+        value, error = value + part.value, error + part.error
+        if error > _MAX_LABEL_ERROR * reach:
+            raise Skip(
+                f"ideal values can be computed for up to {_MAX_STATE_VECTOR_WIDTH} qubits, or "
+                f"where Pauli propagation converges; this circuit has a light cone of {width} "
+                f"qubits, and leaves an estimated error of at least {error:.2g}"
+            )
+    if error:
+        report_truncation(error)
+    return value
+
+
+def propagated_value(
+    gates: Sequence[Gate], observable: SparsePauliOp, work: int = 10**8
+) -> Truncated:
+    """Return a noiseless value and its estimated error, however large, within a limit on the work.
+
+    `work` counts the updates of Pauli terms, of which 5 × 10⁷ take about a second.
+    """
+    return next(propagated_values(gates, [observable], work))
+
+
+def propagated_values(
+    gates: Sequence[Gate], measured: Sequence[SparsePauliOp], work: int
+) -> Iterator[Truncated]:
+    """Yield `propagated_value` for each of some observables after one circuit, each with `work`."""
+    gates = _without_timing(gates)
+    width = measured[0].num_qubits
+    qubits = set(range(width))
+    if width > _SMALL_WIDTH:  # Most qubits of a circuit that was transpiled for a chip are idle.
+        qubits = active(gates.kinds).union(*map(observables.support, measured))
+    is_quick = len(gates) * 2 ** len(qubits) <= work * _AMPLITUDES_PER_UPDATE
+    if len(qubits) <= (_MAX_STATE_VECTOR_WIDTH if is_quick else _SMALL_WIDTH):
+        yield from (Truncated(ideal_value(gates, each), 0.0) for each in measured)
+        return
+    circuit = _backward(gates, width, qubits)
+    for observable in measured:
+        string_count = max(sum(map(bool, observables.strings(observable.paulis))), 1)
+        yield _propagated(circuit, observable, Effort(_TOLERANCE, work // string_count))
 
 
 def ideal_values(circuits: Sequence[Indexed], observable: SparsePauliOp) -> NDArray[np.float64]:
@@ -63,6 +115,11 @@ def ideal_values(circuits: Sequence[Indexed], observable: SparsePauliOp) -> NDAr
     if any(map(_has_delays, circuits[:1])) or observable.num_qubits > _SMALL_WIDTH:
         return np.array([ideal_value(circuit, observable) for circuit in circuits])
     return _by_state_vector(circuits, observable)
+
+
+def _without_timing(gates: Sequence[Gate]) -> Indexed:
+    circuit = Indexed.of(gates)
+    return Indexed.of(without_delays(circuit)) if _has_delays(circuit) else circuit
 
 
 def _has_delays(gates: Indexed) -> bool:
@@ -104,8 +161,15 @@ def _by_state_vector(
     return totals
 
 
-def _by_light_cone(gates: Sequence[Gate], observable: SparsePauliOp, max_live: int) -> float:
-    """Carry each Pauli string back through the circuit, and return their weighted sum."""
-    cone = Cone(gates, _transfer_matrix)
-    values = [cone.value(string, max_live) for string in observables.strings(observable.paulis)]
-    return float(observable.coeffs.real @ values)
+def _backward(gates: Sequence[Gate], width: int, measured: Iterable[int]) -> BackwardCircuit:
+    """Fuse a noiseless circuit, and order it from its end."""
+    blocks = _pauli_evolver.blocks(gates, width)
+    return backward(blocks, width, dict.fromkeys(measured, _NO_READOUT_ERROR))
+
+
+def _propagated(circuit: BackwardCircuit, observable: SparsePauliOp, effort: Effort) -> Truncated:
+    """Carry each Pauli string back through the circuit, and add up their values and errors."""
+    strings = observables.strings(observable.paulis)
+    values, errors = np.transpose([string_value(circuit, string, effort) for string in strings])
+    weights = observable.coeffs.real
+    return Truncated(float(weights @ values), float(np.abs(weights) @ errors))

@@ -19,12 +19,11 @@ from qembench_qem.simulator.base import NoisyBackend
 from qembench_qem.simulator.blocks import is_plain
 from qembench_qem.simulator.dense import PauliEngine
 from qembench_qem.simulator.engine import Basis, CachingEngine, Engine, Job, Suppression
-from qembench_qem.simulator.light_cone import cached_matrices
 from qembench_qem.simulator.postselection import all_outcomes, kept_counts, measured_basis
 from qembench_qem.simulator.shots import circuit_key
 from qembench_qem.simulator.wide import WideBackend
 
-_MAX_DENSE_QUBITS = 10  # past this, engine=pauli hands over to the light cone
+_MAX_DENSE_QUBITS = 10  # past this, engine=pauli hands over to the wide backend
 _MAX_AER_QUBITS = 12
 _LEAST_CACHED_QUBITS = 8  # from this width, a simulation is slow enough to be worth caching
 _CIRCUITS_PER_BATCH = 64
@@ -45,7 +44,7 @@ def simulator(noise: Noise, engine: str = "pauli") -> Callable[[], Backend]:
     """
     channels = Channels(noise)
     if engine == "cone" or (engine == "pauli" and noise.width > _MAX_DENSE_QUBITS):
-        return functools.partial(WideBackend, channels, cached_matrices(channels.noisy))
+        return functools.partial(WideBackend, channels, {}, exact=engine == "cone")
     if noise.width > _MAX_AER_QUBITS:
         raise Skip(f"engine=aer takes up to {_MAX_AER_QUBITS} qubits, not {noise.width}")
     make_engine = functools.partial(AerEngine if engine == "aer" else PauliEngine, channels)

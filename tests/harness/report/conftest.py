@@ -31,6 +31,7 @@ def store(tmp_path):
             "created": changes.pop("created", "2026-01-01T00:00:00"),
             "cpu": cpu,
             "notes": changes.pop("notes", []),
+            **changes.pop("about", {}),
         }
         fields = {
             "status": "ok",
