@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 from qiskit.quantum_info import SparsePauliOp
@@ -11,6 +12,7 @@ from qembench.mitigation import Dataset, Symmetry
 from qembench_qem.circuits.gates import Gate
 from qembench_qem.tasks.draws import Draw
 from qembench_qem.tasks.generated import Generated, size_param
+from qembench_qem.tasks.placed import noise_param
 
 _ANISOTROPIES = (0, 2)  # Δ, from free fermions past the isotropic point into the gapped phase
 _STEP_TIMES = (0.2, 1)  # δt; at π, a step would swap its two spins
@@ -23,7 +25,7 @@ class Heisenberg(Generated):
     train: int = size_param(400, smoke=40, of="training circuits")
     validation: int = size_param(100, smoke=10, of="validation circuits")
     test: int = size_param(200, smoke=20, of="test circuits")
-    noise: str = param("hanoi", label=True)
+    noise: str | Path = noise_param("realistic-hanoi", neutral=False, label=True)
     qubits: int = param(6, low=2, high=127, help="The length of the chain.")
     steps: int = param(10, low=1, high=100, help="The largest number of Trotter steps.")
 

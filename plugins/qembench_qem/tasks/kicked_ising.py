@@ -8,6 +8,7 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import rustworkx
@@ -20,6 +21,7 @@ from qembench_qem.circuits import topology
 from qembench_qem.circuits.gates import Gate
 from qembench_qem.tasks.draws import Draw
 from qembench_qem.tasks.generated import Generated, size_param
+from qembench_qem.tasks.placed import noise_param
 
 _KICK_ANGLES = (0, math.pi / 2)  # θ, between the experiment's two Clifford points
 _DEFAULT_LATTICE = "brisbane"  # for noise that has no layout: 127 qubits, as in the experiment
@@ -33,7 +35,7 @@ class KickedIsing(Generated):
     validation: int = size_param(20, smoke=4, of="validation circuits")
     test: int = size_param(60, smoke=8, of="test circuits")
     shots: int = param(100_000, low=1, high=10**12, help="The shot budget for each estimate.")
-    noise: str = param("fez", label=True)
+    noise: str | Path = noise_param("realistic-fez", neutral=False, label=True)
     qubits: int = param(40, low=2, high=127, label=True, help="The size of the patch.")
     steps: int = param(4, low=1, high=20, help="The largest number of steps.")
 

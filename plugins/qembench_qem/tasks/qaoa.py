@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Collection
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import rustworkx
@@ -14,6 +15,7 @@ from qembench.mitigation import Dataset
 from qembench_qem.circuits.gates import Gate
 from qembench_qem.tasks.draws import Draw
 from qembench_qem.tasks.generated import Generated, size_param
+from qembench_qem.tasks.placed import noise_param
 
 Edge = tuple[int, int]
 """Two nodes of a graph, the lower one first."""
@@ -30,7 +32,7 @@ class Qaoa(Generated):
     train: int = size_param(400, smoke=40, of="training circuits")
     validation: int = size_param(100, smoke=10, of="validation circuits")
     test: int = size_param(200, smoke=20, of="test circuits")
-    noise: str = param("hanoi", label=True)
+    noise: str | Path = noise_param("realistic-hanoi", neutral=False, label=True)
     qubits: int = param(6, low=2, high=22, help="The number of nodes of the graphs.")
     layers: int = param(4, low=1, high=100, help="The largest number of QAOA layers, p.")
 
