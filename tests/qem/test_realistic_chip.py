@@ -187,6 +187,23 @@ def test_a_neighbour_in_one_shifts_a_qubit_by_the_published_zz_and_one_in_zero_c
     assert phase(1) - phase(0) == pytest.approx(-math.tau * zz * 1e3, rel=0.02)
 
 
+def test_a_neighbour_that_decays_during_a_long_wait_stops_shifting_a_qubit():
+    _, noise, make_backend = chip("lima")
+    background, seconds = noise.background, 30e-6
+    circuit = QuantumCircuit(2)
+    circuit.x(1)
+    circuit.h(0)
+    circuit.barrier()
+    circuit.delay(seconds, 0, "s")
+    x, y = values(make_backend, circuit, ["IX", "IY"])
+    # Average the phase over the exponentially distributed time of the neighbour's decay.
+    rate = background.relaxation[1] + 1j * background.zz[0]
+    survives = np.exp(-rate * seconds)
+    shift = survives + background.relaxation[1] / rate * (1 - survives)
+    alone = np.exp((1j * background.detuning[0] - background.dephasing[0]) * seconds)
+    assert x + 1j * y == pytest.approx(alone * shift, abs=0.015)
+
+
 def test_a_gate_alone_has_its_published_error_with_the_decay_counted_once():
     backend, noise, _ = chip("torino")
     error = 1 - average_gate_fidelity(noise.error("cz", (0, 1)).to_quantumchannel())

@@ -72,16 +72,12 @@ def with_twirls(
     rows["role"] = [[TWIRL], [BARRIER_REST], [BARRIER_REST]]
     rows["role"][1:, :1] = BARRIER_START
     rows["length"][0] = pulse_lengths[active]
-    row_places = _STAGES * np.arange(count + 1)[:, None] + [
-        _PAULIS,
-        _OPENING_BARRIER,
-        _CLOSING_BARRIER,
-    ]
-    added_places = row_places.ravel()[:-2].repeat(len(active))  # the last layer has no barriers
+    row_stages = np.array([_PAULIS, _OPENING_BARRIER, _CLOSING_BARRIER])
+    row_places = (_STAGES * np.arange(count + 1)[:, None] + row_stages).ravel()
+    added_places = row_places[:-2].repeat(len(active))  # the last layer has no barriers
 
-    everything = np.empty(len(operations) + len(added_places), OPERATION)
-    everything[: len(operations)] = operations
-    everything[len(operations) :] = rows.take(np.arange(len(added_places)), mode="wrap")
+    # Joined as bytes, since NumPy joins records field by field.
+    everything = np.frombuffer(operations.tobytes() + rows.tobytes() * (count + 1), OPERATION)
     places = np.concatenate([_STAGES * numbers + stages, added_places])
     return everything.take(places.argsort(kind="stable"))
 

@@ -3,7 +3,8 @@
 Times are whole picoseconds, so that operations which should meet do so exactly.
 """
 
-from collections.abc import Callable, Sequence
+import itertools
+from collections.abc import Callable, Sequence, Sized
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,7 +21,8 @@ NO_QUBIT = -1
 
 # The roles of operations. A barrier has one for each of its qubits: a BARRIER_START, and then
 # BARRIER_REST. A TWIRL is a random Pauli, and the two pulses are those of dynamical decoupling.
-GATE, WAIT, BARRIER_START, BARRIER_REST, TWIRL, X_PULSE, Y_PULSE, MEASURE = range(8)
+# A CHECKPOINT does nothing, but the simulator applies all of its qubit's errors up to then.
+GATE, WAIT, BARRIER_START, BARRIER_REST, TWIRL, X_PULSE, Y_PULSE, CHECKPOINT = range(8)
 
 OPERATION = np.dtype(
     [(field, np.int64) for field in ("role", "kind", "first", "second", "length", "start")]
@@ -38,28 +40,19 @@ class Timeline(NamedTuple):
         kinds: The gates, delays and barriers that the operations' field "kind" refers to.
     """
 
-    kinds: list[Gate]
+    kinds: Sequence[Gate]
     operations: Operations
 
     def active(self) -> NDArray[np.int64]:
         """Return the qubits that have a gate, in rising order."""
-        return np.array(
-            sorted(
-                {
-                    qubit
-                    for name, qubits, _ in self.kinds
-                    if name != BARRIER and not is_delay(name)
-                    for qubit in qubits
-                }
-            ),
-            np.int64,
-        )
+        gates = (gate for gate in self.kinds if gate.name != BARRIER and not is_delay(gate.name))
+        return np.array(sorted({qubit for gate in gates for qubit in gate.qubits}), np.int64)
 
 
 def timeline(
     gates: Sequence[Gate],
     seconds: Callable[[Gate], float],
-    parts: Callable[[Gate], Sequence[Gate]] = lambda gate: (gate,),
+    gate_parts: Callable[[Gate], Sequence[Gate]] = lambda gate: (gate,),
     *,
     mark_delays: bool = False,
 ) -> tuple[Timeline, NDArray[np.int64]]:
@@ -68,7 +61,7 @@ def timeline(
     Args:
         gates: The circuit, with its barriers attached.
         seconds: Returns the duration of a gate or a delay.
-        parts: Returns the gates that stand for a gate.
+        gate_parts: Returns the gates that stand for a gate.
         mark_delays: Whether each delay's `WAIT` is followed by a `GATE` that takes no time, for
             whatever else happens after a delay.
 
@@ -76,17 +69,32 @@ def timeline(
         The timeline, and for each operation the position in `gates` that it comes from.
     """
     circuit = Indexed.of(gates)
-    kinds: list[Gate] = []
-    rows: list[tuple[int, ...]] = []
-    ends = []
-    for gate in circuit.kinds:
-        for listed in barriers.listed([gate]):
-            for part in (listed,) if listed.name == BARRIER else parts(listed):
-                rows += _rows(part, len(kinds), seconds, mark_delays)
-                kinds.append(part)
-        ends.append(len(rows))
-    operations, sources = _repeat(np.array(rows, OPERATION), np.array([0, *ends]), circuit.order)
-    return Timeline(kinds, operations), sources
+    parts_by_gate = [
+        gate_parts(gate) if type(gate) is Gate else _with_barriers(gate, gate_parts)
+        for gate in circuit.kinds
+    ]
+    parts = Indexed.of(itertools.chain.from_iterable(parts_by_gate))
+    rows = [_rows(part, kind, seconds, mark_delays) for kind, part in enumerate(parts.kinds)]
+
+    # Each gate stands for some parts, and each part for some rows.
+    part_indices, part_sources = _runs(_bounds(parts_by_gate), circuit.order)
+    row_indices, row_sources = _runs(_bounds(rows), parts.order[part_indices])
+    table = np.array(list(itertools.chain.from_iterable(rows)), OPERATION)
+    return Timeline(parts.kinds, table.take(row_indices)), part_sources[row_sources]
+
+
+def _with_barriers(gate: Gate, gate_parts: Callable[[Gate], Sequence[Gate]]) -> list[Gate]:
+    """Return a gate's parts, with its barriers listed around them."""
+    return [
+        part
+        for listed in barriers.listed([gate])
+        for part in ((listed,) if listed.name == BARRIER else gate_parts(listed))
+    ]
+
+
+def _bounds(runs: Sequence[Sized]) -> NDArray[np.int64]:
+    """Return where each run starts once they are joined, and where the last one ends."""
+    return np.array([0, *itertools.accumulate(map(len, runs))])
 
 
 def _rows(
@@ -109,20 +117,24 @@ def _rows(
 
 
 @cached_njit
-def _repeat(
-    rows: Operations, bounds: NDArray[np.int64], order: NDArray[np.int64]
-) -> tuple[Operations, NDArray[np.int64]]:
-    """Join `rows[bounds[k] : bounds[k + 1]]` for each k in `order`, and say where each is from."""
+def _runs(
+    bounds: NDArray[np.int64], order: NDArray[np.int64]
+) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """Join `range(bounds[k], bounds[k + 1])` for each k in `order`.
+
+    Returns:
+        Those numbers, and for each the position in `order` that it comes from.
+    """
     total = 0
-    for gate in order:
-        total += bounds[gate + 1] - bounds[gate]
-    operations, sources = np.empty(total, rows.dtype), np.empty(total, np.int64)
+    for run in order:
+        total += bounds[run + 1] - bounds[run]
+    numbers, sources = np.empty(total, np.int64), np.empty(total, np.int64)
     count = 0
-    for position, gate in enumerate(order):
-        for row in range(bounds[gate], bounds[gate + 1]):
-            operations[count], sources[count] = rows[row], position
+    for position, run in enumerate(order):
+        for number in range(bounds[run], bounds[run + 1]):
+            numbers[count], sources[count] = number, position
             count += 1
-    return operations, sources
+    return numbers, sources
 
 
 @cached_njit

@@ -21,8 +21,8 @@ from qembench_qem.circuits import barriers
 from qembench_qem.circuits.gate import Gate, delay
 from qembench_qem.circuits.operations import (
     BARRIER_START,
+    CHECKPOINT,
     GATE,
-    MEASURE,
     NO_QUBIT,
     PICOSECOND,
     TWIRL,
@@ -117,7 +117,7 @@ def scheduled(
 ) -> Operations:
     """Return the operations by start time, with waits and pulses whenever an active qubit idles.
 
-    Each active qubit ends with a `MEASURE`.
+    Each active qubit ends with a `CHECKPOINT`, where it is measured.
 
     Args:
         operations: The circuit.
@@ -169,7 +169,7 @@ def _filled(
     # All qubits are measured together.
     for qubit in active:
         count = _add_window(filled, count, (qubit, idle_since[qubit], end), sequence, pulses)
-        _write(filled, count, np.int64(MEASURE), qubit, end, end)
+        _write(filled, count, np.int64(CHECKPOINT), qubit, end, end)
         count += 1
     return filled[:count]
 

@@ -21,11 +21,12 @@ from qembench_qem.circuits.gates import Gate
 from qembench_qem.circuits.operations import (
     BARRIER_REST,
     BARRIER_START,
+    CHECKPOINT,
     GATE,
-    MEASURE,
     NO_QUBIT,
     PICOSECOND,
     TWIRL,
+    WAIT,
     X_PULSE,
     Y_PULSE,
     Operations,
@@ -34,6 +35,8 @@ from qembench_qem.circuits.schedule import PULSE_GATES
 from qembench_qem.noise.channels import COMMUTATION, Channels
 
 _NO_LINK = -1
+_MAX_ZZ_PER_PIECE = 0.5  # in radians: about 1.5 µs on a chip with cross-resonance gates
+_MAX_PIECES = 1000
 
 
 class Chip(NamedTuple):
@@ -116,6 +119,30 @@ class Chip(NamedTuple):
         )
 
 
+def with_long_waits_cut(operations: Operations, chip: Chip) -> Operations:
+    """Cut long waits into pieces with checkpoints, so that decay and ZZ take turns in them.
+
+    The two do not commute: a qubit that has decayed no longer shifts its neighbours. This is not
+    for twirled or decoupled circuits, in which a window's angles must be summed as a whole.
+    """
+    fastest = np.abs(chip.zz).max(initial=0)
+    angles = fastest * operations["length"] * (operations["role"] == WAIT)
+    is_long = angles > _MAX_ZZ_PER_PIECE
+    if chip.always_twirled or not is_long.any():
+        return operations
+    pieces = np.ceil(angles / _MAX_ZZ_PER_PIECE).clip(1, _MAX_PIECES).astype(np.int64)
+
+    # A wait of n pieces becomes 2n − 1 operations, of which every second one is a checkpoint.
+    counts = 2 * pieces - 1
+    cut, pieces = operations.repeat(counts), pieces.repeat(counts)
+    place = np.arange(len(cut)) - (counts.cumsum() - counts).repeat(counts)
+    begin, end = (cut["length"] * ((place + side) // 2) // pieces for side in (1, 2))
+    cut["start"] += begin
+    cut["length"] = end - begin
+    cut["role"][place % 2 == 1] = CHECKPOINT
+    return cut.take(cut["start"].argsort(kind="stable"))
+
+
 @cached_njit
 def crowded_gates(operations: Operations, neighbours: NDArray[np.int64]) -> NDArray[np.bool_]:
     """Mark each two-qubit gate that overlaps in time with one on a neighbouring qubit."""
@@ -157,7 +184,7 @@ def coherent_angles(
         role, start, length = operation["role"], operation["start"], operation["length"]
         if role in (BARRIER_START, BARRIER_REST):
             continue
-        is_driven = role in (TWIRL, MEASURE) or (
+        is_driven = role in (TWIRL, CHECKPOINT) or (
             role == GATE and not is_diagonal[operation["kind"]]
         )
         for side, qubit in enumerate((operation["first"], operation["second"])):

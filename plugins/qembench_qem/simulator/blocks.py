@@ -21,7 +21,7 @@ from qembench_qem.circuits.gates import ROTATIONS, STANDARD, Gate
 from qembench_qem.circuits.operations import GATE, TWIRL, Timeline, timeline
 from qembench_qem.noise.channels import Channels
 from qembench_qem.noise.model import Noise
-from qembench_qem.simulator.background import Chip
+from qembench_qem.simulator.background import Chip, with_long_waits_cut
 from qembench_qem.simulator.engine import Suppression
 from qembench_qem.simulator.evolver import Evolver
 from qembench_qem.simulator.fusion import Blocks
@@ -90,6 +90,8 @@ class NoisyCircuits:
             operations = layers.with_twirls(operations, active, self._pulses.lengths)
             operations["kind"][np.argmax(operations["role"] == TWIRL) :] += _TWIRLED
         operations = schedule.scheduled(operations, active, suppression.decoupling, self._pulses)
+        if suppression == Suppression():
+            operations = with_long_waits_cut(operations, self._chip)
 
         table = self._table(kinds, operations["kind"][operations["role"] == GATE])
         return fused_schedule(operations, table, active, self._chip, width)

@@ -20,6 +20,9 @@ _NO_BLOCK = -1
 # A block's gates are hashed by multiplying and shifting, with the multiplier of xorshift64*.
 _HASH_MULTIPLIER = 0x2545F4914F6CDD1D
 _HASH_SHIFT = 29
+_SHIFTED_BITS = (
+    2 ** (64 - _HASH_SHIFT) - 1
+)  # drops the copies of the sign bit
 _LOOK_BACK = 4  # blocks per qubit in which to look for an equal one: a few layers of a circuit
 
 
@@ -152,8 +155,7 @@ def _find_repeats(
     hashes = np.zeros(block_count, np.int64)
     for step in range(len(order)):
         block = block_of_step[step]
-        mixed = (hashes[block] ^ (order[step] + 1)) * _HASH_MULTIPLIER
-        hashes[block] = mixed ^ (mixed >> _HASH_SHIFT)
+        hashes[block] = mixed_hash(hashes[block], order[step] + 1)
 
     matrix_of_block = np.zeros(block_count, np.int64)
     first_block = np.zeros(block_count, np.int64)
@@ -167,6 +169,13 @@ def _find_repeats(
             first_block[matrix_count] = block
             matrix_count += 1
     return matrix_of_block, first_block[:matrix_count]
+
+
+@cached_njit
+def mixed_hash(code: int, value: int) -> int:
+    """Return the 64-bit hash of a sequence, given that of all but its last value."""
+    mixed = (code ^ value) * _HASH_MULTIPLIER
+    return mixed ^ (mixed >> _HASH_SHIFT & _SHIFTED_BITS)
 
 
 @cached_njit

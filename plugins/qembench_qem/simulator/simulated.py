@@ -33,7 +33,8 @@ _PROBABILITY_STEPS = 1e12  # probabilities are rounded to multiples of its inver
 def simulator(noise: Noise, engine: str = "pauli") -> Callable[[], Backend]:
     """Return a function that makes fresh simulated backends with this noise.
 
-    The backends share their gate matrices and, from 8 qubits, the results of their simulations.
+    The backends share their gate matrices and, from 8 qubits or on a realistic chip, the results of
+    their simulations.
 
     Args:
         noise: The noise model, which also sets the number of qubits.
@@ -49,7 +50,7 @@ def simulator(noise: Noise, engine: str = "pauli") -> Callable[[], Backend]:
         raise Skip(f"engine=aer takes up to {_MAX_AER_QUBITS} qubits, not {noise.width}")
     make_engine = functools.partial(AerEngine if engine == "aer" else PauliEngine, channels)
     shared_engine: Engine = make_engine(None)
-    if noise.width >= _LEAST_CACHED_QUBITS:
+    if noise.width >= _LEAST_CACHED_QUBITS or noise.background:
         shared_engine = CachingEngine(shared_engine)
     return functools.partial(SimulatedBackend, channels, shared_engine, make_engine)
 

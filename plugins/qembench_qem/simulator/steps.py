@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from qembench import cached_njit
 from qembench_qem.circuits.gates import Gate
 from qembench_qem.circuits.operations import (
+    CHECKPOINT,
     GATE,
-    MEASURE,
     NO_QUBIT,
     TWIRL,
     WAIT,
@@ -24,7 +24,7 @@ from qembench_qem.circuits.operations import (
 )
 from qembench_qem.circuits.transfer import transfer_matrix
 from qembench_qem.simulator.background import Chip, coherent_angles, crowded_gates
-from qembench_qem.simulator.fusion import Blocks, fuse
+from qembench_qem.simulator.fusion import Blocks, fuse, mixed_hash
 from qembench_qem.simulator.terms import terms_of
 
 _RZZ = terms_of(transfer_matrix, Gate("rzz", (0, 1)), frequency=1.0)
@@ -58,8 +58,41 @@ def fused_schedule(
     rz, rzz = coherent_angles(operations, table.is_diagonal, active, chip)
     one_qubit, steps, angles = _steps(operations, table, chip, crowded, rz, rzz)
     two_qubit = np.concatenate([table.two_qubit, _RZZ_TERMS, chip.crosstalk])
-    order = np.arange(len(steps))
-    return Blocks(*fuse(max(width, 2), one_qubit, two_qubit, steps, angles, order))
+    distinct, order = _distinct(steps, one_qubit.view(np.int64), angles.view(np.int64))
+    fused = fuse(max(width, 2), one_qubit, two_qubit, steps[distinct], angles[distinct], order)
+    return Blocks(*fused)
+
+
+@cached_njit
+def _distinct(
+    steps: NDArray[np.int64], one_qubit_bits: NDArray[np.int64], angle_bits: NDArray[np.int64]
+) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """Find equal steps by their hashes, so that `fuse` multiplies out a repeated block only once.
+
+    The arguments are the results of `_steps`, with the floats viewed as integers.
+
+    Returns:
+        The first step of each kind, and each step's index among those.
+    """
+    slots = np.full(2 * len(steps) + 1, _NONE)  # a hash table of kinds, with linear probing
+    hashes, firsts = np.empty(len(steps), np.int64), np.empty(len(steps), np.int64)
+    order = np.empty(len(steps), np.int64)
+    count = 0
+    for step in range(len(steps)):
+        code = mixed_hash(mixed_hash(np.int64(1), steps[step, 1]), steps[step, 2])
+        if steps[step, 2] == NO_QUBIT:
+            for entry in range(16):
+                code = mixed_hash(code, one_qubit_bits[steps[step, 0], 0, entry // 4, entry % 4])
+        else:
+            code = mixed_hash(mixed_hash(code, steps[step, 0]), angle_bits[step])
+        slot = code % len(slots)
+        while slots[slot] != _NONE and hashes[slots[slot]] != code:
+            slot = (slot + 1) % len(slots)
+        if slots[slot] == _NONE:
+            slots[slot], hashes[count], firsts[count] = count, code, step
+            count += 1
+        order[step] = slots[slot]
+    return firsts[:count], order
 
 
 @cached_njit(fastmath=True)
@@ -103,7 +136,7 @@ def _steps(
                 _copy(factor, chip.pulses[first, role - X_PULSE], False)
             _multiply(terms, first, factor, not has_window[first])
             has_window[first] = True
-        if role not in (GATE, TWIRL, MEASURE):
+        if role not in (GATE, TWIRL, CHECKPOINT):
             continue
 
         for side, qubit in enumerate((first, second)):
