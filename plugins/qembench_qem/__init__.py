@@ -15,9 +15,10 @@ if TYPE_CHECKING:
     from qiskit_aer.noise import NoiseModel
 
     from qembench.mitigation import Backend
+    from qembench_qem.advice.adviser import advise
     from qembench_qem.estimator import Estimator
 
-__all__ = ["Estimator", "simulated_backend", "table"]
+__all__ = ["Estimator", "advise", "simulated_backend", "table"]
 
 # The titles of the papers that tasks and methods come from.
 _NNAS = "Physics-inspired Machine Learning for Quantum Error Mitigation"
@@ -46,6 +47,7 @@ _IGNORED_MODULES = (
     "qembench_qem.published",
     "qembench_qem.tasks.objects",
     "qembench_qem.estimator",
+    "qembench_qem.advice",
 )
 
 _TEXT_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".jsonl", ".ndjson")
@@ -53,13 +55,17 @@ _BINARY_SUFFIXES = (".parquet", ".xlsx", ".xlsm")
 _UNREAD_SUFFIXES = (".xls", ".xlsb", ".ods")  # claimed, so that the reader can say what to do
 
 
-def __getattr__(name: str) -> type:
-    """Import `Estimator` on first use, since it brings in Qiskit."""
-    if name != "Estimator":
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from qembench_qem.estimator import Estimator
+def __getattr__(name: str) -> Any:
+    """Import `Estimator` and `advise` on first use, since they bring in Qiskit."""
+    if name == "Estimator":
+        from qembench_qem.estimator import Estimator
 
-    return Estimator
+        return Estimator
+    if name == "advise":
+        from qembench_qem.advice.adviser import advise
+
+        return advise
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def simulated_backend(
@@ -364,6 +370,13 @@ def qembench_data() -> list[object]:
     from qembench_qem.datasets import SOURCES
 
     return [*SOURCES]
+
+
+@hookimpl
+def qembench_commands() -> list[Spec]:
+    """Describe the command `qembench advise`."""
+    target = "qembench_qem.advice.command:advise_command"
+    return [Spec(name="advise", target=target, summary="Say which mitigation to run on a circuit.")]
 
 
 def _task(

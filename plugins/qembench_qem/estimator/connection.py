@@ -24,7 +24,7 @@ from qiskit_ibm_runtime.fake_provider.fake_backend import FakeBackendV2
 
 from qembench import InputError
 from qembench_qem.circuits import placement, topology
-from qembench_qem.circuits.placement import Use
+from qembench_qem.circuits.placement import Placement, Use
 from qembench_qem.circuits.unrolling import Replaced
 from qembench_qem.estimator.cost import plan_as_on_ibm
 from qembench_qem.estimator.job import require_not_cancelled
@@ -71,6 +71,15 @@ def provider_for(backend: BackendV2) -> Provider:
         BasicSimulator.run: AerProvider,
     }
     return simulators.get(type(backend).run, Provider)(backend)
+
+
+def place_circuits(uses: Sequence[Use], chip: BackendV2 | None) -> Placement:
+    """Place circuits on a chip, or with None on a device whose qubits are all coupled."""
+    if chip is not None:
+        return placement.on_chip(uses, chip)
+    if all(program.layout is None for program, _ in uses):
+        return placement.as_written(uses, delays=True)
+    return placement.in_place(uses, {})
 
 
 class Connection:
@@ -138,15 +147,10 @@ class Connection:
         """
         self._warn_of_unapplied_errors(uses)
         snapshot = self._model().snapshot
+        placed = place_circuits(uses, snapshot)
         fitted_line: tuple[int, ...] = ()
-        if snapshot is not None:
-            placed = placement.on_chip(uses, snapshot)
-            if fitted_on.get("name") == snapshot.name:
-                fitted_line = _fitted_line(fitted_on.get("qubits", ()), snapshot)
-        elif all(program.layout is None for program, _ in uses):
-            placed = placement.as_written(uses, delays=True)
-        else:
-            placed = placement.in_place(uses, {})
+        if snapshot is not None and fitted_on.get("name") == snapshot.name:
+            fitted_line = _fitted_line(fitted_on.get("qubits", ()), snapshot)
 
         if not isinstance(placed.qubits, int):  # The circuits name their physical qubits.
             if fitted_line and set(placed.qubits) <= set(fitted_line):
