@@ -3,6 +3,7 @@
 import contextlib
 import copy
 import functools
+import itertools
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,7 +12,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from qiskit import QuantumCircuit, qasm2
-from qiskit.quantum_info import SparsePauliOp, Statevector
+from qiskit.quantum_info import Clifford, SparsePauliOp, Statevector
 from qiskit_aer.noise import NoiseModel, depolarizing_error
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
@@ -20,6 +21,7 @@ from qembench import InputError, Skip
 from qembench._contract.journal import Journal, recording
 from qembench.mitigation import (
     BackendWrapper,
+    BaseBackend,
     Dataset,
     Device,
     Estimates,
@@ -417,6 +419,46 @@ def test_samples_with_one_circuit_seed_get_the_same_folded_circuits():
         ]
         method_of("zne[factory=linear]").predict(samples, Device(backend))
         assert len({qasm2.dumps(request.circuit) for request in requests}) == distinct
+
+
+def test_zne_leaves_out_a_scale_at_which_the_part_before_it_fell_back():
+    class GivesUp:
+        def predict(self, samples, device):
+            is_long = [sample.circuit.size() > 50 for sample in samples]
+            for sample in itertools.compress(samples, is_long):
+                qembench.mitigation.flag(sample, "fallback")
+            return np.where(is_long, 0, [0.9 - s.circuit.size() / 1000 for s in samples])
+
+    data = data_of()  # whose circuits have 12 gates
+    with collecting_flags() as flags:
+        values = estimates(Stack(GivesUp(), 'zne[scale_factors="1,3,5",factory=linear]'), data)
+    assert values == pytest.approx(0.9)
+    assert [(f.id, f.kind) for f in flags] == [(n, "fallback") for n in (1, 2, 3)]
+
+
+def test_folding_by_layers_scales_a_circuits_duration_as_it_does_its_gates():
+    circuit = QuantumCircuit(8)
+    for step in range(40):
+        for first in range(step % 2, 7, 2):
+            circuit.cx(first, first + 1)
+    data = data_of()
+    sample = replace(data.test.samples[0], circuit=circuit, observable=SparsePauliOp("Z" * 8))
+
+    class Folded(BaseBackend):
+        supports = frozenset({"twirls", "twirl_readout"})
+
+        def measure(self, requests):
+            self.circuit = requests[-1].circuit
+            return [np.ones(1) for _ in requests]
+
+    depths = {}
+    for selector in ("zne", "twirl+zne"):
+        method_of(selector).predict([sample], Device(backend := Folded()))
+        assert backend.circuit.size() / circuit.size() == pytest.approx(2, abs=0.02)
+        assert Clifford(backend.circuit) == Clifford(circuit)
+        depths[selector] = backend.circuit.depth() / circuit.depth()
+    assert depths["twirl+zne"] == pytest.approx(2, abs=0.1)
+    assert depths["zne"] > 2.4
 
 
 PARTS = ["twirl", "dd", "readout", "trex", "pec", "odr", "zne", "rem", Slope, Greedy]

@@ -122,6 +122,11 @@ class Device:
         return frozenset()
 
     @property
+    def options(self) -> dict[str, Any]:
+        """The arguments of `with_options` that are in force, by name."""
+        return {name: value for name, value in vars(self._options).items() if value}
+
+    @property
     def supports(self) -> frozenset[str]:
         """The names of the arguments of `with_options` that this device can honour."""
         return self._backend.supports

@@ -39,6 +39,11 @@ class DeviceWrapper(Device):
         return self.wrapped.corrected
 
     @property
+    def options(self) -> dict[str, Any]:
+        """The options with which the wrapped device runs circuits."""
+        return self.wrapped.options
+
+    @property
     def supports(self) -> frozenset[str]:
         """The options that the wrapped device can honour."""
         return self.wrapped.supports

@@ -36,10 +36,10 @@ class Flag(NamedTuple):
     excess: float = 0.0
 
 
-def flag(sample: Sample | Request, kind: FlagKind, excess: float = 0.0) -> None:
+def flag(sample: Sample | Request | Flag, kind: FlagKind, excess: float = 0.0) -> None:
     """Record a `Flag` on a sample's estimate. A result row counts the fallbacks.
 
-    A variant of the sample, or a backend's request for one, stands for the sample.
+    Only the sample's id is read, so a variant, a request or another flag can stand for it.
     """
     report([Flag(sample.id, kind, excess)])
 

@@ -28,7 +28,7 @@ from qembench_qem.simulator.ideal import ideal_values
 
 _MIN_SIGNAL = 1e-6  # Unless some training circuit has this much, there is no slope to fit.
 _DECIMALS = 9  # Signals are rounded, so that rounding errors do not decide their order.
-_FOLDING_HELP = "Scale the noise by folding the whole circuit, or single gates chosen at random."
+_FOLDING_HELP = "Fold the whole circuit, single gates at random, or whole layers."
 
 
 @dataclass

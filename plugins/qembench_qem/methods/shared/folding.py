@@ -3,10 +3,15 @@
 Folding replaces G by G G† G, which does the same with three times the noise. "global" folding
 takes the whole circuit as G, and "random" folding takes single gates. A scale that is not an odd
 integer folds some gates once more than the others: the last ones, or random ones.
+
+"layers" folding takes single gates too, but chooses whole layers of them. On a chip whose idle
+qubits decay, a gate that is folded alone makes the rest of its layer wait, so the idle noise grows
+faster than the gates' noise. Whole layers scale both alike.
 """
 
 import functools
 import math
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import Literal
 
@@ -18,21 +23,23 @@ from qembench_qem.circuits import barriers
 from qembench_qem.circuits.gates import NOMINAL_ERRORS, Gate, inverse, light_cone
 from qembench_qem.circuits.indexed import Indexed
 
-Folding = Literal["global", "random"]
+Folding = Literal["global", "random", "layers"]
 
 # With fewer noisy gates than this, folding only some of them does not stand for them all.
 _MIN_EFFECTIVE_GATES = 4
 _MIN_SUCCESS = 1e-9  # keeps the noise of a broken gate finite
 _MIN_NOISE = 1e-12  # makes the gates of a noiseless device count alike
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
 def fold(gates: Sequence[Gate], scale: float, how: Folding, rng: np.random.Generator) -> Indexed:
     """Return an equivalent circuit with about `scale` times as many gates."""
+    circuit = Indexed.of(gates)
     if scale == 1:
-        return Indexed.of(gates)
+        return circuit
     full_folds, remainder = divmod(scale - 1, 2)
-    extra = _priorities(len(gates), how, rng) < round(remainder * len(gates) / 2)
-    return _folded(Indexed.of(gates), int(full_folds), extra, how)
+    extra = _priorities(circuit, how, rng) < round(remainder * len(gates) / 2)
+    return _folded(circuit, int(full_folds), extra, how)
 
 
 def fold_noise(
@@ -68,7 +75,7 @@ def fold_noise(
         full_folds, remainder = full_folds + 1, 0
 
     # Fold gates once more, in the order of their priorities, until the remainder is best met.
-    priorities = _priorities(len(circuit), how, rng)
+    priorities = _priorities(circuit, how, rng)
     steps = both_ways.sum(axis=1) / both_ways[:, 0].sum() if shared else added_scale
     reachable = np.cumsum([0, *steps[np.argsort(priorities)]])
     extra = priorities < np.argmin(abs(reachable - remainder))
@@ -87,9 +94,27 @@ def noise_of(calibration: Calibration | None) -> Callable[[Gate], float]:
     return lambda gate: noise(gate.name, gate.qubits)
 
 
-def _priorities(count: int, how: Folding, rng: np.random.Generator) -> NDArray[np.int64]:
+def _priorities(circuit: Indexed, how: Folding, rng: np.random.Generator) -> NDArray[np.int64]:
     """Return each gate's rank, shape (gates,). The lowest ranks get an extra fold first."""
-    return np.arange(count)[::-1] if how == "global" else rng.permutation(count)
+    if how == "global":
+        return np.arange(len(circuit))[::-1]
+    if how == "random":
+        return rng.permutation(len(circuit))
+    # Steps of the golden ratio spread the chosen layers evenly, whatever the circuit's period.
+    turns = (rng.random() + _GOLDEN_RATIO * _layer_numbers(circuit)) % 1
+    return np.argsort(np.argsort(turns, kind="stable"))
+
+
+def _layer_numbers(circuit: Indexed) -> NDArray[np.int64]:
+    """Return how many layers of two-qubit gates follow each gate, when all run late."""
+    layers_after: dict[int, int] = defaultdict(int)  # by qubit
+    numbers = []
+    for gate in circuit[::-1]:
+        number = max(layers_after[qubit] for qubit in gate.qubits)
+        numbers.append(number)
+        if len(gate.qubits) == 2:
+            layers_after.update(dict.fromkeys(gate.qubits, number + 1))
+    return np.array(numbers[::-1], np.int64)
 
 
 def _folded(circuit: Indexed, full_folds: int, extra: NDArray[np.bool_], how: Folding) -> Indexed:
@@ -109,7 +134,7 @@ def _folded(circuit: Indexed, full_folds: int, extra: NDArray[np.bool_], how: Fo
     # Look the plan up in a table of the distinct gates, followed by their inverses.
     table = Indexed.of([*circuit.kinds, *map(inverse, circuit.kinds)])
     folded = table[circuit.order[sources] + np.where(plan < 0, len(circuit.kinds), 0)]
-    if how == "random" and barriers.any_attached(circuit):
+    if how != "global" and barriers.any_attached(circuit):
         return _with_outer_barriers_only(folded, sources)
     return folded
 
