@@ -244,11 +244,12 @@ def signed(name, qubits):
 def test_the_engines_agree(options):
     _, noise, _ = chip("lima")
     circuit = random_native_circuit("cx", 3)
-    dense, aer = (
+    dense, aer, cone = (
         values(simulator(noise, engine), circuit, ["ZIXY", "IIZI"], **options)
-        for engine in ("pauli", "aer")
+        for engine in ("pauli", "aer", "cone")
     )
     assert aer == pytest.approx(dense, abs=1e-6)
+    assert cone == pytest.approx(dense, abs=1e-5)
 
 
 def test_a_mixture_cancels_what_the_calibration_shows_and_leaves_the_schedule_alone():

@@ -54,10 +54,29 @@ class Background:
     crosstalk: NDArray[np.float64]
     twirled: bool = False
 
+    @classmethod
+    def none(cls, width: int) -> Self:
+        """Return the background of so many unlinked qubits, whose gates take no time."""
+        zeros = np.zeros(width)
+        return cls(
+            seconds=lambda name, qubits: 0.0,
+            relaxation=zeros,
+            dephasing=zeros,
+            detuning=zeros,
+            zz=np.zeros(0),
+            crosstalk=np.zeros((0, 16)),
+        )
+
     def scaled(self, factor: float) -> Self:
         """Return the errors with all rates and frequencies multiplied by a factor."""
-        rates = ("relaxation", "dephasing", "detuning", "zz", "crosstalk")
-        return replace(self, **{name: factor * getattr(self, name) for name in rates})
+        return replace(
+            self,
+            relaxation=factor * self.relaxation,
+            dephasing=factor * self.dephasing,
+            detuning=factor * self.detuning,
+            zz=factor * self.zz,
+            crosstalk=factor * self.crosstalk,
+        )
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -7,5 +7,8 @@
   exactly in `light_cone` or with truncation in `propagation`, whose kernel is in `pauli_sums`;
 - `aer` is the slow reference that the others are tested against.
 
+On a realistic chip or under twirling, every engine takes its matrices from `blocks`, which
+schedules the circuit and adds the errors that `background` and `steps` find.
+
 `ideal` gives noiseless values, and `pauli_paths` predicts how much the noise damps a value.
 """

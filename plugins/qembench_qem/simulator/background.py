@@ -11,6 +11,7 @@ qubit's Z counts with a sign:
 A link's own gate is calibrated with its ZZ, so that link adds nothing while the gate runs.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -31,8 +32,8 @@ from qembench_qem.circuits.operations import (
     Y_PULSE,
     Operations,
 )
-from qembench_qem.circuits.schedule import PULSE_GATES
 from qembench_qem.noise.channels import COMMUTATION, Channels
+from qembench_qem.noise.model import Background
 
 _NO_LINK = -1
 _MAX_ZZ_PER_PIECE = 0.5  # in radians: about 1.5 µs on a chip with cross-resonance gates
@@ -64,59 +65,51 @@ class Chip(NamedTuple):
     @classmethod
     def of(cls, channels: Channels, pulse_lengths: NDArray[np.int64]) -> Self:
         """Describe a noise model. One without a background has only the errors of its pulses."""
-        noise, background = channels.noise, channels.noise.background
-        relaxation = dephasing = detuning = np.zeros(noise.width)
-        pairs, zz, crosstalk = [], np.zeros(0), np.zeros((0, 3, 16, 16))
-        if background:
-            pairs = noise.coupling
-            relaxation, dephasing, detuning, zz = (
-                PICOSECOND * rates
-                for rates in (
-                    background.relaxation,
-                    background.dephasing,
-                    background.detuning,
-                    background.zz,
-                )
-            )
-            fidelities = np.exp(background.crosstalk @ (COMMUTATION[2] - 1))
-            crosstalk = np.zeros((len(pairs), 3, 16, 16))
-            crosstalk[:, 0] = fidelities[:, None] * np.eye(16)
+        noise = channels.noise
+        pairs = noise.coupling if noise.background else []
+        background = noise.background or Background.none(noise.width)
+        rates = background.scaled(PICOSECOND)
+        crosstalk = np.zeros((len(pairs), 3, 16, 16))
+        crosstalk[:, 0] = np.exp(background.crosstalk @ (COMMUTATION[2] - 1))[:, None] * np.eye(16)
 
-        degree = np.bincount(np.array(pairs, np.int64).ravel()).max(initial=0)
-        neighbours = np.full((noise.width, degree), NO_QUBIT)
-        links = np.full((noise.width, degree), _NO_LINK)
-        for link, pair in enumerate(pairs):
-            for qubit, other in (pair, pair[::-1]):
-                place = np.argmin(neighbours[qubit])
-                neighbours[qubit, place], links[qubit, place] = other, link
+        # A random Pauli's error is twirled. For I and Z, it includes waiting for others' pulses.
+        paulis = np.array([_noisy_paulis(channels, qubit) for qubit in range(noise.width)])
+        fidelities = paulis.diagonal(axis1=2, axis2=3) * COMMUTATION[1]  # by qubit and Pauli
+        decay_rates = np.column_stack([rates.dephasing, rates.dephasing, rates.relaxation])
+        fidelities[:, [0, 3], 1:] *= np.exp(-pulse_lengths[:, None] * decay_rates)[:, None]
 
-        pulses, twirl_errors = [], []
-        for qubit, length in enumerate(pulse_lengths):
-            x, y, z = (
-                np.linalg.multi_dot(
-                    [np.eye(4), *(channels.noisy(Gate(n, (qubit,))) for n in names)]
-                )
-                for names in (PULSE_GATES[X_PULSE], PULSE_GATES[Y_PULSE][::-1], ("z",))
-            )
-            pulses.append([x, y])
-            # A qubit that draws I or Z waits while the others get their pulses.
-            wait = np.exp(
-                -length * np.array([0, dephasing[qubit], dephasing[qubit], relaxation[qubit]])
-            )
-            diagonals = np.array([wait, x.diagonal(), y.diagonal(), wait * z.diagonal()])
-            twirl_errors.append(np.diag((diagonals * COMMUTATION[1]).mean(axis=0)))
+        neighbours, links = _neighbours(pairs, noise.width)
         return cls(
-            relaxation,
-            dephasing,
-            detuning,
-            zz,
-            neighbours,
-            links,
-            crosstalk,
-            np.array(pulses),
-            np.array(twirl_errors),
-            always_twirled=bool(background and background.twirled),
+            relaxation=rates.relaxation,
+            dephasing=rates.dephasing,
+            detuning=rates.detuning,
+            zz=rates.zz,
+            neighbours=neighbours,
+            links=links,
+            crosstalk=crosstalk,
+            pulses=paulis[:, 1:3].copy(),
+            twirl_errors=fidelities.mean(axis=1)[:, None] * np.eye(4),
+            always_twirled=background.twirled,
         )
+
+
+def _noisy_paulis(channels: Channels, qubit: int) -> list[NDArray[np.float64]]:
+    """Return the matrices of I, X, Y and Z as pulses, among which Y is Z and then X."""
+    x, z = (channels.noisy(Gate(name, (qubit,))) for name in "xz")
+    return [np.eye(4), x, x @ z, z]
+
+
+def _neighbours(
+    pairs: Sequence[tuple[int, int]], width: int
+) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """Return `Chip.neighbours` and `Chip.links`."""
+    degree = np.bincount(np.array(pairs, np.int64).ravel()).max(initial=0)
+    neighbours, links = np.full((width, degree), NO_QUBIT), np.full((width, degree), _NO_LINK)
+    for link, pair in enumerate(pairs):
+        for qubit, other in (pair, pair[::-1]):
+            place = np.argmin(neighbours[qubit])  # the first that is free
+            neighbours[qubit, place], links[qubit, place] = other, link
+    return neighbours, links
 
 
 def with_long_waits_cut(operations: Operations, chip: Chip) -> Operations:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from qembench.mitigation import BaseBackend, Mixture, Request
 from qembench_qem.circuits.gates import Gate
 from qembench_qem.noise.channels import Channels, NoiseCalibration
-from qembench_qem.simulator.blocks import NoisyCircuits, is_plain
+from qembench_qem.simulator.blocks import NoisyCircuits
 from qembench_qem.simulator.engine import Suppression
 from qembench_qem.simulator.fusion import Blocks
 from qembench_qem.simulator.shots import Streams
@@ -41,10 +41,6 @@ class NoisyBackend(BaseBackend):
     def native(self, name: str, qubits: tuple[int, ...]) -> list[tuple[str, tuple[int, ...]]]:
         """Return the names and qubits of the native gates that run a gate, swaps included."""
         return self.calibration.native(name, qubits)
-
-    def is_plain(self, request: Request) -> bool:
-        """Say whether each of a request's gates has its own noise, whatever the others do."""
-        return is_plain(self.noise, Suppression.of(request))
 
     def blocks(self, routed: Sequence[Gate], request: Request, measured: Iterable[int]) -> Blocks:
         """Return a request's routed circuit with all of its noise; see `NoisyCircuits.blocks`."""

@@ -1,7 +1,7 @@
 """Turns a routed circuit into fused transfer matrices that hold all of its noise.
 
 Under a plain model, each gate has a matrix of its own. A realistic chip, twirling and decoupling
-need the whole circuit: it is split into layers and scheduled, and `background` adds the errors
+need the whole circuit: it is split into layers and scheduled, and `steps` adds the errors
 that depend on the time.
 
 Twirling is simulated by its average over all random circuits. Each of those runs in a frame of
@@ -27,8 +27,6 @@ from qembench_qem.simulator.evolver import Evolver
 from qembench_qem.simulator.fusion import Blocks
 from qembench_qem.simulator.steps import GateTable, fused_schedule
 from qembench_qem.simulator.terms import terms_of
-
-__all__ = ["Blocks", "NoisyCircuits", "Suppression", "is_plain"]
 
 _CACHED_GATES = 4096
 # These commute with Z on each of their qubits, so detuning and ZZ go on while they run.
