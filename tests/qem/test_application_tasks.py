@@ -117,9 +117,9 @@ def test_mirror_labels_of_a_cut_reach_the_test_circuits_values():
 @pytest.mark.parametrize(
     ("task", "size"),
     [
-        (qaoa.Qaoa, {"train": 200}),
+        (qaoa.Qaoa, {"train": 120}),
         (heisenberg.Heisenberg, {"train": 100, "steps": 5}),
-        (kicked_ising.KickedIsing, {"qubits": 6}),
+        (kicked_ising.KickedIsing, {"qubits": 6, "train": 80}),
     ],
 )
 def test_blind_does_not_solve_the_task(task, size, conditions):

@@ -31,9 +31,9 @@ _DEFAULT_LATTICE = "brisbane"  # for noise that has no layout: 127 qubits, as in
 class KickedIsing(Generated):
     """Z on one site of a heavy-hex patch, after kicked Ising steps from a random basis state."""
 
-    train: int = size_param(80, smoke=12, of="training circuits")
-    validation: int = size_param(20, smoke=4, of="validation circuits")
-    test: int = size_param(60, smoke=8, of="test circuits")
+    train: int = size_param(160, smoke=12, of="training circuits")
+    validation: int = size_param(40, smoke=4, of="validation circuits")
+    test: int = size_param(100, smoke=8, of="test circuits")
     shots: int = param(100_000, low=1, high=10**12, help="The shot budget for each estimate.")
     noise: str | Path = noise_param("realistic-fez", neutral=False, label=True)
     qubits: int = param(40, low=2, high=127, label=True, help="The size of the patch.")
