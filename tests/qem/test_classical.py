@@ -43,7 +43,7 @@ def test_it_says_what_it_could_not_solve_and_gives_up_on_much_of_that():
     circuit = chain(25, 0.9, 0.8)
     with recording(Journal()) as journal, collecting_truncation():
         Classical(work=1000).predict(samples_of(circuit, [20, 30]), device=None)
-    assert "could not solve 2 of the 2 samples, on up to 60 qubits" in journal.notes[0]
+    assert "did not converge on 2 of the 2 samples, of up to 60 qubits" in journal.notes[0]
     with pytest.raises(Skip, match="201 of the first 201 samples"):
         Classical(work=1000).predict(samples_of(circuit, [30] * 300), device=None)
 

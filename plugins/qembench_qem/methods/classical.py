@@ -60,6 +60,6 @@ class Classical:
     def _shortfall(self, unsolved: int, tried: str, samples: Sequence[Sample]) -> str:
         width = max(sample.circuit.num_qubits for sample in samples)
         return (
-            f"could not solve {unsolved} of {tried} samples, on up to {width} qubits, with "
-            f"work={self.work}; more work may solve them"
+            f"did not converge on {unsolved} of {tried} samples, of up to {width} qubits, "
+            f"with work={self.work}; a larger value may help"
         )

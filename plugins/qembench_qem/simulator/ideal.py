@@ -23,7 +23,7 @@ _AMPLITUDES_PER_UPDATE = 32  # A gate updates so many in the time that one Pauli
 
 # Errors are in units of the observable's reach.
 _TOLERANCE = 1e-3  # of `propagated_value`
-_LABEL_EFFORT = Effort(tolerance=1e-4, work=10**8, acceptable=0.0)
+_LABEL_EFFORT = Effort(tolerance=1e-4, work=5 * 10**7, acceptable=0.0)
 _MAX_LABEL_ERROR = 0.01
 _NO_READOUT_ERROR = np.zeros(2)
 

@@ -94,7 +94,9 @@ def _converged(circuit: BackwardCircuit, string: String, tolerance: float, work:
         runs.append(run)
         result = Truncated(run.value, _estimated_error(runs))
         work -= run.work
-        if result.error <= tolerance or work < run.work:  # the next run would take no less
+        # The work grows from run to run, though ever more slowly. Start none that will not finish.
+        growth = run.work / max(runs[-2].work, 1) if len(runs) > 1 else 1
+        if result.error <= tolerance or work < run.work * max(growth / 2, 1):
             break
     return result
 
