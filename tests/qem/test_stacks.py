@@ -4,7 +4,9 @@ import contextlib
 import copy
 import functools
 import itertools
+import re
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -500,3 +502,13 @@ def test_no_stack_exceeds_its_budget(chosen, greedy_first, shots, factor, budget
 def test_a_part_that_hides_its_overspending_fails_the_stack(parts):
     with pytest.raises(OverBudget):
         estimates(Stack(*parts), data_of())
+
+
+def test_the_guides_examples_run_as_printed(capsys):
+    page = (Path(__file__).parents[2] / "docs" / "stacks.md").read_text(encoding="utf-8")
+    names = {}
+    for script in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
+        exec(script, names)
+    assert f"```\n{capsys.readouterr().out}```" in page
+    raw = estimates("raw", data := data_of())
+    assert estimates(Stack(names["Gain"](), names["Halfway"]()), data) == pytest.approx(raw / 1.9)
