@@ -33,6 +33,7 @@ _PEA = "Evidence for the utility of quantum computing before fault tolerance"
 _QAOA = "A Quantum Approximate Optimization Algorithm"
 _VNCDR = "Unified approach to data-driven quantum error mitigation"
 _TWIRL = "Noise tailoring for scalable quantum computation via randomized compiling"
+_POSTSELECT = "Low-cost error mitigation by symmetry verification"
 _DD = "Dynamical decoupling of open quantum systems"
 
 # The distributions that tasks and methods need. Their versions are part of a result's cache key.
@@ -241,6 +242,20 @@ def qembench_methods() -> list[Spec]:
             "Dynamical decoupling: pulses that cancel the errors of idle qubits.",
             citation=_DD,
             in_all=False,
+        ),
+        _method(
+            "postselect",
+            "postselect:Postselect",
+            "Drops the shots that break a symmetry that the task declares.",
+            libraries=("numba",),
+            citation=_POSTSELECT,
+            in_all=False,
+        ),
+        _method(
+            "pna",
+            "pna:Pna",
+            "Propagated noise absorption: the observable cancels the calibrated noise.",
+            libraries=("numba",),
         ),
         _method(
             "ols",

@@ -154,10 +154,7 @@ class CircuitBuilder:
         """Share a request's shots among its drawn circuits, within the limit for one circuit."""
         basis = measured_basis(request)
         # A symmetry shows only in the basis, so post-selection can reuse plain counts.
-        context: tuple[object, ...] = tuple(self.line)
-        if request.twirls or request.decoupling:
-            context = context, int(request.twirls), bool(request.twirl_readout), request.decoupling
-        request_key = self._streams.key(request, gates.digest(circuit, context), basis)
+        request_key = self._streams.key(request, gates.digest(circuit, tuple(self.line)), basis)
         timing = _timing(circuit)
 
         parts = []

@@ -41,7 +41,7 @@ def kept_counts(
     is_counted = np.isin([qubit for qubit, _ in basis], request.symmetry.qubits)
     kept = counts * request.symmetry.allows(bits[:, is_counted].sum(axis=1))
     if not kept.any():
-        flag(request, "fallback")  # type: ignore[arg-type]
+        flag(request, "fallback")
         return counts
     return kept
 
