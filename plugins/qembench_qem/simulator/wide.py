@@ -102,6 +102,11 @@ class WideBackend(NoisyBackend):
                 result, seconds = cache[digest, string, effort]
                 self._spared_seconds += seconds
             else:
+                if not (self._cache or first.mixture):
+                    # The very first simulation also loads the kernels and builds the gates'
+                    # matrices. That must not count in the time of every method that reuses it.
+                    string_value(circuit(), string, effort)
+                    circuit.cache_clear()
                 start = time.perf_counter()
                 result = string_value(circuit(), string, effort)
                 if len(cache) < _MAX_CACHED_VALUES:
