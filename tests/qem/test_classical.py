@@ -1,4 +1,5 @@
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,9 +9,17 @@ from qiskit.quantum_info import SparsePauliOp
 import qembench
 from qembench import Skip
 from qembench._contract.journal import Journal, recording
-from qembench.mitigation import Sample, collecting_truncation
+from qembench.mitigation import (
+    BackendWrapper,
+    Mitigation,
+    Sample,
+    collecting_truncation,
+    report_truncation,
+)
 from qembench_qem.datasets.chain import magnetisation
 from qembench_qem.methods.classical import Classical
+from qembench_qem.methods.raw import Raw
+from qembench_qem.tasks.trotter import Trotter6
 
 
 def chain(steps, kick, bond, qubits=60):
@@ -62,3 +71,22 @@ def test_its_row_has_no_rank_and_the_board_says_that_it_beats_the_mitigators(tmp
     assert frame.loc["classical", "predict_shots"] == 0
     assert re.search(r"^ +-  classical ", str(results), re.MULTILINE)
     assert "classical beats every mitigator" in str(results)
+
+
+def test_a_row_has_the_truncation_of_its_own_values_whichever_method_runs_first():
+    class Inexact(BackendWrapper):
+        def measure(self, requests):
+            report_truncation(0.002)
+            return super().measure(requests)
+
+    exact = Trotter6(train=1, validation=1, test=2).load(0)
+    data = replace(
+        exact,
+        backend=lambda: Inexact(exact.backend()),
+        shot_noise=lambda: report_truncation(0.002) or 0.01,
+    )
+    with recording(Journal()) as journal:
+        classical, raw = (Mitigation().evaluate(data, m, 0) for m in (Classical(), Raw()))
+    assert classical.provenance["truncation_max"] == 0
+    assert raw.provenance["truncation_max"] == raw.provenance["truncation_mean"] == 0.002
+    assert not journal.notes

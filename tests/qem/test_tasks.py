@@ -41,7 +41,8 @@ def test_every_method_runs_on_every_task_within_its_budget(task):
     budget = sum(sample.shots for sample in data.test.samples)
     for name in METHODS:
         outcome = Mitigation().evaluate(data, method(name), 0)
-        assert (0.99 * budget <= outcome.cost["predict_shots"] <= budget) == (name != "blind"), name
+        spends_all = 0.99 * budget <= outcome.cost["predict_shots"] <= budget
+        assert spends_all == (name not in ("blind", "classical")), name
 
 
 def test_the_main_job_is_all_ok_and_the_same_for_any_jobs(tmp_path):

@@ -45,6 +45,7 @@ class Mitigation(BaseKind):
         _require_dataset(data)
         with collecting_truncation():  # These values are not the method's, nor are their errors.
             raw = unmitigated(data)  # first, so that it also warms the backend up
+            provenance = _provenance(data)
         with collecting_truncation() as truncation_errors:
             if isinstance(method, Recorded):
                 run = Run(np.array([data.recorded[method.name]]), cost={}, seconds={})
@@ -64,7 +65,7 @@ class Mitigation(BaseKind):
                 "depth": _depths(data.test.samples),
                 **interval_columns(run.answers),
             },
-            provenance=_provenance(data) | _method_provenance(method, truncation_errors),
+            provenance=provenance | _method_provenance(method, truncation_errors),
         )
 
     def predict(self, data: Dataset, method: Any, seed: int) -> NDArray[np.float64]:
