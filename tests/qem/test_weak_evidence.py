@@ -22,11 +22,13 @@ from qembench.mitigation import (
 from qembench_qem.circuits import gates
 from qembench_qem.circuits.gates import Gate
 from qembench_qem.methods.gain_net import GainNet, fallback
+from qembench_qem.methods.gain_net.residuals import LogLoss
 from qembench_qem.methods.odr import Odr
 from qembench_qem.methods.prior import WithPrior
 from qembench_qem.methods.raw import Raw
 from qembench_qem.methods.shared.priors import Posterior, Prior
 from qembench_qem.tables.recorded import Record, RecordedBackend
+from qembench_qem.tasks.heisenberg import Heisenberg
 from qembench_qem.tasks.trotter import Trotter6
 
 
@@ -80,12 +82,29 @@ def test_the_fallback_lies_between_the_measured_value_and_the_median_and_in_its_
     for width in (1e-4, 0.1, 0.3, 1):
         std = np.full(500, width)
         posterior = Posterior(median, std, 0 * std, median - std / 5, median + std / 5, std, std)
-        value, low, high = fallback.toward_measured(posterior, measured, fallback.THRESHOLD)
+        value, low, high = fallback.toward_measured(posterior, measured)
         assert ((low <= value) & (value <= high)).all()
         kept.append((value - measured) / (median - measured))
     assert kept[0] == pytest.approx(1, abs=1e-6)
     assert (np.diff(kept, axis=0) <= 1e-12).all()
     assert kept[-1] == pytest.approx(0)
+
+
+def test_mirrors_that_agree_are_believed_however_wrong_the_calibration_is():
+    measured = LogLoss(np.zeros(3), np.full(3, 0.01))
+    found = fallback.discounted_log_loss(measured, np.array([0.5, 1, 10]), mirror_std=0)
+    assert np.array(found) == pytest.approx(np.array(measured))
+
+
+def test_mirrors_that_decay_too_fast_do_not_make_gain_net_worse_than_raw(monkeypatch):
+    task = Heisenberg(
+        conditions="lab", noise="realistic-auckland", qubits=4, train=60, validation=15, test=50
+    )
+    data = task.load(103)
+    raw = mae(data, Raw())
+    assert mae(data, GainNet()) < raw
+    monkeypatch.setattr(fallback, "discounted_log_loss", lambda log_loss, *_: log_loss)
+    assert mae(data, GainNet()) > raw
 
 
 @dataclass
@@ -131,11 +150,11 @@ def test_prior_learns_from_labels_and_keeps_that_in_its_file(tmp_path):
 
 
 def test_prior_lowers_the_error_of_odr_with_few_shots_and_ignores_mirror_labels():
-    data = Trotter6(conditions="lab", train=40, validation=2, test=60, shots=200).load(100)
+    data = Trotter6(conditions="lab", train=40, validation=2, test=150, shots=1000).load(101)
     method = WithPrior()
     outcome = Mitigation().evaluate(data, Stack(Odr(), method), 0)
-    assert outcome.metrics["mae"].value < mae(data, Odr())
-    assert outcome.metrics["coverage"].value > 0.8
+    assert outcome.metrics["mae"].value < 0.9 * mae(data, Odr())
+    assert outcome.metrics["coverage"].value > 0.88
     assert not method.state()["mean"].any()
 
 

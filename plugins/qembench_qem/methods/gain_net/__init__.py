@@ -114,7 +114,7 @@ class GainNet:
             )
             self._unfamiliar_prior = ObservablePrior(train.features.observable, train.ideal)
 
-        self._fallback_threshold = fallback.THRESHOLD
+        self._falls_back = True
         self._unfamiliar_correction: Correction | None = None  # Only earlier releases trained one.
 
         self._correction: Correction | None = None
@@ -161,8 +161,8 @@ class GainNet:
             "far_correction": optional(self._unfamiliar_correction),
             "interval_width": self._interval_width,
         }
-        if self._fallback_threshold:
-            state["fallback_threshold"] = self._fallback_threshold
+        if self._falls_back:
+            state["falls_back"] = True
         return state
 
     def restore(self, state: Mapping[str, Any]) -> None:
@@ -182,9 +182,8 @@ class GainNet:
         self._familiar_low = saved.array("familiar_low", _range_features(features).shape[1:])
         self._familiar_high = saved.array("familiar_high", self._familiar_low.shape)
         self._interval_width = saved.number("interval_width", low=0)
-        self._fallback_threshold = 0.0  # so that an earlier release's model keeps its answers
-        if "fallback_threshold" in state:
-            self._fallback_threshold = saved.number("fallback_threshold", low=0)
+        # An earlier release's model has no such entry, and keeps the answers that it gave.
+        self._falls_back = "falls_back" in state and saved.value("falls_back", bool)
 
         def correction(key: str, *, any_depth: bool) -> Correction | None:
             section = saved.optional_section(key)
@@ -237,6 +236,8 @@ class GainNet:
             residuals = residuals._replace(shot_noise_scale=max(residuals.shot_noise_scale, 1))
 
         log_loss, echo_shots = self._log_loss_after_echoes(samples, features, residuals, device)
+        if self._falls_back and self.paths and device.calibration is not None:
+            log_loss = self._discounted(log_loss, features, residuals)
         if not device.recorded:
             interference = max(
                 _INTERFERENCE_AFTER_ECHO * residuals.interference,
@@ -255,9 +256,9 @@ class GainNet:
             prior = self._unfamiliar_prior(features.observable)
         posterior = self._posterior(measurements, prior, residuals, log_loss)
 
-        estimates = fallback.toward_measured(
-            posterior, measurements.noisy[:, 0], self._fallback_threshold
-        )
+        if self._falls_back:
+            return fallback.toward_measured(posterior, measurements.noisy[:, 0])
+        estimates = np.array([posterior.value, posterior.low, posterior.high])
         if self._unfamiliar_correction is not None:
             corrected, _ = self._unfamiliar_correction(features, posterior)
             estimates += corrected - posterior.value
@@ -295,6 +296,16 @@ class GainNet:
         else:
             variance += _UNFAMILIAR_STD_WITH_CALIBRATION**2
         return LogLoss(shift, variance), echo_shots
+
+    def _discounted(
+        self, log_loss: LogLoss, features: Features, residuals: ResidualModel
+    ) -> LogLoss:
+        """Return the log loss with less trust in the mirror circuits that it was measured on."""
+        model_loss = residuals.loss_scale * self._damping_model.predict(features).total_loss
+        calibrated_loss = features.gate_loss + features.readout_loss + 1e-6
+        was_trained_on_mirrors = self._unfamiliar_prior is None
+        mirror_std = residuals.log_loss_std if was_trained_on_mirrors else 0.0
+        return fallback.discounted_log_loss(log_loss, model_loss / calibrated_loss, mirror_std)
 
     def _posterior(
         self,
