@@ -23,17 +23,16 @@ from qembench._contract.row import Metric, Row
 from qembench._contract.sources import DataSource, Download
 from qembench._contract.specs import (
     Column,
-    Extent,
     Kind,
     Outcome,
     Published,
     Quote,
     Recorded,
     Spec,
-    StoppingRule,
     Task,
 )
 from qembench._contract.stack import BaseStack
+from qembench._contract.stopping import Extent, StoppingRule
 from qembench._contract.text import inert, read_text
 from qembench._models.model import Model
 from qembench._results.results import Results

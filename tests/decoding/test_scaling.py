@@ -1,6 +1,7 @@
 """Fits across boards, on rows made from known laws."""
 
 import re
+from dataclasses import replace
 
 import pytest
 
@@ -179,3 +180,30 @@ def test_a_task_counts_the_qubits_that_its_circuit_uses():
     data = SurfaceMemory(d=5, shots=10).load(0)
     assert data.circuit.num_qubits > 49
     assert Decoding().extent(data).facts["sweep"]["qubits"] == 49
+
+
+def estimated(rate, *, d, seed=0, **options):
+    details = {"mean": rate, "relative_error": 0.05, "runs": 40}
+    counts = dict.fromkeys(["decodes", "direct_shots", "direct_errors", "direct_discards"], 0)
+    return replace(
+        row(rate, d=d, seed=seed, splitting=details, observables=1, **options),
+        metrics={"logical_error_rate": Metric(rate, rate / 1.1, rate * 1.1)},
+        counts={"splitting_runs": 40, **counts},
+        cost={"fit_shots": 0},
+    )
+
+
+def test_fits_take_the_most_precise_of_counts_and_reliable_estimates():
+    rows = [row(1e-2, d=3), estimated(3e-2, d=3), row(9e-6, d=5), estimated(1e-5, d=5)]
+    rows += [estimated(1e-8, d=7), estimated(1e-3, d=9, unranked="unreliable")]
+    assert figures(rows, "Λ") == [1000]
+    assert "decoder (with estimates)" in Decoding().summary(rows)[0]
+
+
+def test_seeds_of_estimates_are_pooled():
+    rows = [
+        estimated(factor * 10.0**-d, d=d, seed=seed)
+        for d, factors in {3: (1, 1), 5: (0.9, 1.1), 7: (1.2, 0.8)}.items()
+        for seed, factor in enumerate(factors)
+    ]
+    assert figures(rows, "Λ") == [100]

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any, cast
 from qembench._contract.checks import Check
 from qembench._contract.plots import Plot
 from qembench._contract.row import Row
-from qembench._contract.specs import Column, Outcome, StoppingRule
+from qembench._contract.specs import Column, Outcome
+from qembench._contract.stopping import StoppingRule
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

@@ -14,7 +14,8 @@ from qembench._contract.base_kind import Samples
 from qembench._contract.checks import Check
 from qembench._contract.plots import Plot
 from qembench._contract.row import Row
-from qembench._contract.specs import Column, Outcome, StoppingRule
+from qembench._contract.specs import Column, Outcome
+from qembench._contract.stopping import StoppingRule
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

@@ -108,46 +108,6 @@ class Outcome:
     provenance: Mapping[str, Any] = field(default_factory=dict)
 
 
-# Checkpoints lie this many units apart at first. Later the gap is a power of two between a
-# sixteenth and an eighth of the position, so a test overshoots its limit by at most an eighth.
-_FIRST_CHECKPOINT_GAP = 256
-_CHECKPOINT_GAP_BITS = 4
-
-
-@dataclass(frozen=True, kw_only=True)
-class StoppingRule:
-    """Says when a test that runs in chunks ends: after `size` units, or earlier at a `limit`.
-
-    Attributes:
-        size: The most units to test.
-        unit: What they are, such as "shots", for progress lines.
-        tally: The name of a count in each chunk's outcome, such as "errors". Progress lines show
-            its total.
-        limit: The test ends at the first checkpoint where that total has reached this.
-        facts: JSON values that the kind needs to add up chunks, since it then has no data.
-    """
-
-    size: int
-    unit: str
-    tally: str
-    limit: int | None = None
-    facts: Mapping[str, Any] = field(default_factory=dict)
-
-    def checkpoint(self, position: int) -> int:
-        """Return the first place after `position` at which the test may end.
-
-        These places are fixed, so the end does not depend on how the test was split into chunks.
-        """
-        if not self.limit:
-            return self.size
-        gap = max(_FIRST_CHECKPOINT_GAP, 1 << max(position.bit_length() - _CHECKPOINT_GAP_BITS, 0))
-        return min((position // gap + 1) * gap, self.size)
-
-
-Extent = StoppingRule
-"""The earlier name of `StoppingRule`."""
-
-
 class Quote(str):
     """The text that says what a run will spend, with the `task` object to run once it is agreed.
 

@@ -6,7 +6,8 @@ in one go. Chunks are stored as they finish, so a chunk is the most work that a 
 
 from collections.abc import Iterator, Mapping
 
-from qembench._contract.specs import Outcome, StoppingRule
+from qembench._contract.specs import Outcome
+from qembench._contract.stopping import StoppingRule
 from qembench._evaluation.totals import non_overlapping
 
 # The first chunk has one unit, in case a unit takes minutes. A later one has at most this many
@@ -40,8 +41,10 @@ class ChunkPlanner:
         self, rule: StoppingRule, stored: Mapping[range, Outcome], share: tuple[int, int] = (0, 1)
     ) -> None:
         self.rule = rule
-        self._end = rule.size  # moves down when the rule's limit is reached
+        self._end = rule.size  # moves down when the rule is met
         self._share = _units_of_share(rule, *share)
+        self._shards = share[1]
+        self._units_checked = 0  # the precision is known not to be reached by this many
         self.chunks = non_overlapping(stored.items(), self._end)
         self._running: set[range] = set()
         self.seconds = 0.0
@@ -57,20 +60,36 @@ class ChunkPlanner:
     @property
     def done(self) -> int:
         """The number of those units that are finished."""
-        return sum(len(_overlap(span, self._wanted)) for span in self.chunks)
+        wanted = self._wanted
+        return sum(len(_overlap(span, wanted)) for span in self.chunks)
 
     @property
     def tally(self) -> int:
         """The count that the rule limits, such as logical errors, over the finished units."""
-        return sum(
-            outcome.counts.get(self.rule.tally, 0)
-            for span, outcome in self.chunks.items()
-            if _overlap(span, self._wanted)
-        )
+        return sum(outcome.counts.get(self.rule.tally, 0) for outcome in self.outcomes)
+
+    @property
+    def outcomes(self) -> list[Outcome]:
+        """The outcomes of the finished chunks that this run has to cover."""
+        wanted = self._wanted
+        return [outcome for span, outcome in self.chunks.items() if _overlap(span, wanted)]
+
+    @property
+    def expected_size(self) -> int:
+        """The number of units after which the rule should be met, judging by the finished ones."""
+        if self.rule.precision:
+            needed = self.rule.units_needed(self.outcomes, self._shards)
+        elif self.rule.limit and self.tally:
+            needed = self.rule.limit * self.done // self.tally
+        else:
+            return self.size
+        return min(max(needed, self.done), self.size)
 
     @property
     def covers_whole_test(self) -> bool:
         """Whether the finished chunks cover every shard's share."""
+        if self._shards > 1 and self.rule.precision:  # `_end` is then only this shard's
+            return self.rule.is_covered(self.chunks)
         return sum(map(len, self.chunks)) == self._end
 
     @property
@@ -81,12 +100,13 @@ class ChunkPlanner:
     @property
     def seconds_left(self) -> float:
         """The time that one worker would need for the rest; 0 until a chunk has been timed."""
-        units_left = self.size - self.done
-        limit, tally = self.rule.limit, self.tally
-        if limit and tally:
-            units_to_limit = max(limit - tally, 0) * self.done // tally
-            units_left = min(units_left, units_to_limit)
-        return units_left * self._seconds_per_unit
+        return (self.expected_size - self.done) * self._seconds_per_unit
+
+    def describe_size(self) -> str:
+        """Return the length of the test in words, such as "1,000 shots" or "about 40 runs"."""
+        if self.rule.precision:
+            return f"about {self.expected_size:,} {self.rule.unit}"
+        return f"{self.size:,} {self.rule.unit}"
 
     def next_chunk(self, workers: int) -> range | None:
         """Reserve the next chunk for one of `workers` workers, or return None if none is left.
@@ -99,7 +119,7 @@ class ChunkPlanner:
             return None
         size = self._chunk_size(workers)
         aligned_stop = (gap.start // size + 1) * size
-        span = range(gap.start, min(aligned_stop, gap.stop, self.rule.checkpoint(gap.start)))
+        span = range(gap.start, min(aligned_stop, gap.stop, self.rule.chunk_end(gap.start)))
         self._running.add(span)
         return span
 
@@ -129,11 +149,11 @@ class ChunkPlanner:
             for span, outcome in stored.items()
             if not any(_overlap(span, finished) for finished in self.chunks)
         ]
-        self.chunks = non_overlapping([*self.chunks.items(), *new], self._end)
+        self.chunks = non_overlapping([*self.chunks.items(), *new], self.rule.size)
 
     @property
     def _wanted(self) -> range:
-        return _overlap(self._share, range(self._end))
+        return _overlap(range(self._end), self._share)
 
     def _chunk_size(self, workers: int) -> int:
         """Return the largest power of two of units that should fit in a chunk's time."""
@@ -150,27 +170,46 @@ class ChunkPlanner:
     def _gaps(self) -> Iterator[range]:
         """Yield, in order, the ranges of wanted units that are neither finished nor running."""
         taken = sorted({*self.chunks, *self._running}, key=lambda span: span.start)
-        position = 0
+        position, wanted = 0, self._wanted
         for span in [*taken, range(self._end, self._end)]:
-            if gap := _overlap(range(position, span.start), self._wanted):
+            if gap := _overlap(range(position, span.start), wanted):
                 yield gap
             position = max(position, span.stop)
 
     def _apply_stopping_rule(self) -> None:
-        """End the test at the first checkpoint where the tally has reached the limit.
+        """End the test at the first checkpoint where the rule is met.
 
-        Only an unbroken run of chunks from unit 0 counts, so the end does not depend on the order
-        in which chunks finish.
+        Only an unbroken run of chunks from the first unit counts, so the end does not depend on
+        the order in which chunks finish.
         """
-        if not self.rule.limit:
-            return
+        if self.rule.precision:
+            self._stop_at_precision()
+        elif self.rule.limit:
+            self._stop_at_limit(self.rule.limit)
+
+    def _stop_at_precision(self) -> None:
+        outcomes = []
+        for unit in self._wanted:
+            outcome = self.chunks.get(range(unit, unit + 1))
+            if outcome is None:
+                return
+            outcomes.append(outcome)
+            if len(outcomes) < self.rule.checkpoint(self._units_checked):
+                continue
+            if self.rule.is_met(outcomes, self._shards):
+                self._end = unit + 1
+                self.chunks = non_overlapping(self.chunks.items(), self._end)
+                return
+            self._units_checked = len(outcomes)
+
+    def _stop_at_limit(self, limit: int) -> None:
         position = tally = 0
         for span, outcome in self.chunks.items():
             if span.start > position:
                 return
             position = span.stop
             tally += outcome.counts.get(self.rule.tally, 0)
-            if tally < self.rule.limit:
+            if tally < limit:
                 continue
             checkpoint = self.rule.checkpoint(span.start)
             if checkpoint < span.stop:
@@ -184,11 +223,18 @@ class ChunkPlanner:
 
 
 def _units_of_share(rule: StoppingRule, index: int, count: int) -> range:
-    """Return a shard's units. A limit needs the units in order, so then shard 0 gets them all."""
+    """Return a shard's units. A limit needs the units in order, so then shard 0 gets them all.
+
+    With a precision the shards take turns, so that a later run without shards can use their work.
+    """
+    if rule.precision:
+        return range(index, rule.size, count)
     if rule.limit:
         return range(rule.size if index == 0 else 0)
     return range(rule.size * index // count, rule.size * (index + 1) // count)
 
 
 def _overlap(a: range, b: range) -> range:
-    return range(max(a.start, b.start), min(a.stop, b.stop))
+    """Return the units of `b`, which may have a step, that lie in the unbroken range `a`."""
+    first, last = (len(range(b.start, edge, b.step)) for edge in (a.start, a.stop))
+    return b[first:last]

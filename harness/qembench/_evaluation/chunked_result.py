@@ -38,7 +38,7 @@ def timed_out_result(
     """Return a `timeout` result, with figures for the chunks that finished in time."""
     if not planner.chunks:
         return Result(cell.row("timeout", reason=reason, about=provenance))
-    reason += f", after {planner.done:,} of {planner.size:,} {planner.rule.unit}"
+    reason += f", after {planner.done:,} of {planner.describe_size()}"
     return _total(cell, planner, fit, provenance, "timeout", reason)
 
 

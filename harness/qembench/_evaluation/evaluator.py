@@ -9,7 +9,9 @@ from qembench._contract.errors import InputError
 from qembench._contract.journal import Journal, recording
 from qembench._contract.parameters import parameters, show
 from qembench._contract.seeding import seed_libraries
-from qembench._contract.specs import Outcome, StoppingRule
+from qembench._contract.specs import Outcome
+from qembench._contract.stack import BaseStack
+from qembench._contract.stopping import StoppingRule
 from qembench._evaluation import rows
 from qembench._evaluation.rows import Result
 from qembench._evaluation.serialized_fit import SerializedFit, deserialize, serialize
@@ -181,6 +183,12 @@ def _method_seed(cell: Cell) -> int:
 
 
 def _parameter_values(method: object) -> dict[str, str]:
+    if isinstance(method, BaseStack):  # each name starts with its part's place, as in "2.factory"
+        return {
+            f"{place}.{name}": value
+            for place, part in enumerate(method.parts, 1)
+            for name, value in _parameter_values(part).items()
+        }
     return {
         parameter.name: show(getattr(method, parameter.name))
         for parameter in parameters(type(method))

@@ -4,7 +4,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from qembench._contract.base_kind import BaseKind
-from qembench._contract.specs import Outcome, StoppingRule
+from qembench._contract.specs import Outcome
+from qembench._contract.stopping import StoppingRule
 
 
 def non_overlapping(chunks: Iterable[tuple[range, Outcome]], end: int) -> dict[range, Outcome]:

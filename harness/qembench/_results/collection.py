@@ -10,7 +10,8 @@ from toolz import groupby
 from qembench._contract.base_kind import BaseKind, Samples
 from qembench._contract.errors import InputError
 from qembench._contract.row import Row
-from qembench._contract.specs import Outcome, StoppingRule
+from qembench._contract.specs import Outcome
+from qembench._contract.stopping import StoppingRule
 from qembench._evaluation.totals import combine_chunks, non_overlapping
 from qembench._planning.registry import Registry
 from qembench._results.precedence import cell_of, machine_of, precedence
@@ -97,8 +98,10 @@ class Collection:
 
         fit = Outcome(metrics={}, provenance=row.provenance, **share["fit"])
         total = combine_chunks(self.kind(row), rule, fit, chunks)
-        provenance = {**row.provenance, **total.provenance}
-        if sum(map(len, chunks)) == rule.size:
+        # The verdict on one shard's chunks gives way to that on all of them.
+        provenance = {name: value for name, value in row.provenance.items() if name != "unranked"}
+        provenance |= total.provenance
+        if rule.is_covered(chunks):
             del provenance["share"]
         combined = replace(
             row,

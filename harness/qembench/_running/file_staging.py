@@ -47,7 +47,7 @@ def _with_staged_paths(choice: Choice) -> Choice:
     instance = copy.copy(choice.instance)
     for name, path in choice.paths().items():
         object.__setattr__(instance, name, _staged_path(path))  # the dataclass may be frozen
-    return replace(choice, instance=instance)
+    return replace(choice, instance=instance, parts=tuple(map(_with_staged_paths, choice.parts)))
 
 
 def _staged_path(path: Path) -> Path:

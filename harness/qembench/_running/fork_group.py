@@ -166,7 +166,7 @@ def _common_modules(cells: Sequence[Cell]) -> list[str]:
     for cell in cells:
         workers = 2 if cell.divisible else 1  # a test in chunks is spread over several
         users.update(dict.fromkeys(cell.method.spec.libraries, workers))
-    specs = [cell.method.spec for cell in cells if cell.method.spec.libraries]
+    specs = [part.spec for cell in cells for part in cell.method.members if part.spec.libraries]
     common = [spec for spec in specs if all(users[library] > 1 for library in spec.libraries)]
     return list(dict.fromkeys(map(module_of, common)))
 

@@ -77,10 +77,11 @@ class ProgressDisplay:
         """Show how far a test in chunks has got, and warn once if it will take over an hour."""
         rule = planner.rule
         seconds_left = planner.seconds_left / max(workers, 1)
-        detail = f"{planner.done:,} of {planner.size:,} {rule.unit}, {planner.tally:,} {rule.tally}"
+        detail = f"{planner.done:,} of {planner.describe_size()}{_result_so_far(planner)}"
         if planner.seconds:
             detail += f", {timedelta(seconds=round(seconds_left))} left"
-        self.show_fraction(cell, planner.done / planner.size, detail)
+        size = planner.expected_size if rule.precision else planner.size
+        self.show_fraction(cell, planner.done / size, detail)
 
         now = time.monotonic()
         first = _Lines(due=now + _FIRST_PAUSE_SECONDS, pause=_FIRST_PAUSE_SECONDS)
@@ -93,11 +94,11 @@ class ProgressDisplay:
         if seconds_left > _HOUR_SECONDS and planner.has_reliable_timing and not lines.has_warned:
             lines.has_warned = True
             _log.warning(
-                "%s will take about %.1f hours. Ask for fewer %s, or set a timeout. "
+                "%s will take about %.1f hours. Ask for %s, or set a timeout. "
                 "Finished work is kept, and the same command continues from there.",
                 _name(cell),
                 seconds_left / _HOUR_SECONDS,
-                rule.unit,
+                "less precision" if rule.precision else f"fewer {rule.unit}",
             )
 
     def show_finished(self, row: Row) -> None:
@@ -112,6 +113,17 @@ class ProgressDisplay:
     def _print(self, line: str) -> None:
         if not self._has_bars:
             self._console.out(line, highlight=False)
+
+
+def _result_so_far(planner: ChunkPlanner) -> str:
+    """Return the tally, or the estimate with its standard error, after a comma."""
+    rule, outcomes = planner.rule, planner.outcomes
+    if not rule.precision:
+        return f", {planner.tally:,} {rule.tally}"
+    if len(outcomes) < 2:
+        return ""
+    mean, relative_error = rule.estimate(outcomes)
+    return f", {rule.tally} {mean:.2e} ± {relative_error:.0%}"
 
 
 def _name(cell: Cell) -> str:

@@ -3,18 +3,25 @@
 from collections.abc import Iterator, Sequence
 
 from qembench import Caution, Column, Row
+from qembench.decoding._splitting.totals import is_estimate
+from qembench.decoding._statistics import binomial
+
+# Two counts below this must differ by a factor of about two before a test tells them apart.
+_FEW_ERRORS = 30
 
 
 def _shots_per_second(row: Row) -> float | None:
     if not row.seconds.get("predict"):
         return None
     # Pooled rows count the shots of all seeds, but their cost and seconds are those of one seed.
-    shots = row.cost.get("predict_shots", row.counts["shots"])
+    shots = row.cost.get("predict_shots") or row.counts["shots"]
     return shots / row.seconds["predict"]
 
 
 def _discarded_share(row: Row) -> float | None:
-    return row.counts["discards"] / row.counts["shots"] if "discards" in row.counts else None
+    prefix = "direct_" if is_estimate(row) else ""
+    discards = row.counts.get(f"{prefix}discards")
+    return discards / row.counts[f"{prefix}shots"] if discards else None
 
 
 def _microseconds(row: Row, name: str) -> float | None:
@@ -28,8 +35,12 @@ COLUMNS = (
     Column(
         "per round", lambda row: row.metrics.get("logical_error_rate_per_round"), "#.3g", bound=True
     ),
-    Column("errors", lambda row: row.counts["errors"], ",d"),
-    Column("shots", lambda row: row.counts["shots"], ",d"),
+    Column("errors", lambda row: row.counts.get("errors"), ",d"),
+    Column("shots", lambda row: row.counts.get("shots"), ",d"),
+    Column("splitting runs", lambda row: row.counts.get("splitting_runs"), ",d"),
+    Column("fewest faults", lambda row: row.counts.get("fewest_faults"), ",d"),
+    Column("distance", lambda row: row.counts.get("distance"), ",d"),
+    Column("distance at most", lambda row: row.counts.get("distance_at_most"), ",d"),
     Column("discarded", _discarded_share, ".1%"),
     Column("predicted errors", lambda row: row.counts.get("foreseen_errors"), ",d"),
     Column(
@@ -55,10 +66,13 @@ _COUNT_REMARKS = {
     "low_confidence": "the search ended with low confidence on {shots}.",
     "panics": "the solver panicked on {shots}, so their answers are guesses.",
 }
+_DISCARDS_DIFFER = Caution("some decoders discard more shots than others, which flatters them.")
 
 
 def remarks(rows: Sequence[Row]) -> list[str]:
     """Return the lines under a board: what its rarer columns mean, and what went wrong."""
+    if any(map(is_estimate, rows)):
+        return list(_remarks_on_estimates(rows))
     lines = []
     if any("accuracy" in row.metrics for row in rows):
         lines.append(
@@ -74,8 +88,46 @@ def remarks(rows: Sequence[Row]) -> list[str]:
     for row in rows:
         lines += _remarks_on_row(row)
     if _discards_differ(rows):
-        lines.append(Caution("some decoders discard more shots than others, which flatters them."))
-    return lines
+        lines.append(_DISCARDS_DIFFER)
+    return [*lines, *_remarks_on_few_errors(rows)]
+
+
+def _remarks_on_estimates(rows: Sequence[Row]) -> Iterator[str]:
+    yield (
+        "These rates are estimates from splitting, and not counts of errors. fewest faults is the "
+        "smallest set of faults that was found to make the decoder fail."
+    )
+    for row in rows:
+        fewest, distance = row.counts.get("fewest_faults"), row.counts.get("distance")
+        if fewest is not None and distance and 2 * fewest < distance and row.method != "trivial":
+            yield (
+                f"{row.method} loses distance: it fails on {fewest} of the model's faults, and a "
+                f"code of distance {distance} can correct any {(distance - 1) // 2}."
+            )
+        details = row.provenance["splitting"]
+        is_complete = row.status == "ok" and "share" not in row.provenance
+        if is_complete and details["relative_error"] > details["precision"]:
+            yield (
+                f"{row.method}: splitting ended at a relative standard error of "
+                f"{details['relative_error']:.1%}, short of precision={details['precision']:g}."
+            )
+    # Rows have different numbers of ordinary shots, so only clearly different shares count.
+    shares = [binomial(row.counts["direct_discards"], row.counts["direct_shots"]) for row in rows]
+    if max(share.low for share in shares) > min(share.high for share in shares):
+        yield _DISCARDS_DIFFER
+
+
+def _remarks_on_few_errors(rows: Sequence[Row]) -> Iterator[str]:
+    few = [row for row in rows if row.counts["errors"] < _FEW_ERRORS and row.method != "trivial"]
+    if len(few) < 2:
+        return
+    line = (
+        f"{', '.join(row.method for row in few)}: fewer than {_FEW_ERRORS} errors each are too "
+        "few to compare these decoders well."
+    )
+    if all(row.provenance.get("sampled") for row in few):
+        line += " Raise shots=, or estimate their rates with sampling=splitting."
+    yield line
 
 
 def _remarks_on_row(row: Row) -> Iterator[str]:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import stim
@@ -19,6 +19,8 @@ from qembench.decoding._shots import Shots, blocks
 from qembench.decoding._sweep import Sweep
 
 MAX_SHOTS = 10**18  # shots are numbered and counted in int64
+
+DEFAULT_PRECISION = 0.1
 
 # A data seed has 32 bits, so a seed with this offset never gives the test shots.
 _TRAINING_SEED_OFFSET = 2**32
@@ -44,6 +46,9 @@ class Dataset:
         postselect: Detector indices. A shot that fires one is discarded before any decoder sees it.
         invariants: Sets of detectors whose parity no error of the model can change. A shot in
             which one is odd has no explanation: no decoder sees it, and it counts as an error.
+        sampling: With "splitting", the error rate is estimated from sets of faults of the source of
+            the test shots, whose number then plays no part. That reaches far lower rates.
+        precision: The relative standard error at which splitting stops.
     """
 
     model: stim.DetectorErrorModel
@@ -58,8 +63,11 @@ class Dataset:
     sweep: Sweep | None = None
     postselect: Sequence[int] = ()
     invariants: Sequence[Sequence[int]] = ()
+    sampling: Literal["direct", "splitting"] = "direct"
+    precision: float = DEFAULT_PRECISION
 
     def __post_init__(self) -> None:
+        self._check_sampling()
         if self.shots < 1:
             raise ValueError("a data set needs at least one test shot")
         if self.shots > MAX_SHOTS:
@@ -89,6 +97,25 @@ class Dataset:
     def unexplained(self, detections: NDArray[np.uint8]) -> NDArray[np.bool_]:
         """Mark the shots that break one of the `invariants`: bool, shape (shots,)."""
         return _has_odd_parity(detections, self.invariants)
+
+    def _check_sampling(self) -> None:
+        if self.sampling == "direct":
+            if self.precision != DEFAULT_PRECISION:
+                raise InputError(
+                    "precision= needs sampling=splitting; direct sampling stops at shots= or "
+                    "max_errors="
+                )
+        elif self.sampling != "splitting":
+            raise InputError(f"sampling must be direct or splitting, not {self.sampling!r}")
+        elif isinstance(self.test, Shots):
+            raise InputError(
+                "sampling=splitting draws its own faults from an error model, so it cannot test on "
+                "recorded shots"
+            )
+        elif self.max_errors:
+            raise InputError("sampling=splitting stops at precision=, and takes no max_errors=")
+        elif not 0 < self.precision < 1:
+            raise InputError(f"precision must be between 0 and 1, not {self.precision}")
 
     @cached_property
     def _test_sampler(self) -> BlockSampler:

@@ -1,5 +1,6 @@
 """Writes a task's data in stim's formats, and rows in sinter's, for `qembench export`."""
 
+import logging
 import shutil
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
@@ -8,6 +9,9 @@ from pathlib import Path
 from qembench import InputError, Row
 from qembench.decoding._data import Dataset
 from qembench.decoding._shots import Shots, packed_width
+from qembench.decoding._splitting.totals import is_estimate
+
+_log = logging.getLogger("qembench")
 
 
 def write_data(data: Dataset, folder: Path) -> None:
@@ -48,11 +52,20 @@ def _write_shots(chunks: Iterable[Shots], folder: Path, prefix: str) -> None:
 
 
 def write_sinter_csv(rows: Sequence[Row], path: Path) -> None:
-    """Write rows as a statistics file that `sinter plot` can read."""
+    """Write rows as a statistics file that `sinter plot` can read.
+
+    That format holds counts of shots and errors, so estimates from splitting are left out.
+    """
     import sinter
 
+    counted = [row for row in rows if not is_estimate(row)]
+    if len(counted) < len(rows):
+        _log.warning(
+            "%s holds only counted errors, so estimates from splitting are only in rows.csv",
+            path.name,
+        )
     lines = [sinter.CSV_HEADER]
-    for row in rows:
+    for row in counted:
         stats = sinter.TaskStats(
             strong_id=row.provenance["key"],
             decoder=row.method,

@@ -21,6 +21,7 @@ from qembench.decoding import (
 from qembench.decoding._data import Dataset, position_in_sweep
 from qembench.decoding._method import Decoder, Learns
 from qembench.decoding._shots import Shots
+from qembench.decoding._splitting import totals as splitting
 
 
 class Decoding(BaseKind):
@@ -31,13 +32,10 @@ class Decoding(BaseKind):
 
     # Running a test in chunks
     train = staticmethod(_drive.train)
-    part = staticmethod(_drive.part)
-    combine = staticmethod(_totals.combine)
 
     # Leaderboards and reports
     columns = _board.COLUMNS
     remarks = staticmethod(_board.remarks)
-    pooled = staticmethod(_totals.pooled)
     plots = staticmethod(_plots.confidence_plots)
     summary_plots = staticmethod(_plots.sweep_plots)
     sweep_of = staticmethod(_plots.sweep_of)
@@ -60,17 +58,16 @@ class Decoding(BaseKind):
     task_checks = _checks.TASK_CHECKS
 
     def evaluate(self, data: Dataset, method: Any, seed: int) -> Outcome:
-        """Fit a decoder and score it in this process, until the shots or `max_errors` end it."""
+        """Fit a decoder and score it in this process, until its stopping rule ends the test."""
         rule = self.extent(data)
         fit = self.train(data, method, seed)
         parts: dict[range, Outcome] = {}
-        position = errors = 0
+        position = 0
         while position < rule.size:
-            span = range(position, rule.checkpoint(position))
+            span = range(position, rule.chunk_end(position))
             parts[span] = self.part(data, method, span)
             position = span.stop
-            errors += parts[span].counts["errors"]
-            if rule.limit and errors >= rule.limit:
+            if position == rule.checkpoint(span.start) and rule.is_met(list(parts.values())):
                 break
         return self.combine(rule, fit, parts)
 
@@ -83,13 +80,34 @@ class Decoding(BaseKind):
             "max_errors": data.max_errors,
             "sweep": position_in_sweep(data),
         }
+        if data.sampling == "splitting":
+            return splitting.stopping_rule(data.precision, facts)
         return StoppingRule(
             size=int(data.shots), unit="shots", tally="errors", limit=data.max_errors, facts=facts
         )
 
+    def part(self, data: Dataset, method: Any, span: range) -> Outcome:
+        """Decode the test shots that `span` numbers, or make that run of splitting."""
+        if data.sampling == "direct":
+            return _drive.part(data, method, span)
+        from qembench.decoding._splitting import runs  # it imports numba, which is slow
+
+        (number,) = span
+        return runs.run(data, method, number)
+
+    def combine(
+        self, extent: StoppingRule, fit: Outcome, parts: Mapping[range, Outcome]
+    ) -> Outcome:
+        """Add up the fit and the parts of a test."""
+        return (splitting if extent.precision else _totals).combine(extent, fit, parts)
+
+    def pooled(self, rows: Sequence[Row]) -> Row | None:
+        """Add up one decoder's seeds, if they are simply more shots or more runs."""
+        return (splitting if splitting.is_estimate(rows[0]) else _totals).pooled(rows)
+
     def p_value(self, a: Mapping[str, NDArray[Any]], b: Mapping[str, NDArray[Any]]) -> float:
         """Test whether two decoders' error rates differ, shot by shot where they share shots."""
-        return _totals.p_value(a, b)
+        return (splitting if "estimate" in a else _totals).p_value(a, b)
 
     def summary(self, rows: Sequence[Row]) -> list[str]:
         """Return lines with the error per cycle, Λ and threshold of each sweep."""

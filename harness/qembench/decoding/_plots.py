@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from qembench import Metric, Plot, Row, Series
 from qembench.decoding import _confidence
 from qembench.decoding._scaling.points import rows_to_fit
+from qembench.decoding._splitting.totals import is_estimate
 from qembench.decoding._sweep import Sweep
 
 _AXIS_LABELS = {"p": "physical error rate p", "d": "distance d", "rounds": "rounds"}
@@ -90,12 +91,15 @@ def sweep_of(row: Row) -> str | None:
 def sweep_plots(rows: Sequence[Row]) -> list[Plot]:
     """Plot each sweep's error rates against each of p, distance and rounds that varies in it."""
     points: dict[str, dict[str, list[_Point]]] = defaultdict(lambda: defaultdict(list))
+    titles_with_estimates = set()
     for row in rows_to_fit(rows):
         sweep = Sweep(**row.provenance["sweep"])
         title = sweep.series
         if row.profile != "standard":
             title += f" ({row.profile})"
         points[title][row.method].append(_point(row, sweep))
+        if is_estimate(row):
+            titles_with_estimates.add(title)
 
     plots = []
     for title, by_method in points.items():
@@ -105,7 +109,7 @@ def sweep_plots(rows: Sequence[Row]) -> list[Plot]:
                 for method in sorted(by_method)
                 for curve in _curves(method, by_method[method], axis)
             ]
-            plots += _panels(title, axis, curves)
+            plots += _panels(title, axis, curves, has_estimates=title in titles_with_estimates)
     return plots
 
 
@@ -131,9 +135,12 @@ def _curves(method: str, points: Sequence[_Point], axis: str) -> Iterator[_Curve
             yield _Curve(method, setting, sorted(rates), [rates[x] for x in sorted(rates)])
 
 
-def _panels(title: str, axis: str, curves: Sequence[_Curve]) -> list[Plot]:
+def _panels(title: str, axis: str, curves: Sequence[_Curve], *, has_estimates: bool) -> list[Plot]:
     """Make a plot for each decoder or for each setting, whichever gives fewer plots."""
     x_label = _AXIS_LABELS[axis]
+    caption = f"Logical error rate per shot against {x_label}, with 95% intervals."
+    if has_estimates:
+        caption += " Some rates are estimates from splitting."
     methods, settings = {curve.method for curve in curves}, {curve.setting for curve in curves}
     panels: dict[str, list[Series]] = defaultdict(list)
     for curve in curves:
@@ -144,7 +151,7 @@ def _panels(title: str, axis: str, curves: Sequence[_Curve]) -> list[Plot]:
     return [
         Plot(
             title=f"{title}: {panel}",
-            caption=f"Logical error rate per shot against {x_label}, with 95% intervals.",
+            caption=caption,
             x_label=x_label,
             y_label="logical error rate",
             series=series,

@@ -9,10 +9,10 @@ from scipy import special
 from qembench import Metric
 
 
-def binomial(hits: float, trials: float) -> Metric:
-    """Return a rate with its 95% Clopper–Pearson interval."""
-    low = special.betaincinv(hits, trials - hits + 1, 0.025) if hits > 0 else 0
-    high = special.betaincinv(hits + 1, trials - hits, 0.975) if hits < trials else 1
+def binomial(hits: float, trials: float, *, tail: float = 0.025) -> Metric:
+    """Return a rate with its Clopper–Pearson interval, which misses `tail` on each side."""
+    low = special.betaincinv(hits, trials - hits + 1, tail) if hits > 0 else 0
+    high = special.betaincinv(hits + 1, trials - hits, 1 - tail) if hits < trials else 1
     return Metric(hits / trials, low, high)
 
 

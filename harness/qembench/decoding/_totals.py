@@ -58,26 +58,36 @@ def combine(extent: StoppingRule, fit: Outcome, parts: Mapping[range, Outcome]) 
         kept_at_zero.add("foreseen_errors")
     counts["rounds"] = facts["rounds"] or 0
 
-    provenance = {name: facts[name] for name in ("sweep", "max_errors") if facts.get(name)}
-    provenance |= {"sampled": facts["sampled"], "observables": facts["observables"]}
     return Outcome(
         metrics={name: metric for name, metric in metrics.items() if metric},
         counts={name: int(n) for name, n in counts.items() if n or name in kept_at_zero},
         cost=dict(cost),
-        seconds={**seconds, **_latency_percentiles(parts)},
+        seconds={**seconds, **latency_percentiles(parts)},
         samples={
             "failed": _join_failures(parts),
             **sums,
             "spans": _merge_spans(list(parts)),
             **total_samples(errors, kept, SAMPLED if facts["sampled"] else RECORDED),
         },
-        provenance=provenance,
+        provenance=row_provenance(facts),
     )
+
+
+def row_provenance(facts: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the facts of a stopping rule that a row keeps."""
+    provenance = {name: facts[name] for name in ("sweep", "max_errors") if facts.get(name)}
+    return provenance | {"sampled": facts["sampled"], "observables": facts["observables"]}
 
 
 def error_rates(errors: int, shots: int, rounds: int | None, observables: int) -> dict[str, Metric]:
     """Return the logical error rate per shot and, if there are rounds, per round."""
-    per_shot = binomial(errors, shots)
+    return with_rate_per_round(binomial(errors, shots), rounds, observables)
+
+
+def with_rate_per_round(
+    per_shot: Metric, rounds: int | None, observables: int
+) -> dict[str, Metric]:
+    """Return a row's metrics: the rate per shot and, if there are rounds, the rate per round."""
     metrics = {"logical_error_rate": per_shot}
     if rounds:
         value_and_interval = (per_round(rate, rounds, observables) for rate in astuple(per_shot))
@@ -147,7 +157,8 @@ def _decoded_mask(samples: _Samples, size: int) -> NDArray[np.uint8]:
     return mask[:size]
 
 
-def _latency_percentiles(parts: Mapping[range, Outcome]) -> dict[str, float]:
+def latency_percentiles(parts: Mapping[range, Outcome]) -> dict[str, float]:
+    """Return the median and the 99th percentile of the seconds that single shots took."""
     latencies = np.concatenate([part.samples.get("latencies", ()) for part in parts.values()])
     if not len(latencies):
         return {}

@@ -8,7 +8,15 @@ from qembench.decoding import Dataset, Sweep
 from qembench_qec.circuits.bicycle import CODES, bicycle_memory
 from qembench_qec.circuits.si1000 import with_si1000
 from qembench_qec.tasks.basis import Detectors
-from qembench_qec.tasks.memory import detectors_param, max_errors_param, memory_dataset, shots_param
+from qembench_qec.tasks.memory import (
+    Sampling,
+    detectors_param,
+    max_errors_param,
+    memory_dataset,
+    precision_param,
+    sampling_param,
+    shots_param,
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +37,8 @@ class BicycleMemory:
     detectors: Detectors = detectors_param()
     shots: int = shots_param(2000, smoke=20)
     max_errors: int | None = max_errors_param()
+    sampling: Sampling = sampling_param()
+    precision: float = precision_param()
 
     def load(self, seed: int) -> Dataset:
         distance = CODES[self.code].distance
@@ -46,4 +56,6 @@ class BicycleMemory:
             shots=self.shots,
             seed=seed,
             max_errors=self.max_errors,
+            sampling=self.sampling,
+            precision=self.precision,
         )

@@ -10,10 +10,13 @@ from qembench_qec.circuits.superdense import superdense_memory
 from qembench_qec.files.dem import MAX_DETECTORS, check_limit
 from qembench_qec.tasks.basis import Detectors
 from qembench_qec.tasks.memory import (
+    Sampling,
     circuit_name,
     detectors_param,
     max_errors_param,
     memory_dataset,
+    precision_param,
+    sampling_param,
     shots_param,
 )
 
@@ -29,6 +32,8 @@ class ColorMemory:
     detectors: Detectors = detectors_param()
     shots: int = shots_param(20_000)
     max_errors: int | None = max_errors_param()
+    sampling: Sampling = sampling_param()
+    precision: float = precision_param()
 
     def __post_init__(self) -> None:
         if self.d % 2 == 0:
@@ -47,4 +52,6 @@ class ColorMemory:
             shots=self.shots,
             seed=seed,
             max_errors=self.max_errors,
+            sampling=self.sampling,
+            precision=self.precision,
         )

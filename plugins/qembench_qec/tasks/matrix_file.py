@@ -13,7 +13,14 @@ from qembench.decoding import Dataset, Sweep
 from qembench_qec import gf2
 from qembench_qec.files.dem import MAX_OBSERVABLES
 from qembench_qec.files.matrices import read_matrix
-from qembench_qec.tasks.memory import MAX_DISTANCE, max_errors_param, shots_param
+from qembench_qec.tasks.memory import (
+    MAX_DISTANCE,
+    Sampling,
+    max_errors_param,
+    precision_param,
+    sampling_param,
+    shots_param,
+)
 
 _MAX_DEPOLARIZING_P = 0.75  # beyond this, the channel is no product of independent errors
 
@@ -35,6 +42,8 @@ class MatrixFile:
     )
     shots: int = shots_param(100_000)
     max_errors: int | None = max_errors_param()
+    sampling: Sampling = sampling_param()
+    precision: float = precision_param()
 
     def __post_init__(self) -> None:
         if not (self.hx or self.hz):
@@ -59,6 +68,8 @@ class MatrixFile:
             test=self.shots,
             seed=seed,
             max_errors=self.max_errors,
+            sampling=self.sampling,
+            precision=self.precision,
             sweep=sweep,
         )
 

@@ -1,6 +1,6 @@
 """The parameters that decoding tasks share, and the data set of a generated memory experiment."""
 
-from typing import Any
+from typing import Any, Literal
 
 import stim
 
@@ -8,6 +8,8 @@ from qembench import param
 from qembench.decoding import Dataset, Sweep
 from qembench_qec.files.dem import check_size, model_of
 from qembench_qec.tasks.basis import Detectors, select_detectors
+
+Sampling = Literal["direct", "splitting"]
 
 MAX_SHOTS = 10**18  # shots are numbered and counted in int64
 MAX_DISTANCE = MAX_ROUNDS = 10**8  # of a user's file; no circuit within the limits has more
@@ -23,6 +25,27 @@ def shots_param(standard: int, smoke: int = 1000, help: str = "The number of tes
 def max_errors_param() -> Any:
     """Declare the parameter `max_errors`."""
     return param(None, low=1, extent=True, help="Stop a decoder soon after this many errors.")
+
+
+def sampling_param() -> Any:
+    """Declare the parameter `sampling`."""
+    return param(
+        "direct",
+        neutral=True,
+        help="direct counts the errors in shots. splitting estimates rates too low to count.",
+    )
+
+
+def precision_param() -> Any:
+    """Declare the parameter `precision`."""
+    return param(
+        Dataset.precision,
+        low=0.005,
+        high=0.5,
+        neutral=True,
+        extent=True,
+        help="The relative standard error at which splitting stops.",
+    )
 
 
 def detectors_param() -> Any:
@@ -48,6 +71,8 @@ def memory_dataset(
     shots: int,
     seed: int,
     max_errors: int | None,
+    sampling: Sampling,
+    precision: float,
 ) -> Dataset:
     """Build the data set that samples `shots` test shots of a noisy circuit."""
     name = circuit_name(sweep.distance, rounds)
@@ -60,5 +85,7 @@ def memory_dataset(
         test=shots,
         seed=seed,
         max_errors=max_errors,
+        sampling=sampling,
+        precision=precision,
     )
     return select_detectors(data, detectors)

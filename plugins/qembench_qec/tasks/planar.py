@@ -9,7 +9,13 @@ import numpy as np
 from qembench import param
 from qembench.decoding import Code, Dataset, Sampler, Shots, Sweep
 from qembench_qec.dem.mechanisms import incidence
-from qembench_qec.tasks.memory import max_errors_param, shots_param
+from qembench_qec.tasks.memory import (
+    Sampling,
+    max_errors_param,
+    precision_param,
+    sampling_param,
+    shots_param,
+)
 
 _VALIDATION_SHOTS = 20_000
 
@@ -30,6 +36,8 @@ class Planar:
     )
     shots: int = shots_param(100_000)
     max_errors: int | None = max_errors_param()
+    sampling: Sampling = sampling_param()
+    precision: float = precision_param()
 
     def load(self, seed: int) -> Dataset:
         code = planar_code(self.d, self.p)
@@ -42,6 +50,8 @@ class Planar:
             test=self.shots,
             seed=seed,
             max_errors=self.max_errors,
+            sampling=self.sampling,
+            precision=self.precision,
             training=functools.cache(functools.partial(self._training, training_seed)),
             sweep=Sweep(series=series, distance=self.d, p=self.p),
         )

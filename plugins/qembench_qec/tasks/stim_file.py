@@ -19,8 +19,11 @@ from qembench_qec.tasks.memory import (
     MAX_DISTANCE,
     MAX_ROUNDS,
     MAX_SHOTS,
+    Sampling,
     detectors_param,
     max_errors_param,
+    precision_param,
+    sampling_param,
     shots_param,
 )
 from qembench_qec.tasks.recorded import likelihood_prior, training_on
@@ -104,6 +107,8 @@ class StimFile:
         neutral=True,
         help="The physical error rate; by default, from the file's name.",
     )
+    sampling: Sampling = sampling_param()
+    precision: float = precision_param()
 
     def __post_init__(self) -> None:
         if not (self.circuit or self.dem):
@@ -111,6 +116,11 @@ class StimFile:
         if self.measurements and (self.detections or self.observables or not self.circuit):
             raise InputError(
                 "measurements= needs circuit=, and takes the place of detections= and observables="
+            )
+        if self.sampling == "splitting" and (self.detections or self.measurements):
+            raise InputError(
+                "sampling=splitting draws its own faults from an error model, so it cannot test on "
+                "recorded shots; leave out detections= and measurements="
             )
         if self.prior != "given" and not self.split:
             raise InputError(f"prior={self.prior} needs training shots: give split=")
@@ -140,6 +150,8 @@ class StimFile:
             test=self.shots or self.default_shots,
             seed=seed,
             max_errors=self.max_errors,
+            sampling=self.sampling,
+            precision=self.precision,
             sweep=sweep,
             postselect=self._postselected_detectors(model),
         )

@@ -12,10 +12,13 @@ from qembench_qec.circuits.si1000 import with_si1000
 from qembench_qec.files.dem import check_size
 from qembench_qec.tasks.basis import Detectors
 from qembench_qec.tasks.memory import (
+    Sampling,
     circuit_name,
     detectors_param,
     max_errors_param,
     memory_dataset,
+    precision_param,
+    sampling_param,
     shots_param,
 )
 
@@ -37,6 +40,8 @@ class SurfaceMemory:
         "superconducting-inspired noise.",
     )
     detectors: Detectors = detectors_param()
+    sampling: Sampling = sampling_param()
+    precision: float = precision_param()
 
     def load(self, seed: int) -> Dataset:
         rounds = self.rounds or self.d
@@ -51,6 +56,8 @@ class SurfaceMemory:
             shots=self.shots,
             seed=seed,
             max_errors=self.max_errors,
+            sampling=self.sampling,
+            precision=self.precision,
         )
 
     def _circuit(self, rounds: int) -> stim.Circuit:

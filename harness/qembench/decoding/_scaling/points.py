@@ -6,14 +6,15 @@ observable's fidelity, 1 − 2q, then falls by the same factor in each round.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
 from toolz import groupby
 
 from qembench import Row
-from qembench.decoding._scaling.line import Estimate
+from qembench.decoding._scaling.line import Z_95, Estimate
+from qembench.decoding._splitting import totals as splitting
 from qembench.decoding._sweep import Sweep
 from qembench.decoding._totals import kept_shots, pooled
 
@@ -77,19 +78,45 @@ class Point:
 
 
 def rows_to_fit(rows: Sequence[Row]) -> list[Row]:
-    """Pick each decoder's largest run at each position, and pool seeds where that is valid."""
-    swept = [row for row in rows if "sweep" in row.provenance and row.method != "trivial"]
+    """Pick each decoder's most precise row at each position, and pool seeds where that is valid."""
+    swept = [
+        row
+        for row in rows
+        if "sweep" in row.provenance
+        and "unranked" not in row.provenance
+        and row.method != "trivial"
+    ]
 
     def position(row: Row) -> object:
         return Sweep(**row.provenance["sweep"]), row.counts.get("rounds"), row.method, row.profile
 
     chosen: list[Row] = []
     for runs in groupby(position, swept).values():
-        by_seed = groupby(lambda row: row.seed, runs)
-        largest = [max(same_seed, key=kept_shots) for same_seed in by_seed.values()]
-        pool = pooled(sorted(largest, key=lambda row: row.seed)) if len(largest) > 1 else None
-        chosen += [pool] if pool else largest
+        counted = [row for row in runs if not splitting.is_estimate(row)]
+        estimated = [row for row in runs if splitting.is_estimate(row)]
+        candidates = [
+            *_largest_pooled(counted, kept_shots, pooled),
+            *_largest_pooled(estimated, lambda row: row.counts["splitting_runs"], splitting.pooled),
+        ]
+        by_seed = groupby(lambda row: row.seed, candidates)
+        chosen += [min(same_seed, key=_relative_width) for same_seed in by_seed.values()]
     return chosen
+
+
+def _largest_pooled(
+    rows: Sequence[Row], size: Callable[[Row], int], pool: Callable[[Sequence[Row]], Row | None]
+) -> list[Row]:
+    """Return each seed's largest row, which holds its smaller ones, or the pool of those rows."""
+    by_seed = groupby(lambda row: row.seed, rows)
+    largest = [max(same_seed, key=size) for same_seed in by_seed.values()]
+    total = pool(sorted(largest, key=lambda row: row.seed)) if len(largest) > 1 else None
+    return [total] if total else largest
+
+
+def _relative_width(row: Row) -> float:
+    """Return the logarithm of the ratio of the two ends of a row's interval."""
+    rate = row.metrics["logical_error_rate"]
+    return math.log(rate.high / rate.low) if rate.low else math.inf
 
 
 def points_of(rows: Sequence[Row]) -> list[Point]:
@@ -103,6 +130,11 @@ def points_of(rows: Sequence[Row]) -> list[Point]:
         for row in rows
         if row.metrics["logical_error_rate"].low > 0.5
     }
+    with_estimates = {
+        (row.provenance["sweep"]["series"], row.method)
+        for row in rows
+        if splitting.is_estimate(row)
+    }
     points = []
     for row in rows:
         sweep = Sweep(**row.provenance["sweep"])
@@ -112,8 +144,9 @@ def points_of(rows: Sequence[Row]) -> list[Point]:
         if not 0 < rate < 1 - 0.5**observables:
             continue
         run = f", {row.profile} seed {row.seed}" if has_several_runs else ""
+        mark = " (with estimates)" if (sweep.series, row.method) in with_estimates else ""
         point = Point(
-            title=f"{sweep.series}{run}, {row.method}",
+            title=f"{sweep.series}{run}, {row.method}{mark}",
             sweep=sweep,
             rounds=row.counts.get("rounds"),
             observables=observables,
@@ -127,4 +160,6 @@ def points_of(rows: Sequence[Row]) -> list[Point]:
 def _standard_error(row: Row) -> float:
     """Return the standard error of a row's logical error rate."""
     rate = row.metrics["logical_error_rate"].value
+    if splitting.is_estimate(row):  # its interval also allows for the small number of runs
+        return rate * _relative_width(row) / (2 * Z_95)
     return math.sqrt(rate * (1 - rate) / kept_shots(row))
