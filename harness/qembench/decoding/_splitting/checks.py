@@ -58,8 +58,8 @@ def raised_noise_check(runs: Sequence[Outcome]) -> RaisedNoiseCheck | None:
     residuals = [c["predicted"] / predicted - c["errors"] / max(errors, 1) for c in checks]
     spread = statistics.stdev(residuals) * math.sqrt(len(checks))
     relative_error = max(spread, 1 / math.sqrt(max(errors, 1)))
-    margin = Estimate(predicted, relative_error, len(checks)).margin(_TAIL)
-    has_passed = bool(predicted / margin <= max(errors, 1) <= predicted * margin)
+    low, high = Estimate(predicted, relative_error, len(checks)).limits(_TAIL)
+    has_passed = low <= max(errors, 1) <= high
     scale = statistics.median(check["scale"] for check in checks)
     return RaisedNoiseCheck(scale, errors, predicted, has_passed)
 

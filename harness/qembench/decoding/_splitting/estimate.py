@@ -8,7 +8,10 @@ from scipy import special
 
 from qembench import Metric
 
-_LARGEST_EXPONENT = 100  # keeps the margin of very few runs finite
+# Chosen on simulated log-normal runs that stop at a precision, where 95% intervals otherwise cover
+# as little as 83%.
+_SKEW_ALLOWANCE = 1.5
+_LARGEST_EXPONENT = 100  # keeps the limits of very few runs finite
 
 
 class Estimate(NamedTuple):
@@ -41,20 +44,20 @@ class Estimate(NamedTuple):
         """Kish's effective number of runs, which is small if a few of them hold most of the sum."""
         return self.runs / (1 + (self.runs - 1) * self.relative_error**2)
 
-    def margin(self, tail: float) -> float:
-        """Return the factor by which the true mean lies above this one with probability `tail`.
+    def limits(self, tail: float) -> tuple[float, float]:
+        """Return the ends of an interval that misses the true mean by about `tail` on each side.
 
-        Student's interval is taken on a logarithmic scale, since runs are skewed upwards.
+        Runs are skewed upwards. So this is Student's interval on a logarithmic scale, and its upper
+        end reaches further, by a share that vanishes as the interval narrows.
         """
-        exponent = special.stdtrit(self.runs - 1, 1 - tail) * self.relative_error
-        return math.exp(min(exponent, _LARGEST_EXPONENT))
+        below = special.stdtrit(self.runs - 1, 1 - tail) * self.relative_error
+        above = min(below * (1 + _SKEW_ALLOWANCE * below), _LARGEST_EXPONENT)
+        return self.mean * math.exp(-below), self.mean * math.exp(above)
 
     def interval(self, tail: float = 0.025) -> Metric:
-        """Return the mean as a rate, with an interval that misses `tail` on each side."""
-        if self.runs < 2:
-            return Metric(min(self.mean, 1), 0, 1)
-        factor = self.margin(tail)
-        return Metric(*(min(end, 1) for end in (self.mean, self.mean / factor, self.mean * factor)))
+        """Return the mean as a rate, with its `limits`."""
+        low, high = self.limits(tail) if self.runs > 1 else (0, 1)
+        return Metric(*(min(rate, 1) for rate in (self.mean, low, high)))
 
     def p_value(self, other: Self) -> float:
         """Run Welch's two-sided test on the logarithms of two means."""
