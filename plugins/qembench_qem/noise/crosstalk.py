@@ -34,7 +34,8 @@ class Crosstalk(NamedTuple):
             InputError: They are malformed.
         """
         properties = backend.properties() if hasattr(backend, "properties") else None
-        if hasattr(properties, "general"):  # Its own `to_dict` would convert every gate too.
+        if properties is not None and hasattr(properties, "general"):
+            # Its own `to_dict` would convert every gate too.
             properties = {
                 "general": [record.to_dict() for record in properties.general],
                 "general_qlists": getattr(properties, "general_qlists", ()),
