@@ -53,8 +53,8 @@ def test_every_generated_task_takes_a_noise_and_a_scale(start):
 
 
 def test_a_molecule_takes_them_too():
-    data = task("molecule[stretch=1,labels=none,noise=mixed,noise_scale=0.5]").instance.load(100)
-    assert data.backend().calibration.readout[0] == pytest.approx([0.019] * 2)
+    molecule = task("molecule[noise=mixed,noise_scale=0.5]").instance
+    assert molecule._noise(8, seed=100).readout[0] == pytest.approx([0.019] * 2)
 
 
 def test_the_seed_draws_the_chip_which_drifts_and_does_not_claim_an_exact_calibration():
