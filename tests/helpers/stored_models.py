@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import stim
+from special_methods import NEED_A_SPECIAL_TASK
 
 import qembench
 from qembench._planning.registry import discover
@@ -23,7 +24,7 @@ from qembench_qem.tasks.trotter import Trotter6
 
 FORMAT_1 = Path(__file__).parents[1] / "models" / "format-1"
 FORMAT_2 = FORMAT_1.with_name("format-2")
-METHODS = sorted(discover().entries["method"])
+METHODS = sorted(set(discover().entries["method"]) - NEED_A_SPECIAL_TASK)  # Those store nothing.
 _SELECTORS = {"sinter": "sinter[decoder=pymatching]", "recurrent": "recurrent[base=matching]"}
 _CODES = {"chromobius": "color-memory", "posterior": "planar[d=4]"}
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from qiskit.quantum_info import Clifford, Statevector
+from special_methods import NEED_A_SPECIAL_TASK
 
 from qembench._planning.registry import discover
 from qembench._planning.selection import select_methods, select_tasks
@@ -17,7 +18,11 @@ from qembench_qem.methods.raw import Raw
 from qembench_qem.tasks.trotter import Trotter6
 
 REGISTRY = discover()
-METHODS = [name for name, e in REGISTRY.entries["method"].items() if e.plugin == "qembench:qem"]
+METHODS = [
+    name
+    for name, entry in REGISTRY.entries["method"].items()
+    if entry.plugin == "qembench:qem" and name not in NEED_A_SPECIAL_TASK
+]
 SMALL = {"train": 16, "validation": 4, "test": 10}
 BUDGET = 10 * 10_000
 
@@ -215,3 +220,12 @@ def test_a_board_names_its_assumptions(cli):
     assert "Assumptions: no exact labels, no exact calibration, and training shots are" in boards
     for words in ("total shots", "bias (slope)", "Shot noise alone", " damping "):
         assert boards.count(words) == 2, words
+
+
+def test_the_methods_that_need_a_chip_or_a_symmetry_keep_to_the_budget_too():
+    sizes = "qubits=4,train=2,validation=2,test=3"
+    data = load(f"heisenberg[noise=realistic-manila,conditions=lab,{sizes}]")
+    for name in [*sorted(NEED_A_SPECIAL_TASK), "twirl+dd+postselect+odr"]:
+        method = select_methods(REGISTRY, name, "smoke")[0].build("smoke")
+        cost = Mitigation().evaluate(data, method, 0).cost
+        assert 0.99 * 3 * 10_000 <= cost["fit_shots"] + cost["predict_shots"] <= 3 * 10_000, name

@@ -7,6 +7,7 @@ import pytest
 from qiskit import QuantumCircuit, qasm2, qasm3, qpy
 from qiskit.circuit import Parameter
 from qiskit.quantum_info import Operator, SparsePauliOp
+from special_methods import NEED_A_SPECIAL_TASK
 
 from qembench import InputError
 from qembench._contract.journal import Journal, recording
@@ -20,7 +21,11 @@ from qembench_qem.noise.named import named_noise
 from qembench_qem.tasks.table import Table
 
 REGISTRY = discover()
-METHODS = [name for name, e in REGISTRY.entries["method"].items() if e.plugin == "qembench:qem"]
+METHODS = [
+    name
+    for name, entry in REGISTRY.entries["method"].items()
+    if entry.plugin == "qembench:qem" and name not in NEED_A_SPECIAL_TASK
+]
 
 Z_SAMPLE = Sample(id=0, circuit=QuantumCircuit(1), observable=SparsePauliOp("Z"))
 

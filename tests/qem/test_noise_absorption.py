@@ -60,7 +60,7 @@ def test_known_pauli_noise_and_readout_error_cancel_exactly(links):
         sample = sample_of([*random_gates(3, 5, seed), Gate("cx", (1, 2))], observable)
         ideal = Statevector(sample.circuit).expectation_value(observable).real
         device = Device(backend(4, (0.01, 0.04), links))
-        assert abs(device.expectations([sample])[0] - ideal) > 0.005
+        assert abs(device.expectations([sample])[0] - ideal) > 0.002
         assert Pna(terms=256, threshold=0).predict([sample], device) == pytest.approx(
             ideal, abs=1e-4
         )

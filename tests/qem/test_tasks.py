@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import torch
 from qiskit.quantum_info import Statevector
+from special_methods import NEED_A_SPECIAL_TASK
 
 import qembench
 from qembench._planning.registry import discover
@@ -39,7 +40,7 @@ def test_every_method_runs_on_every_task_within_its_budget(task):
         pytest.importorskip("pyscf", reason="needs the chem extra")
     data = load(task)
     budget = sum(sample.shots for sample in data.test.samples)
-    for name in METHODS:
+    for name in sorted(set(METHODS) - NEED_A_SPECIAL_TASK):
         outcome = Mitigation().evaluate(data, method(name), 0)
         spends_all = 0.99 * budget <= outcome.cost["predict_shots"] <= budget
         assert spends_all == (name not in ("blind", "classical")), name
@@ -50,9 +51,9 @@ def test_the_main_job_is_all_ok_and_the_same_for_any_jobs(tmp_path):
         qembench.run(task="trotter6", profile="smoke", jobs=jobs, out=tmp_path / str(jobs))
         for jobs in (1, 2)
     )
-    assert {row.method: row.status for row in one if row.method in METHODS} == dict.fromkeys(
-        METHODS, "ok"
-    )
+    in_all = [name for name in METHODS if REGISTRY.find("method", name).in_all]
+    statuses = {row.method: row.status for row in one if row.method in METHODS}
+    assert statuses == dict.fromkeys(in_all, "ok")
     assert [row.metrics for row in one] == [row.metrics for row in two]
 
 
