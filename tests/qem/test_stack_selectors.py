@@ -3,8 +3,10 @@
 import io
 import json
 import pickle
+import warnings
 import zipfile
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -161,3 +163,14 @@ def test_a_stack_passes_qembench_check():
     (report,) = check_named(REGISTRY, "trex+odr", TASK)
     assert report.subject.startswith("method trex+odr")
     assert [finding for finding in report.findings if finding.status != "ok"] == []
+
+
+def test_a_stack_that_was_saved_before_still_mitigates():
+    """`qembench fit` wrote the file, from 60 circuits of trotter6. It never changes."""
+    model = qembench.load_model(Path(__file__).with_name("stored-stack.model"))
+    assert model.method.labels == ("twirl[circuits=4]", "trex[twirls=3]", "rescale")
+    data = Trotter6(train=1, validation=1, test=20).load(5)
+    with warnings.catch_warnings(action="ignore"):  # of its small training range
+        mitigated = model.predict(data.test.samples, Device(data.backend()))
+    noisy = Device(data.backend()).expectations(data.test.samples)
+    assert np.abs(mitigated - data.test.ideal).mean() < 0.7 * np.abs(noisy - data.test.ideal).mean()

@@ -113,7 +113,7 @@ def _write(model: Any, fit: FitState, refit: bool) -> bytes:
 def _write_stack(model: Any) -> bytes:
     """Write each part as it would be written alone, with the classes that it alone may hold."""
     registry, encoder = discover(), Encoder(AllowedClasses())
-    document = _heading(model, encoder) | {"parts": []}
+    document, parts = _heading(model, encoder), []
     arrays = dict(encoder.arrays)
     for index, (part, label) in enumerate(
         zip(model.method.parts, model.method.labels, strict=True)
@@ -129,9 +129,9 @@ def _write_stack(model: Any) -> bytes:
             entries = _entries(part, state_of(part), encoder, prefix=f"part{index}.")
         except NotPlain as problem:
             raise InputError(f"in its part {label}, {_advice(problem, part)}") from None
-        document["parts"].append(identity | entries)
+        parts.append(identity | entries)
         arrays |= encoder.arrays
-    return container.write_zip(document, arrays)
+    return container.write_zip(document | {"parts": parts}, arrays)
 
 
 def _heading(model: Any, encoder: Encoder) -> dict[str, Any]:

@@ -6,7 +6,7 @@ import copy
 import operator
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -22,61 +22,11 @@ from qembench.mitigation._backend import (
     WithReadout,
 )
 from qembench.mitigation._meter import Meter
+from qembench.mitigation._options import OPTION_PHRASES, Options
 from qembench.mitigation._sample import MAX_SHOTS, Estimates, Sample
 from qembench.mitigation._settings import Setting, allocate, measurement_settings
 
 ErrorSource = Literal["readout", "gates"]
-
-_DECOUPLING_SEQUENCES = ("xx", "xy4")
-# What each option of a request does, for the message when a backend lacks it.
-_OPTION_PHRASES = {
-    "twirls": "twirl gates",
-    "twirl_readout": "twirl measurements",
-    "decoupling": "add decoupling pulses",
-    "symmetry": "post-select shots",
-}
-
-
-@dataclass(frozen=True)
-class _Options:
-    """How a device runs every circuit. `Device.with_options` describes the attributes."""
-
-    twirls: int = 0
-    twirl_readout: bool = False
-    decoupling: str | None = None
-    symmetry: bool = False
-
-    def __post_init__(self) -> None:
-        if operator.index(self.twirls) < 0:
-            raise ValueError(f"twirls cannot be negative, but is {self.twirls}")
-        if self.twirl_readout and not self.twirls:
-            raise ValueError("twirl_readout needs twirls, the number of random circuits")
-        if self.decoupling not in (None, *_DECOUPLING_SEQUENCES):
-            raise ValueError(f"decoupling is 'xx' or 'xy4', not {self.decoupling!r}")
-
-    def request(
-        self, sample: Sample, setting: Setting, shots: int, mixture: Mixture | None
-    ) -> Request:
-        """Return the request that measures one setting of a sample with these options."""
-        symmetry = sample.symmetry if self.symmetry else None
-        if symmetry and max(symmetry.qubits) >= sample.circuit.num_qubits:
-            raise ValueError(
-                f"the symmetry counts qubit {max(symmetry.qubits)}, "
-                f"and the circuit has {sample.circuit.num_qubits} qubits"
-            )
-        if symmetry and not symmetry.is_measurable_with(setting.paulis):
-            symmetry = None
-        return Request(
-            id=sample.id,
-            circuit=sample.circuit,
-            paulis=setting.paulis,
-            shots=shots,
-            mixture=mixture,
-            twirls=self.twirls,
-            twirl_readout=self.twirl_readout,
-            decoupling=self.decoupling,
-            symmetry=symmetry,
-        )
 
 
 class Device:
@@ -98,7 +48,7 @@ class Device:
     def __init__(self, backend: Backend, meter: Meter | None = None) -> None:
         self._backend = BackendWrapper(backend)  # which supplies the members that it lacks
         self._meter = meter or Meter()
-        self._options = _Options()
+        self._options = Options()
 
     @property
     def calibration(self) -> Calibration | None:
@@ -183,7 +133,7 @@ class Device:
         for name, value in changes.items():
             if value and name not in self.supports:
                 obstacle = "this data is recorded" if self.recorded else "this device cannot"
-                raise Skip(f"needs to {_OPTION_PHRASES[name]}, and {obstacle}")
+                raise Skip(f"needs to {OPTION_PHRASES[name]}, and {obstacle}")
         return device
 
     def estimates(self, samples: Sequence[Sample]) -> NDArray[np.float64] | Estimates:

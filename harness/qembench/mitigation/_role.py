@@ -1,6 +1,6 @@
 """What a method can say about itself as a part of a stack, such as `twirl+odr+zne`."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, Protocol, get_args
 
@@ -32,8 +32,8 @@ class Role:
             returns the device's values as they are, and a stack passes it over.
     """
 
-    corrects: Collection[ErrorSource] = ("readout", "gates")
-    needs: Collection[ErrorSource] = ()
+    corrects: tuple[ErrorSource, ...] = ("readout", "gates")
+    needs: tuple[ErrorSource, ...] = ()
     position: Position = "anywhere"
 
     def __post_init__(self) -> None:
