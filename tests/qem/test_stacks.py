@@ -175,7 +175,7 @@ def test_odr_then_zne_is_the_line_through_odr_at_two_scales():
     np.testing.assert_allclose(stacked, (3 * once - thrice) / 2, atol=2e-5)
 
 
-@pytest.mark.parametrize("name", ["zne", "pec", "damping"])
+@pytest.mark.parametrize("name", ["zne[factory=linear]", "pec", "damping"])
 @pytest.mark.parametrize("first", ["readout", "trex"])
 def test_readout_is_corrected_once(first, name):
     data = data_of(MANY_SHOTS)
@@ -335,6 +335,7 @@ def test_a_plugin_can_say_where_it_stands(position, reason):
         Stack(part, "zne")
 
 
+@pytest.mark.filterwarnings("ignore:.*shot noise alone")
 def test_a_stack_mitigates_on_a_fake_backend(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     bell = QuantumCircuit(2)

@@ -40,9 +40,7 @@ class Pea(Extrapolation, NoiseModelMethod):
 
         count("fallbacks", 0)  # The row shows this count even if it stays at zero.
         estimates = [
-            self.extrapolate(
-                self.scales, values, replace(sample, shots=self.shots_per_scale(sample))
-            )
-            for values, sample in zip(np.transpose(by_scale), samples, strict=True)
+            self.extrapolate(self.scales, values, sample)
+            for values, sample in zip(np.transpose(by_scale), per_scale, strict=True)
         ]
         return observables.clip(estimates, samples)

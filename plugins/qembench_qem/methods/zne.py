@@ -22,7 +22,7 @@ class _Scaled(NamedTuple):
     """One sample's folded circuits.
 
     Attributes:
-        sample: The sample to estimate, with the shots of one scale.
+        sample: The unfolded sample, with the shots of one scale.
         variants: What to run at each scale.
         scales: The scale that each variant reached.
     """
@@ -55,7 +55,7 @@ class Zne(Extrapolation):
         gate_noise, folding = noise_of(device.calibration), self._folding_on(device)
 
         def scaled(index: int) -> _Scaled:
-            return self._scaled(samples[index], measured[index], gate_noise, folding)
+            return self._scaled(measured[index], gate_noise, folding)
 
         if "gates" in device.corrected:
             return self._from_mitigated(scaled, samples, device)
@@ -72,10 +72,8 @@ class Zne(Extrapolation):
             )
         return folding
 
-    def _scaled(
-        self, sample: Sample, measured: Sample, gate_noise: Callable[[Gate], float], how: Folding
-    ) -> _Scaled:
-        """Fold to each scale. `measured` is the sample with the observable that is to be run."""
+    def _scaled(self, sample: Sample, gate_noise: Callable[[Gate], float], how: Folding) -> _Scaled:
+        """Fold a sample's circuit to each scale."""
         shots = self.shots_per_scale(sample)
         circuit, rng = gates.indexed(sample.circuit), np.random.default_rng(sample.seed)
         support = observables.support(sample.observable)
@@ -86,7 +84,7 @@ class Zne(Extrapolation):
                 circuit, scale, how, rng, gate_noise, support, shared=is_shared
             )
             built = gates.build(folded, sample.circuit.num_qubits)
-            variants.append(replace(measured, circuit=built, shots=shots))
+            variants.append(replace(sample, circuit=built, shots=shots))
             reached_scales.append(reached)
         return _Scaled(replace(sample, shots=shots), variants, reached_scales)
 

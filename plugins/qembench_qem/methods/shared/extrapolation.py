@@ -74,7 +74,7 @@ class Extrapolation:
 
         Args:
             values: The value at each scale, shape (scales,).
-            sample: The sample to estimate, with the shots of one scale.
+            sample: What was run at each scale, with the shots of one scale.
         """
         scales, values = _merge_close_scales(scales, values)
         if len(scales) < 2:
