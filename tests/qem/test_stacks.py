@@ -349,8 +349,8 @@ def test_a_stack_mitigates_on_a_fake_backend(tmp_path, monkeypatch):
         "twirl[circuits=2]+dd+trex[twirls=1,learning_share=0.5]+zne[folding=global]",
     ):
         estimator = Estimator(FakeManilaV2(), selector, seed=0)
-        (result,) = estimator.run([(bell, "ZZ")], precision=0.008).result()
-        assert result.metadata["shots"] <= 1 / 0.008**2 + 1
+        (result,) = estimator.run([(bell, "ZZ")], precision=0.003).result()
+        assert result.metadata["shots"] <= 1 / 0.003**2 + 1
         errors.append(1 - result.data.evs)
     assert errors[0] > 0.05
     assert abs(errors[1]) < 0.3 * errors[0]
