@@ -335,7 +335,7 @@ def test_a_plugin_can_say_where_it_stands(position, reason):
         Stack(part, "zne")
 
 
-@pytest.mark.filterwarnings("ignore:.*shot noise alone")
+@pytest.mark.filterwarnings("ignore:.*shot noise alone", "ignore:.*were clipped")
 def test_a_stack_mitigates_on_a_fake_backend(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     bell = QuantumCircuit(2)
