@@ -2,7 +2,6 @@
 
 import math
 import re
-import time
 import warnings
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -20,7 +19,7 @@ from qembench_qem.advice.chip import Chip, Clock
 from qembench_qem.advice.report import Advice, Forecast, line_of_python
 from qembench_qem.advice.stand_ins import stand_ins
 from qembench_qem.advice.target import MAX_SHOTS, MIN_SHOTS
-from qembench_qem.advice.trials import Bench, Race, Trial
+from qembench_qem.advice.trials import SCREENING_DRAWS, Bench, Race, Trial
 from qembench_qem.circuits import gates, observables
 from qembench_qem.simulator.ideal import propagated_value
 from qembench_qem.simulator.propagation import Truncated
@@ -49,12 +48,12 @@ CANDIDATES = (
 )
 
 # The processor time for trials, in seconds: for circuits of up to 10 qubits, and for wider ones.
-_NARROW_QUBITS, _NARROW_SECONDS, _WIDE_SECONDS = 10, 30, 150
+_NARROW_QUBITS, _NARROW_SECONDS, _WIDE_SECONDS = 10, 30, 100
 _MAX_IDEAL_ERROR = 0.005  # of an observable's reach; a less exact value cannot score the methods
 _LEAST_SIMULATED_SHOTS = 10**5
 _STAND_INS = 3  # in all, or one for each circuit if that is more
 _MAX_LISTED_QUBITS = 20
-_FEW_DRAWS = 3
+_MUCH_ROUTING = 1.5  # times as many two-qubit gates after routing as before
 
 
 def advise(
@@ -99,25 +98,25 @@ def advise(
     simulated_shots = _simulated_shots(shots, target_error, samples)
 
     seconds = _NARROW_SECONDS if len(chip.line) <= _NARROW_QUBITS else _WIDE_SECONDS
-    deadline = time.process_time() + seconds
-    race = Race()
+    race = None
     with warnings.catch_warnings(action="ignore"):  # Those of single trials mean nothing.
         if ideal is not None:
             values = [value for value, _ in ideal]
             bench = Bench(chip, samples, values, seed=seed, simulated_shots=simulated_shots)
-            race.start(bench, candidates, shots, deadline)
-        uses_stand_ins = ideal is None or len(race.out_of_reach) >= len(race.trials)
-        if uses_stand_ins:
-            bench = _bench_of_stand_ins(chip, samples, seed, simulated_shots)
-            race = Race()
-            race.start(bench, _without("cdr", candidates), shots, deadline + seconds / 2)
+            race = Race(bench, seconds)
+            race.start(candidates, shots)
+        uses_stand_ins = race is None or race.is_out_of_reach
+        if race is None or uses_stand_ins:
+            seconds_left = seconds if race is None else seconds / 2
+            race = Race(_bench_of_stand_ins(chip, samples, seed, simulated_shots), seconds_left)
+            race.start(_without("cdr", candidates), shots)
         if not race.trials:
             reasons = "; ".join(f"{label}: {why}" for label, why in race.left_out.items())
             raise InputError(f"no method could be tried, even on similar circuits. {reasons}")
-        race.finish(bench, deadline)
+        race.finish()
         on_target, needed = None, {}
         if target_error is not None:
-            on_target, needed = target.search(bench, race.trials, target_error, deadline)
+            on_target, needed = target.search(race, target_error)
 
     raw = next((trial for trial in race.trials if trial.label == "raw"), None)
     clock = Clock(chip)
@@ -133,7 +132,7 @@ def advise(
         shots_needed=needed,
         classical_values=ideal and [value for value, _ in ideal],
         heading=_heading(chip, len(samples), shots, race),
-        notes=[*notes, *_notes(race, ideal, uses_stand_ins)],
+        notes=[*notes, *_routing_notes(chip, samples), *_notes(race, ideal, uses_stand_ins)],
     )
 
 
@@ -226,6 +225,18 @@ def _heading(chip: Chip, circuits: int, shots: int, race: Race) -> str:
     )
 
 
+def _routing_notes(chip: Chip, samples: Sequence[Sample]) -> list[str]:
+    circuits, noise = [gates.read(sample.circuit) for sample in samples], chip.noise(0)
+    before = sum(len(gate.qubits) == 2 for circuit in circuits for gate in circuit)
+    after = sum(len(gate.qubits) == 2 for circuit in circuits for gate in noise.route(circuit))
+    if after <= _MUCH_ROUTING * before:
+        return []
+    return [
+        f"Routing on these qubits turns {before:,} two-qubit gates into {after:,}, swaps included. "
+        "Transpiling for the backend first may lower the errors more than any method does."
+    ]
+
+
 def _notes(race: Race, ideal: Sequence[Truncated] | None, uses_stand_ins: bool) -> list[str]:
     notes = []
     if uses_stand_ins:
@@ -235,10 +246,11 @@ def _notes(race: Race, ideal: Sequence[Truncated] | None, uses_stand_ins: bool) 
             "known: Clifford copies with the same gates and other angles. They are only a rough "
             "guide. cdr is left out, since it cannot run on a Clifford circuit."
         )
-    if len(race.trials[0].errors) < _FEW_DRAWS:
+    hurried = [trial.label for trial in race.trials if len(trial.errors) < SCREENING_DRAWS]
+    if hurried:
         notes.append(
-            "The simulations are slow, so there was time for few draws, and the order is "
-            "uncertain. Name fewer methods to give each more."
+            f"These had time for fewer than {SCREENING_DRAWS} draws, so their bias is uncertain: "
+            f"{', '.join(hurried)}. Name fewer methods to give each more."
         )
     labels_by_reason = defaultdict(list)
     for label, reason in race.left_out.items():

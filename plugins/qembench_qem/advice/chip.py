@@ -148,10 +148,10 @@ class Clock:
         return (loading + share * sum(sum(plan.seconds.values()) for plan in plans)) / 60
 
     def _plan(self, requests: Sequence[Request]) -> BatchPlan:
-        """Plan the jobs. The random circuits of a request are all taken to be as long as one."""
+        """Plan the jobs. Random Paulis add little to a shot's time, so they are left out of it."""
         shots, sizes = {}, {}
         for number, request in enumerate(requests):
-            plain = replace(request, mixture=None, decoupling=None, twirls=min(request.twirls, 1))
+            plain = replace(request, mixture=None, decoupling=None, twirls=0, twirl_readout=False)
             key = circuit_and_options(plain)
             if key not in self._sizes:
                 parts = self._builder.circuit_requests([replace(plain, shots=1)])

@@ -28,9 +28,10 @@ from qembench_qem.advice.shot_noise import PAIRS, OutOfReach, OutOfTime, Repeat,
 from qembench_qem.simulator.simulated import simulator
 
 MAX_DRAWS = 12
-_SCREENING_DRAWS = 3  # Every candidate gets so many, if the time allows.
+SCREENING_DRAWS = 3  # Every candidate gets so many, if the time allows.
 _CONTENDING = 1.6  # A candidate whose error is within this factor of the best gets further draws.
-_FIRST_DRAW_SHARE = 0.6  # of the time; the rest is kept for further draws of the contenders
+_LATER_DRAWS_SHARE = 0.4  # of the time is kept for them, even if some candidates get no first draw
+_TOO_HARD = "its circuits are too hard to simulate"
 _NO_SAMPLES = Split([], np.zeros(0))
 
 
@@ -161,37 +162,50 @@ class Bench:
 
 @dataclass
 class Race:
-    """The candidates that could be tried, and the reason for each of the others, by its label."""
+    """Shares some processor time among candidates, and gives most of it to those that may be best.
 
+    Attributes:
+        left_out: The reason for each candidate that could not be tried, by its label.
+        deadline: The `time.process_time` at which the time is up. The clock starts after the
+            first trial, which may have had to compile the simulator.
+    """
+
+    bench: Bench
+    seconds: float
     trials: list[Trial] = field(default_factory=list)
     left_out: dict[str, str] = field(default_factory=dict)
-    out_of_reach: set[str] = field(default_factory=set)
+    deadline: float = math.inf
 
-    def start(self, bench: Bench, methods: Mapping[str, Any], shots: int, deadline: float) -> None:
+    @property
+    def is_out_of_reach(self) -> bool:
+        """Whether at least as many candidates were too hard to simulate as could be tried."""
+        return list(self.left_out.values()).count(_TOO_HARD) >= max(len(self.trials), 1)
+
+    def start(self, methods: Mapping[str, Any], shots: int) -> None:
         """Give each candidate its first draw, in the order given, for as long as time allows."""
-        now = time.process_time()
-        deadline = now + _FIRST_DRAW_SHARE * (deadline - now)
         for label, method in methods.items():
             trial = Trial(label, method, shots)
+            deadline = self.deadline - _LATER_DRAWS_SHARE * self.seconds
+            if len(self.trials) < 2 and not self.left_out:  # Advice needs two, whatever they take.
+                deadline = math.inf
             try:
-                # Two candidates are the least that advice needs, however long they take.
-                bench.add_draw(trial, deadline if len(self.trials) >= 2 else math.inf)
+                self.bench.add_draw(trial, deadline)
             except Skip as skip:
                 self.left_out[label] = f"it {skip}"
             except OutOfReach:
-                self.left_out[label] = "its circuits are too hard to simulate"
-                self.out_of_reach.add(label)
+                self.left_out[label] = _TOO_HARD
             except OutOfTime:
                 self.left_out[label] = "there was no time to simulate it"
             else:
                 self.trials.append(trial)
+            self.deadline = min(self.deadline, time.process_time() + self.seconds)
 
-    def finish(self, bench: Bench, deadline: float) -> None:
+    def finish(self) -> None:
         """Add draws, first for the candidates that may be best, and sort all by their error."""
         stuck: set[str] = set()
         while trial := self._next_to_draw(stuck):
             try:
-                bench.add_draw(trial, deadline)
+                self.bench.add_draw(trial, self.deadline)
             except (Skip, OutOfReach):
                 stuck.add(trial.label)
             except OutOfTime:
@@ -205,8 +219,8 @@ class Race:
         for trial in self.trials:
             contends = trial.label == "raw" or trial.rmse <= _CONTENDING * least_error
             draws = len(trial.errors)
-            if trial.label not in stuck and draws < (MAX_DRAWS if contends else _SCREENING_DRAWS):
+            if trial.label not in stuck and draws < (MAX_DRAWS if contends else SCREENING_DRAWS):
                 # Those that seem far behind wait until the contenders have been screened.
-                turn = draws if contends else draws + _SCREENING_DRAWS
+                turn = draws if contends else draws + SCREENING_DRAWS
                 waiting.append((turn, trial.rmse, trial.label, trial))
         return min(waiting)[-1] if waiting else None
