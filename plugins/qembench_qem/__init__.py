@@ -335,6 +335,12 @@ def qembench_methods() -> list[Spec]:
             citation=_NNAS,
         ),
         _method(
+            "auto",
+            "auto:Auto",
+            "The recommended mitigation: it needs no training, and its intervals allow for bias.",
+            libraries=("numba",),
+        ),
+        _method(
             "gain-net",
             "gain_net:GainNet",
             "Undoes the calibrated damping, with a learned correction and intervals.",

@@ -42,6 +42,20 @@ def fold(gates: Sequence[Gate], scale: float, how: Folding, rng: np.random.Gener
     return _folded(circuit, int(full_folds), extra, how)
 
 
+def fold_evenly(circuit: Indexed, scale: int) -> list[Indexed]:
+    """Return circuits in which each gate has, on average over them, `scale` times its noise.
+
+    An odd scale folds every gate alike, in one circuit. An even scale takes two circuits, which
+    fold alternate layers once more.
+    """
+    full_folds, is_even = divmod(scale - 1, 2)
+    extras = [np.zeros(len(circuit), bool)]
+    if is_even:
+        in_odd_layer = _layer_numbers(circuit) % 2 == 1
+        extras = [in_odd_layer, ~in_odd_layer]
+    return [_folded(circuit, full_folds, extra, "layers") for extra in extras]
+
+
 def fold_noise(
     gates: Sequence[Gate],
     scale: float,
