@@ -122,6 +122,14 @@ def test_few_shots_limit_the_terms_and_too_much_work_falls_back(monkeypatch):
     assert [flag.kind for flag in flags] == ["fallback"]
 
 
+@pytest.mark.parametrize(("layers", "kinds"), [(2, set()), (80, {"weak signal"})])
+def test_an_observable_that_grows_past_the_shot_noise_is_flagged(layers, kinds):
+    sample = sample_of(random_gates(3, layers, seed=0), SparsePauliOp("IIZ"), shots=10_000)
+    with collecting_flags() as flags:
+        Pna().predict([sample], Device(backend(3)))
+    assert {flag.kind for flag in flags} - {"clipped"} == kinds
+
+
 def test_it_needs_a_calibration():
     sample = sample_of(random_gates(3, 1, seed=0), SparsePauliOp("IIZ"))
     with pytest.raises(Skip, match="needs a calibration"):

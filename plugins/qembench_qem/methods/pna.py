@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from qiskit.quantum_info import PauliList, SparsePauliOp
 
 from qembench import Skip, count, param
-from qembench.mitigation import Calibration, Device, Role, Sample
+from qembench.mitigation import Calibration, Device, Role, Sample, flag
 from qembench_qem.circuits import gates, observables
 from qembench_qem.circuits.gates import Gate
 from qembench_qem.circuits.indexed import Indexed
@@ -23,7 +23,7 @@ from qembench_qem.circuits.routing import Router
 from qembench_qem.circuits.transfer import transfer_matrix
 from qembench_qem.methods.readout import corrected_errors, with_readout_inverted
 from qembench_qem.methods.shared.lindblad import MIN_FIDELITY
-from qembench_qem.methods.shared.variants import Plan, run_plans, unmitigated
+from qembench_qem.methods.shared.variants import Plan, is_weak, run_plans, unmitigated
 from qembench_qem.noise.channels import COMMUTATION
 from qembench_qem.simulator.evolver import Evolver
 from qembench_qem.simulator.propagation import carried
@@ -75,6 +75,8 @@ class Pna:
         observable = absorber.observable(circuit, sample.observable, added_terms, self.threshold)
         if observable is None:
             return unmitigated(sample)
+        if is_weak(_norm(sample.observable) / _norm(observable), sample.shots):
+            flag(sample, "weak signal")
         variant = replace(sample, observable=observable)
         if observable.num_qubits > sample.circuit.num_qubits:  # Routing uses further qubits.
             variant = replace(variant, circuit=gates.build(circuit, observable.num_qubits))
@@ -159,6 +161,12 @@ class Absorber:
         if fidelities.min() < MIN_FIDELITY:
             raise Skip(f"the noise of {name} on qubits {qubits} cannot be inverted")
         return fidelities
+
+
+def _norm(observable: SparsePauliOp) -> float:
+    """Return the spread of one shot in the fully mixed state, or 1 for a constant."""
+    is_measured = (observable.paulis.x | observable.paulis.z).any(axis=1)
+    return float(np.linalg.norm(observable.coeffs[is_measured])) or 1.0
 
 
 def _largest(
