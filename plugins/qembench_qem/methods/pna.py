@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 from qiskit.quantum_info import PauliList, SparsePauliOp
 
-from qembench import Skip, count, param
+from qembench import Skip, count, note, param
 from qembench.mitigation import Calibration, Device, Role, Sample, flag
 from qembench_qem.circuits import gates, observables
 from qembench_qem.circuits.gates import Gate
@@ -152,7 +152,9 @@ class Absorber:
         if noisy is None or ideal is None:
             return None
         lost = weights @ weights - at_start[1] @ at_start[1]
-        count("truncated", lost > _NOTABLE_LOSS * (weights**2 @ strings.any(axis=1)))
+        if lost > _NOTABLE_LOSS * (weights**2 @ strings.any(axis=1)):
+            count("truncated")
+            note("Part of some observables was dropped in propagation, and left unmitigated.")
         return np.vstack([noisy[0], ideal[0]]), np.concatenate([noisy[1], -ideal[1]])
 
     def _compute_fidelities(self, name: str, qubits: tuple[int, ...]) -> NDArray[np.float64]:
