@@ -51,7 +51,8 @@ class Placed:
         None, help="Give ibm:NAME to run on that IBM backend, through Qiskit Runtime."
     )
     engine: Literal["pauli", "cone", "aer"] = param(
-        "pauli", help="The simulator. All three are exact, and Aer is the reference."
+        "pauli",
+        help="The simulator. Only pauli may truncate, past 10 qubits. Aer is the reference.",
     )
     noise_scale: float = noise_scale_param()
 
