@@ -165,4 +165,5 @@ def carried(
     if done > max_work:
         return None
     distinct, index = np.unique(words, axis=0, return_inverse=True)
-    return unpacked(distinct, strings.shape[1]), np.bincount(index, weights, len(distinct))
+    totals = np.bincount(index, weights, len(distinct)).astype(np.float64)
+    return unpacked(distinct, strings.shape[1]), totals

@@ -131,7 +131,7 @@ class GhzMetrology(_SequenceTask):
     validation: int = size_param(20, smoke=2, of="validation sequences, from 10 other angles")
     test: int = size_param(204, smoke=4, of="test sequences, from 51 angles")
     engine: Literal["pauli", "cone", "aer"] = param(
-        "cone", help="The simulator to use. All three are exact."
+        "cone", help="The simulator. Here all three are exact."
     )
 
     def load(self, seed: int) -> Dataset:
