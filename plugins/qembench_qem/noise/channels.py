@@ -37,12 +37,14 @@ class Channels:
         self.noise = noise
         # Many gates share one error. The error is stored too, so that its id is not reused.
         self._error_matrices: dict[int, tuple[QuantumError, Matrix]] = {}
+        if noise.published is not None:  # Most errors are the published ones, in every draw.
+            self._error_matrices = self.published._error_matrices
         self._noisy_paulis = functools.cache(self._compute_noisy_paulis)
 
     @functools.cached_property
     def published(self) -> "Channels":
         """The channels that methods may know of."""
-        return self if self.noise.published is None else Channels(self.noise.published)
+        return self if self.noise.published is None else _channels_of(self.noise.published)
 
     def noisy(self, gate: Gate, mixture: Mixture | None = None, twirled: bool = False) -> Matrix:
         """Return the matrix of a gate on coupled qubits, as the device runs it.
@@ -81,6 +83,12 @@ class Channels:
         if id(error) not in self._error_matrices:
             self._error_matrices[id(error)] = error, PTM(error.to_quantumchannel()).data.real
         return self._error_matrices[id(error)][1]
+
+
+@functools.lru_cache(maxsize=1)
+def _channels_of(published: Noise) -> Channels:
+    """Return the channels of a published model, which all draws of its hidden errors share."""
+    return Channels(published)
 
 
 class NoiseCalibration:
