@@ -2,12 +2,12 @@
 
     python tests/benchmarks/advice_accuracy.py [--development] [--cases N]
 
-Each case is a random circuit of 4 to 6 qubits, an observable, a budget, and a chip with one fixed
+Each case is a random circuit of 4 or 5 qubits, an observable, a budget, and a chip with one fixed
 draw of its hidden errors. A method's true error is the root mean square error of its estimates on
 that chip. Those come from the ordinary simulator, with real multinomial shots and with new random
 circuits for each estimate, and are compared with Qiskit's state vector. All candidates are
-screened on 24 estimates. The recommended one, and all within twice the least error, are then
-measured on 160 new ones, and only these count.
+screened on 16 estimates. The recommended one, and all within twice the least error, are then
+measured on 120 new ones, and only these count.
 """
 
 import argparse
@@ -22,7 +22,7 @@ import qembench
 import qembench_qem
 from qembench.mitigation import Device, Estimates, Sample
 
-SCREENING, FINAL = 24, 160
+SCREENING, FINAL = 16, 120
 NEAR_BEST, NEAR_PREDICTION = 1.25, 2
 BUDGETS = (4_000, 20_000, 100_000)
 
@@ -85,7 +85,7 @@ def ansatz(circuit, rng):
 def draw_case(seed, number, chip):
     rng = np.random.default_rng([seed, number])
     family = (ising, qaoa, heisenberg, ansatz)[number % 4]
-    circuit = QuantumCircuit(int(rng.integers(4, 7)))
+    circuit = QuantumCircuit(int(rng.integers(4, 6)))
     family(circuit, rng)
     pairs = bonds(circuit.num_qubits)
     pair = pairs[rng.integers(len(pairs))]

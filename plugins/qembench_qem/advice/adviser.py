@@ -1,7 +1,6 @@
 """Tries candidate methods on a model of a backend, and turns what they did into advice."""
 
 import math
-import re
 import warnings
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -31,16 +30,15 @@ CANDIDATES = (
     "auto",
     "readout",
     "twirl+readout",
-    "twirl+odr",
-    "twirl+zne",
     "twirl+dd+odr",
-    "twirl+dd+zne",
-    "twirl+odr+zne",
-    "twirl+dd+odr+zne",
+    'twirl+dd+zne[scale_factors="1,3"]',
+    "twirl+odr",
+    'twirl+zne[scale_factors="1,3"]',
+    'twirl+dd+odr+zne[scale_factors="1,3"]',
     "odr",
     "zne",
-    "twirl+pec",
     "twirl+dd+pec",
+    "twirl+pec",
     "pec",
     "twirl+dd+cdr",
     "twirl+cdr",
@@ -86,10 +84,8 @@ def advise(
     _check(shots, target_error, seed)
     shots = int(shots)
     uses, notes = inputs.read(circuit, observable, qubits)
-    candidates = _build(methods)
     chip = Chip.of(backend, uses)
-    if methods is None and chip.noise(0).background is None:  # Then idle qubits have no errors.
-        candidates = _without("dd", candidates)
+    candidates = _build(_usual_candidates(chip) if methods is None else methods)
     samples = [
         Sample(id=index, circuit=placed, observable=measured, shots=shots)
         for index, (placed, measured) in enumerate(chip.placed.pairs)
@@ -109,7 +105,7 @@ def advise(
         if race is None or uses_stand_ins:
             seconds_left = seconds if race is None else seconds / 2
             race = Race(_bench_of_stand_ins(chip, samples, seed, simulated_shots), seconds_left)
-            race.start(_without("cdr", candidates), shots)
+            race.start(_without_cdr(candidates), shots)
         if not race.trials:
             reasons = "; ".join(f"{label}: {why}" for label, why in race.left_out.items())
             raise InputError(f"no method could be tried, even on similar circuits. {reasons}")
@@ -150,12 +146,18 @@ def _check(shots: object, target_error: object, seed: object) -> None:
         raise InputError(f"the seed must be a whole number of 0 or more, not {seed!r}")
 
 
-def _build(selectors: Sequence[str] | None) -> dict[str, Any]:
+def _usual_candidates(chip: Chip) -> Sequence[str]:
+    """Return `CANDIDATES`, without decoupling if idle qubits have no errors in this model."""
+    if chip.noise(0).background is None:
+        return [selector.replace("dd+", "") for selector in CANDIDATES]
+    return CANDIDATES
+
+
+def _build(selectors: Sequence[str]) -> dict[str, Any]:
     """Return the candidates by their selectors, with `raw` first."""
-    if isinstance(selectors, str):
-        selectors = [selectors]
     candidates = {}
-    for selector in CANDIDATES if selectors is None else ["raw", *selectors]:
+    given = [selectors] if isinstance(selectors, str) else selectors
+    for selector in dict.fromkeys(["raw", *given]):
         method, kind = qembench.build_method(selector)
         if kind != "mitigation" or has(method, Learns):
             raise InputError(
@@ -166,10 +168,9 @@ def _build(selectors: Sequence[str] | None) -> dict[str, Any]:
     return candidates
 
 
-def _without(part: str, candidates: Mapping[str, Any]) -> dict[str, Any]:
-    """Drop the candidates that have a part of this name."""
-    pattern = rf"(^|\+)\s*{part}\b"
-    return {label: method for label, method in candidates.items() if not re.search(pattern, label)}
+def _without_cdr(candidates: Mapping[str, Any]) -> dict[str, Any]:
+    """Drop Clifford data regression, which falls back on a Clifford circuit."""
+    return {label: method for label, method in candidates.items() if "cdr" not in label}
 
 
 def _classical_values(samples: Sequence[Sample]) -> list[Truncated] | None:
