@@ -70,7 +70,7 @@ $(BIN)/python:
 
 .venv/installed-all: pyproject.toml constraints.txt | $(BIN)/python
 	$(PIP) --editable '.[chem,cluster,dev]'
-	for each in $(DECODERS); do \
+	$(PIP) $(DECODERS:%=--only-binary %) $(DECODERS) || for each in $(DECODERS); do \
 		$(PIP) --only-binary $$each $$each || echo "Left out $$each, which has no wheel here"; \
 	done
 	@touch $@ .venv/installed-core
