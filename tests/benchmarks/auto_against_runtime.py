@@ -2,13 +2,15 @@
 
     python tests/benchmarks/auto_against_runtime.py [--circuits N] [--seed S] [--chip NAME]
 
-Both get the same transpiled test circuits of four tasks, and Aer simulates both. Runtime runs
-with its defaults. All the shots of the program that it submits are counted, those that calibrate
-the readout included, and `auto` then gets that many. Runtime's values are clipped to the
-observable's range, as those of `auto` are. The paired test is a sign-flip test on the circuits.
+Both get the same transpiled test circuits of four tasks, and the same Aer simulator. Both run with
+their defaults, except that each twirls a circuit 16 times and not 64, to save Aer's time. All the
+shots of the program that Runtime submits are counted, those that calibrate the readout included,
+and `auto` then gets that many. Runtime's values are clipped to the observable's range, as those of
+`auto` are. The paired test is a sign-flip test on the circuits' absolute errors.
 """
 
 import argparse
+import functools
 import time
 import warnings
 from unittest import mock
@@ -17,6 +19,7 @@ import numpy as np
 import qiskit_ibm_runtime
 from qiskit import transpile
 from qiskit.quantum_info import Statevector
+from qiskit_aer import AerSimulator
 from qiskit_ibm_runtime.executor import Executor
 from scipy.stats import permutation_test
 
@@ -24,14 +27,16 @@ import qembench_qem
 from qembench._planning.registry import discover
 from qembench._planning.selection import select_tasks
 from qembench_qem.circuits import observables, topology
-from qembench_qem.noise.chip import fake_backend
+from qembench_qem.noise.chip import _restricted, fake_backend
+from qembench_qem.noise.chip_description import ChipDescription
 
-# Aer has to simulate every twirled circuit, so all have six qubits.
+TWIRLS = 16
+# Aer has to simulate every twirled circuit, so the circuits are narrow.
 TASKS = (
     "trotter6",
-    "qaoa[noise=incoherent]",
-    "heisenberg[noise=incoherent]",
-    "kicked-ising[qubits=6,noise=incoherent]",
+    "qaoa[qubits=4,noise=incoherent]",
+    "heisenberg[qubits=4,noise=incoherent]",
+    "kicked-ising[qubits=5,noise=incoherent]",
 )
 
 
@@ -42,9 +47,24 @@ def circuits_of(task, count, seed):
     return [samples[(2 * index + 1) * len(samples) // (2 * count)] for index in range(count)]
 
 
+@functools.cache
+def best_qubits_of(chip, width):
+    """Return Aer with the noise of a fake backend's best line of qubits, and no other qubits.
+
+    On the whole chip, Runtime's circuits touch too many idle qubits for Aer.
+    """
+    fake, line = fake_backend(chip), ChipDescription(name=chip)
+    line._target = _restricted(fake.target, topology.best_line(fake, width))
+    return AerSimulator.from_backend(line, method="density_matrix")
+
+
 def runtime(backend, pub, seed):
     """Return Runtime's estimate, and the shots of all the circuits that it ran."""
-    options = {"resilience_level": 2, "simulator": {"seed_simulator": seed}}
+    options = {
+        "resilience_level": 2,
+        "twirling": {"num_randomizations": TWIRLS},
+        "simulator": {"seed_simulator": seed},
+    }
     with mock.patch.object(Executor, "run", autospec=True, side_effect=Executor.run) as submit:
         (result,) = qiskit_ibm_runtime.Estimator(backend, options).run([pub]).result()
     programs = [call.args[1] for call in submit.call_args_list]
@@ -53,15 +73,22 @@ def runtime(backend, pub, seed):
     return float(np.clip(result.data.evs, centre - reach, centre + reach)), shots
 
 
-def compare(backend, sample, seed):
+def compare(chip, sample, seed):
     """Return the absolute errors of `auto` and of Runtime, and whether auto's interval holds."""
-    line = topology.best_line(backend, sample.circuit.num_qubits)
+    width = sample.circuit.num_qubits
+    backend = best_qubits_of(chip, width)
     circuit = transpile(
-        sample.circuit, backend, initial_layout=list(line), optimization_level=1, seed_transpiler=0
+        sample.circuit,
+        backend,
+        initial_layout=[*range(width)],
+        optimization_level=1,
+        seed_transpiler=0,
     )
     pub = circuit, sample.observable.apply_layout(circuit.layout)
     theirs, shots = runtime(backend, pub, seed)
-    estimator = qembench_qem.Estimator(backend, "auto", seed=seed, max_shots=shots)
+    estimator = qembench_qem.Estimator(
+        backend, f"auto[circuits={TWIRLS}]", seed=seed, max_shots=shots
+    )
     (ours,) = estimator.run([pub], precision=shots**-0.5).result()
     ideal = Statevector(sample.circuit).expectation_value(sample.observable).real
     error = abs(ours.data.evs - ideal)
@@ -90,12 +117,12 @@ def main():
     parser.add_argument("--chip", default="hanoi")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
-    backend, rng = fake_backend(arguments.chip), np.random.default_rng(arguments.seed)
+    rng = np.random.default_rng(arguments.seed)
 
     all_rows = []
     for task in TASKS:
         samples = circuits_of(task, arguments.circuits, arguments.seed)
-        rows = [compare(backend, sample, int(rng.integers(2**31))) for sample in samples]
+        rows = [compare(arguments.chip, sample, int(rng.integers(2**31))) for sample in samples]
         print(summary(task.partition("[")[0], rows), flush=True)
         all_rows += rows
     print(summary("all", all_rows))

@@ -73,7 +73,8 @@ def exact(pub):
 def test_seven_z_strings_cost_what_one_does(method):
     estimator = Estimator(noisy(), method)
     one, seven = (estimator.quote([(CIRCUIT, each)]).shots for each in ("ZZZ", Z_STRINGS))
-    assert one <= seven <= 1.05 * one
+    # `auto` splits the shots differently for each string, and a circuit gets the largest share.
+    assert one <= seven <= (1.5 if method == "auto" else 1) * one
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -90,7 +90,7 @@ def _standard_errors(
     """Take the standard errors from the method's interval, or else resample the outcomes.
 
     An interval may know nothing of how twirled circuits vary. So under twirling the outcomes are
-    resampled in any case, and the larger of the two errors is taken.
+    resampled too, and the larger of the two errors is taken. `auto` measures that variation itself.
     """
 
     def repeat(backend: Backend) -> NDArray[np.float64]:
@@ -102,7 +102,8 @@ def _standard_errors(
         # An interval that was cut off at the end of the range still has its other half.
         values = _values(answer, samples)
         errors = np.maximum(answer.high - values, values - answer.low) / _Z_95
-        if not any(request.twirls for request, _ in recording.measurements):
+        is_twirled = any(request.twirls for request, _ in recording.measurements)
+        if not is_twirled or model.name == "auto":
             return errors
     with warnings.catch_warnings(action="ignore"):  # They have been given once.
         return np.fmax(errors, bootstrap.standard_errors(repeat, recording, rng))
