@@ -61,7 +61,7 @@ class LinearRamp:
         coefficients[strings] = list(self.weights.values())
         energies = self._on_all_qubits(_WALSH, coefficients)
 
-        state = np.full(len(energies), len(energies) ** -0.5, complex)
+        state: NDArray[np.complex128] = np.full(len(energies), len(energies) ** -0.5, complex)
         for cost, mixer in self.angles():
             rx = np.cos(mixer / 2) * np.eye(2) - 1j * np.sin(mixer / 2) * np.eye(2)[::-1]
             state = self._on_all_qubits(rx, state * np.exp(-0.5j * cost * energies))
