@@ -6,6 +6,7 @@ run that is answered from stored results needs none of them.
 """
 
 import functools
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal
@@ -158,13 +159,22 @@ def _with_training_share(splits: Mapping[str, Split]) -> dict[str, Split]:
 
 
 def _shot_noise(test: Split, backend: Callable[[], Backend]) -> float:
-    """Return the mean error that shot noise would leave after dividing by the true damping."""
+    """Return the mean error of shot noise, divided by the damping from gate and readout errors."""
     from qembench_qem.simulator.pauli_paths import Paths
+    from qembench_qem.simulator.wide import WideBackend
 
-    device = Device(backend())
-    exact = [replace(sample, shots=_NOISELESS_SHOTS) for sample in test.samples]
-    # Each sample stands next to its exact copy, so that the two share one simulation.
-    pairs = zip(test.samples, exact, strict=True)
+    simulator = backend()
+    if isinstance(simulator, WideBackend):
+        # It would work far harder for noiseless values. So each sample is measured a second time,
+        # and the difference of the two has √2 times the noise of one.
+        copies, noise_ratio = test.samples, math.sqrt(2)
+    else:
+        copies, noise_ratio = [replace(s, shots=_NOISELESS_SHOTS) for s in test.samples], 1.0
+
+    # Each sample stands next to its copy, so that the two share one simulation.
+    device = Device(simulator)
+    pairs = zip(test.samples, copies, strict=True)
     values = device.expectations([sample for pair in pairs for sample in pair])
-    errors = np.abs(values[::2] - values[1::2]) / Paths(device.calibration).damping(test.samples)
+    noise = np.abs(values[::2] - values[1::2]) / noise_ratio
+    errors = noise / Paths(device.calibration).damping(test.samples)
     return float(np.minimum(errors, observables.units(test.samples)[1]).mean())
