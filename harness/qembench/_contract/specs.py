@@ -131,14 +131,15 @@ class Column:
         value: Reads the column from an `ok` row.
         format: A format specification for the number.
         interval: Whether a `Metric` is shown with its interval.
-        bound: Whether a `Metric` of zero is shown as its upper end, even without `interval`.
+        bound: Whether a `Metric` of zero is shown as its upper end, as in "< 0.001". By default it
+            is if the column shows intervals.
     """
 
     heading: str
     value: Callable[[Row], Metric | float | None]
     format: str = ".3g"
     interval: bool = False
-    bound: bool = False
+    bound: bool | None = None
 
 
 class Task(Protocol):

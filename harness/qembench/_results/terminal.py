@@ -47,7 +47,8 @@ def cell(column: Column, row: Row) -> str:
         return "-"
     if not isinstance(value, Metric):
         return _format_number(value, column)
-    if value.value == 0 < value.high and (column.interval or column.bound):
+    shows_bound = column.interval if column.bound is None else column.bound
+    if shows_bound and value.value == 0 < value.high:
         return f"< {_format_number(value.high, column)}"
     text = _format_number(value.value, column)
     if column.interval:

@@ -10,10 +10,17 @@ from qembench import Caution, Column, Metric, Row
 _STANDARD_METRICS = ("mae", "rmse", "cir", "slope", "coverage", "interval_width")
 _NO_ASSUMPTIONS = "no exact labels, no exact calibration, and training shots are counted"
 _FEW_GROUPS = 5  # With no more than these, a sign-flip test can never reach p < 0.05.
+_ROUNDING_ERROR = 1e-12  # between two exact simulations of one circuit
 
 
 def _shots_per_estimate(row: Row) -> float | None:
     return row.cost["predict_shots"] / row.counts["samples"] if row.cost else None
+
+
+def _mae(row: Row) -> Metric:
+    """Return a row's mean absolute error, in which mere rounding errors count as 0."""
+    mae = row.metrics["mae"]
+    return Metric(*(0.0 if x < _ROUNDING_ERROR else x for x in (mae.value, mae.low, mae.high)))
 
 
 def _metric(name: str, row: Row) -> Metric | None:
@@ -22,7 +29,7 @@ def _metric(name: str, row: Row) -> Metric | None:
 
 # MAE is the mean absolute error. CIR is the share of estimates that beat the unmitigated value.
 COLUMNS = (
-    Column("MAE", lambda row: row.metrics["mae"], "#.3g", interval=True),
+    Column("MAE", _mae, "#.3g", interval=True, bound=False),
     Column("CIR", lambda row: row.metrics["cir"], ".1%"),
     Column("bias (slope)", lambda row: row.metrics.get("slope"), ".3f"),
     Column("coverage", lambda row: row.metrics.get("coverage"), ".1%"),
@@ -113,8 +120,8 @@ def _conditions(rows: Sequence[Row]) -> list[str]:
         lines = [f"Assumptions: {'; '.join(assumptions) or _NO_ASSUMPTIONS}."]
         if "shot_noise" in row.provenance:
             lines.append(
-                f"Shot noise alone, divided by the true damping, would leave an MAE of "
-                f"{row.provenance['shot_noise']:#.3g}."
+                "Shot noise alone, divided by the damping from gate and readout errors, would "
+                f"leave an MAE of {row.provenance['shot_noise']:#.3g}."
             )
         return lines
     return []
