@@ -10,12 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qembench import cached_njit
+from qembench import Skip, cached_njit
 from qembench_qem.circuits import barriers
 from qembench_qem.circuits.gate import BARRIER, Gate, is_delay
 from qembench_qem.circuits.indexed import Indexed
 
 PICOSECOND = 1e-12
+_MAX_SECONDS = 1  # of one delay, so that the times in the longest circuit fit in 64 bits
 NO_QUBIT = -1
 """Stands for the second qubit of an operation on one qubit."""
 
@@ -107,7 +108,10 @@ def _rows(
             (BARRIER_REST if place else BARRIER_START, kind, qubit, NO_QUBIT, 0, 0)
             for place, qubit in enumerate(qubits)
         ]
-    length = round(seconds(gate) / PICOSECOND)
+    duration = seconds(gate)
+    if duration > _MAX_SECONDS:
+        raise Skip(f"cannot schedule {name}, which takes longer than {_MAX_SECONDS} s")
+    length = round(duration / PICOSECOND)
     if len(qubits) == 2:
         return [(GATE, kind, min(qubits), max(qubits), length, 0)]
     if not is_delay(name):

@@ -3,6 +3,7 @@
 import functools
 import itertools
 import math
+import numbers
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -15,6 +16,7 @@ from qiskit_aer.noise import QuantumError, depolarizing_error, pauli_error
 from qembench import InputError
 from qembench_qem.circuits.gates import Gate, is_delay
 from qembench_qem.circuits.routing import Router
+from qembench_qem.noise.names import MAX_NOISE_SCALE
 
 # The rates of `incoherent`, which are those of Google's Sycamore chip.
 _ONE_QUBIT_DEPOLARISING = 0.0016
@@ -166,8 +168,10 @@ def rescaled(noise: Noise, factor: float) -> Noise:
     """Return another device, whose gate and readout errors are `factor` times this one's."""
     if factor == 1:
         return noise
-    if not 0 <= factor < math.inf:
-        raise InputError(f"noise_scale must be a finite number of at least 0, not {factor!r}")
+    if not (isinstance(factor, numbers.Real) and 0 <= factor <= MAX_NOISE_SCALE):
+        raise InputError(
+            f"noise_scale must be a number from 0 to {MAX_NOISE_SCALE}, not {factor!r}"
+        )
     identity = noise.identity and {
         **noise.identity,
         "name": f"{noise.identity['name']} ×{factor:g}",

@@ -24,6 +24,7 @@ from qembench_qem.noise.names import REALISTIC, TWIRLED, noise_file, split_prefi
 from qembench_qem.noise.realistic import realistic
 
 _UNIFORM = ("noiseless", "incoherent", "mixed")  # the models in which all qubits are alike
+_PREFIXED = (f"{REALISTIC}NAME", f"{TWIRLED}NAME")  # as an error message lists them
 
 _MIXED_READOUT_ERROR = 0.038  # Sycamore's, like the rates of `model.incoherent`
 _COHERENT_CHIP = "lima"
@@ -116,7 +117,7 @@ def chip_of(name: object) -> BackendV2 | None:
 @functools.lru_cache(maxsize=1)
 def _fake_backend(name: str) -> BackendV2:
     """Return a fake backend. The last one is cached, since its target takes long to build."""
-    return chip.fake_backend(name, also=[*_UNIFORM, "coherent"])
+    return chip.fake_backend(name, also=[*_UNIFORM, "coherent", *_PREFIXED])
 
 
 def _chip_noise(backend: BackendV2, qubits: int | Sequence[int]) -> Noise:

@@ -1,8 +1,9 @@
-"""Takes apart a value of `noise=`, without importing any simulator."""
+"""Says what `noise=` and `noise_scale=` take, without importing any simulator."""
 
 from pathlib import Path
 from typing import Any
 
+MAX_NOISE_SCALE = 100
 TWIRLED, REALISTIC = "twirled-", "realistic-"
 _FILE_ENDINGS = (".json", ".csv", ".tsv", ".txt", ".xlsx", ".gz")
 

@@ -132,7 +132,7 @@ class WideBackend(NoisyBackend):
         if result.error <= (0 if self._exact else _MAX_ERROR):
             return
         failure = (
-            "engine=cone does not truncate, as engine=pauli would"
+            "engine=cone does not truncate, so try engine=pauli"
             if self._exact
             else f"Pauli propagation leaves an estimated error of {result.error:.2g}"
         )

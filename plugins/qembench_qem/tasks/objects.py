@@ -2,6 +2,7 @@
 
 import copy
 import functools
+import numbers
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, get_args
@@ -22,6 +23,7 @@ from qembench_qem.tables.frames import sheet_from_frame
 from qembench_qem.tables.paulis import Order
 from qembench_qem.tables.positions import Qubits
 from qembench_qem.tables.sheet import Sheet
+from qembench_qem.tasks.placed import EngineName
 from qembench_qem.tasks.tabular import Tabular
 
 _SPLITS = ("train", "validation", "test")
@@ -121,10 +123,17 @@ def _check_parameters(parameters: dict[str, Any]) -> None:
     for name in parameters:
         if name not in known:
             raise InputError(f"a table has no parameter {name!r}; it has {', '.join(known)}")
-    choices = {"qubits": (None, *get_args(Qubits)), "order": get_args(Order)}
+    choices = {
+        "qubits": (None, *get_args(Qubits)),
+        "order": get_args(Order),
+        "engine": get_args(EngineName),
+    }
     for name, allowed in choices.items():
         if name in parameters and parameters[name] not in allowed:
             raise InputError(f"{name} must be one of {allowed}, not {parameters[name]!r}")
+    shots = parameters.get("shots")
+    if shots is not None and not (isinstance(shots, numbers.Real) and shots >= 1):
+        raise InputError(f"shots must be a whole number of at least 1, not {shots!r}")
 
 
 def _sheet_fingerprint(sheet: Sheet) -> tuple[list[Any], list[str]]:

@@ -7,10 +7,11 @@ from typing import Any, Literal
 
 from qembench import InputError, param
 from qembench.mitigation import Backend
-from qembench_qem.noise.names import noise_file
+from qembench_qem.noise.names import MAX_NOISE_SCALE, noise_file
 
 _IBM_PREFIX = "ibm:"
-MAX_NOISE_SCALE = 100
+
+EngineName = Literal["pauli", "cone", "aer"]
 
 NOISE_HELP = (
     "The simulated noise: incoherent, mixed, coherent, noiseless, a fake backend's NAME, "
@@ -50,7 +51,7 @@ class Placed:
     device: str | None = param(
         None, help="Give ibm:NAME to run on that IBM backend, through Qiskit Runtime."
     )
-    engine: Literal["pauli", "cone", "aer"] = param(
+    engine: EngineName = param(
         "pauli",
         help="The simulator. Only pauli may truncate, past 10 qubits. Aer is the reference.",
     )

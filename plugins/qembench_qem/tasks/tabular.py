@@ -85,8 +85,8 @@ class Tabular(Placed):
     noise: str | Path | None = param(
         None,
         help="Simulate the circuits under this noise: incoherent, mixed, coherent, noiseless, "
-        "a fake backend's NAME, realistic-NAME, an Aer noise model's JSON file, or an "
-        "IBM calibration file.",
+        "a fake backend's NAME, realistic-NAME, twirled-NAME, an Aer noise model's JSON file, or "
+        "an IBM calibration file.",
     )
     shots: int | None = param(
         None, low=1, high=10**12, help="The shots for each estimate, if the circuits are run anew."
