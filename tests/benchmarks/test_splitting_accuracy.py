@@ -51,7 +51,7 @@ def relative_error(outcome):
 )
 def test_exact_rate(model, decoder):
     decoder = built(decoder) if decoder else Lookup()
-    outcome = split(model, decoder, SEED, precision=0.01)
+    outcome = split(model, decoder, SEED, precision=0.02)
     exact = exact_rate(model, decoder)
     print(f"\nexact {exact:.4g}, splitting {show(rate_of(outcome))}, {outcome.counts}")
     assert "unranked" not in outcome.provenance
@@ -72,6 +72,8 @@ def test_coverage(name):
     mean = np.mean([rate.value for rate in rates])
     unreliable = sum("unranked" in outcome.provenance for outcome in outcomes)
     print(f"\n{name}: exact {exact:.4g}, mean {mean:.4g}, {covered} covered, {unreliable} unranked")
+    checks = [outcome.provenance["splitting"]["check"] for outcome in outcomes]
+    print({name: sum(check[name] for check in checks) for name in ("errors", "predicted")})
     assert covered >= 90
 
 

@@ -94,8 +94,8 @@ def remarks(rows: Sequence[Row]) -> list[str]:
 
 def _remarks_on_estimates(rows: Sequence[Row]) -> Iterator[str]:
     yield (
-        "These rates are estimates from splitting, and not counts of errors. fewest faults is the "
-        "smallest set of faults that was found to make the decoder fail."
+        "These rates are estimates from splitting, and not counts of errors, so Welch's test ranks "
+        "them. fewest faults is the smallest set of faults that was found to make a decoder fail."
     )
     for row in rows:
         fewest, distance = row.counts.get("fewest_faults"), row.counts.get("distance")

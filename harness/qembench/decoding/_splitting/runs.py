@@ -36,18 +36,18 @@ _CHECK_RATE = 1e-3
 _CHECK_ERRORS = 5
 _MOST_CHECK_SHOTS = 20_000
 
+_APPROXIMATION = Caution(
+    "splitting treats the circuit's disjoint errors as independent, as stim's "
+    "approximate_disjoint_errors does, so its noise is not quite the circuit's."
+)
+
 
 def run(data: Dataset, method: Any, number: int) -> Outcome:
     """Make one run. `totals.combine` adds runs up."""
     rng = np.random.default_rng(np.random.SeedSequence(data.seed, spawn_key=(_SPAWN_KEY, number)))
     truth = _truth_of(data)
     if truth.is_approximate:
-        note(
-            Caution(
-                "splitting treats the circuit's disjoint errors as independent, as stim's "
-                "approximate_disjoint_errors does, so its noise is not quite the circuit's."
-            )
-        )
+        note(_APPROXIMATION)
     direct = _drive.part(data, method, range(number * _DIRECT_SHOTS, (number + 1) * _DIRECT_SHOTS))
 
     fails = _FailureTest(data, truth.faults, method)
@@ -55,14 +55,16 @@ def run(data: Dataset, method: Any, number: int) -> Outcome:
     light_failures = LightFailures(truth.faults, fails, rng)
     light_failures.shrink(descent.failures.as_tuples())
 
-    samples: dict[str, Any] = {ESTIMATE: descent.rate, "latencies": direct.samples["latencies"]}
+    samples: dict[str, Any] = {ESTIMATE: descent.rate}
     findings: dict[str, Any] = {}
-    if number < CHECKED_RUNS:
+    is_checked = number < CHECKED_RUNS
+    if is_checked:
         logical_errors = short_logical_errors(truth.faults, rng)
         light_failures.search(logical_errors, range(number, len(truth.faults), CHECKED_RUNS))
         certain = light_failures.certain_failures()
         samples["failure_hashes"] = np.array([hash(faults) for faults in certain], np.int64)
         samples["failure_probabilities"] = np.array(list(certain.values()), np.float64)
+        samples["latencies"] = direct.samples["latencies"]
         findings["lower_bound"] = light_failures.sampled_bound(truth.noise)
         findings |= _direct_check(descent, fails, rng)
         if logical_errors:
@@ -76,8 +78,9 @@ def run(data: Dataset, method: Any, number: int) -> Outcome:
     return Outcome(
         metrics={},
         counts={**counts, "splitting_runs": 1, "decodes": fails.decodes + _DIRECT_SHOTS},
-        cost=direct.cost,
-        seconds=direct.seconds,
+        # Every row has the checked runs, so all decoders are timed on the same shots.
+        cost=direct.cost if is_checked else {},
+        seconds=direct.seconds if is_checked else {},
         samples=samples,
         provenance=findings,
     )
