@@ -170,8 +170,9 @@ class TestChecks:
         outcome = kind.combine(kind.extent(data), kind.train(data, decoder, 0), runs)
         assert "its runs disagree too much" in outcome.provenance["unranked"]
 
-    def test_a_model_without_any_failure(self):
-        model = stim.DetectorErrorModel("error(0.1) D0\nlogical_observable L0")
+    @pytest.mark.parametrize("p", [0, 0.1])
+    def test_a_model_without_any_failure(self, p):
+        model = stim.DetectorErrorModel(f"error({p}) D0\nlogical_observable L0")
         outcome = split(model, Majority(2, errs=lambda fired: False))
         assert "no run found" in outcome.provenance["unranked"]
         rate = outcome.metrics["logical_error_rate"]
@@ -185,9 +186,22 @@ def test_the_search_finds_a_part_of_a_logical_error_that_fails():
     faults, _, fails = parts(repetition_code(25, 1e-4), Majority(25, on_three_neighbours))
     rng = np.random.default_rng(0)
     search = LightFailures(faults, fails, rng)
-    search.search(short_logical_errors(faults, rng), range(len(faults)))
+    search.search(short_logical_errors(faults, rng), slice(None))
     assert faults.describe(search.lightest()) == ["D10 D11", "D11 D12", "D12 D13"]
     assert sum(search.certain_failures().values()) == pytest.approx(1e-12, rel=0.01, abs=0)
+
+
+def test_the_search_finds_a_path_that_is_part_of_no_short_logical_error():
+    def on_a_far_pair(fired):
+        return fired[:, 20] & fired[:, 23] & (fired.sum(axis=1) == 2)
+
+    other_edges = "".join(f"error(1e-4) D{k} D{k + 1}\n" for k in range(8, 3000))
+    model = repetition_code(9, 1e-4) + stim.DetectorErrorModel(other_edges)
+    faults, _, fails = parts(model, Majority(9, on_a_far_pair))
+    rng = np.random.default_rng(0)
+    search = LightFailures(faults, fails, rng)
+    search.search(short_logical_errors(faults, rng), slice(0, None, 20))
+    assert faults.describe(search.lightest()) == ["D20 D21", "D21 D22", "D22 D23"]
 
 
 def test_the_bound_holds_among_many_other_faults():
@@ -195,7 +209,7 @@ def test_the_bound_holds_among_many_other_faults():
     model = repetition_code(9, 1e-4) + stim.DetectorErrorModel(others + "error(1e-9) D8")
     faults, noise, fails = parts(model, Majority(9, errs=lambda fired: fired[:, 8]))
     search = LightFailures(faults, fails, np.random.default_rng(0))
-    search.search([], range(len(faults)))
+    search.search([], slice(None))
     assert sum(search.certain_failures().values()) < 1e-11
     assert 0.9e-9 < search.sampled_bound(noise) < 1e-9
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from qembench import Breach, Check, Skip, Trial
 from qembench.abilities import has
-from qembench.decoding._data import Dataset, Meter, Problem
+from qembench.decoding._data import DEFAULT_PRECISION, Dataset, Meter, Problem
 from qembench.decoding._method import Learns, Prediction
 from qembench.decoding._shots import pack, packed_width
 
@@ -28,7 +28,8 @@ def _check_degenerate_inputs(trial: Trial) -> None:
     data = trial.data()
     first_shot = next(data.stream())[:1]
     quiet_shot = replace(first_shot, detections=np.zeros_like(first_shot.detections))
-    cases = {"a lone shot with no event": replace(data, test=quiet_shot)}
+    quiet = replace(data, test=quiet_shot, sampling="direct", precision=DEFAULT_PRECISION)
+    cases = {"a lone shot with no event": quiet}
     for name, errors in _DEGENERATE_MODELS.items():
         cases[name] = Dataset(model=stim.DetectorErrorModel(_TWO_DETECTORS + errors), test=8)
     for name, case in cases.items():

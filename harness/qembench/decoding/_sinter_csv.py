@@ -154,7 +154,7 @@ def _row(lines: Sequence[_Line], short_id: str | None) -> ImportedRow:
     if rounds:
         counts["rounds"] = rounds
     modified = datetime.fromtimestamp(max(path.stat().st_mtime for path in paths), UTC)
-    provenance = {
+    provenance: dict[str, Any] = {
         "kind": "decoding",
         "key": _digest(*board, first.decoder)[:32],
         "board": _digest(*board)[:16],

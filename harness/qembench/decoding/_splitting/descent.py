@@ -23,6 +23,7 @@ Fails = Callable[[FaultSets], NDArray[np.bool_]]
 _PILOT_STEP = 0.75
 _PILOT_SHOTS = 200
 _PILOT_FAILURES = 4
+_LEAST_PILOT_RISE = 0.04  # of the scale, which keeps the steps few where shots have many faults
 # It gives up when scaling changes next to nothing, or when a shot has this many faults.
 _LEAST_SCALABLE_SHARE = 1e-9
 _MOST_FAULTS = 20_000
@@ -120,7 +121,7 @@ def _starting_noise(noise: Noise, fails: Fails, rng: np.random.Generator) -> Noi
         can_rise = noise.mean_scalable_faults > _LEAST_SCALABLE_SHARE * noise.mean_faults
         if failures >= _PILOT_FAILURES or not can_rise or noise.mean_faults > _MOST_FAULTS:
             return best
-        noise = noise.step(_PILOT_STEP)
+        noise = noise.step(max(_PILOT_STEP, _LEAST_PILOT_RISE * noise.mean_scalable_faults**0.5))
 
 
 def _levels_below(noise: Noise) -> Iterator[Noise]:

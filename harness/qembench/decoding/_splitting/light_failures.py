@@ -6,7 +6,10 @@ high noise that no run of splitting meets them.
 
 import heapq
 import math
+from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
+from typing import TypeVar
 
 import numpy as np
 
@@ -15,11 +18,15 @@ from qembench.decoding._splitting.faults import FaultModel, FaultSet, FaultSets
 from qembench.decoding._splitting.noise import Noise
 from qembench.decoding._statistics import binomial
 
+_T = TypeVar("_T")
+
 # The effort of one search. Together these take about as many decodes as a run on a small code.
 _MOST_SINGLE_FAULTS = 5000
 _PARTS_PER_SIZE = 4  # random parts of each logical error
-_CHAINS = 400
-_CHOICES_PER_LINK = 3  # a chain grows by the best of this many faults
+_MOST_PATHS = 1500
+_MOST_PATHS_PER_START = 200
+_CHAINS = 300
+_SIMPLE_SHARE = 0.5  # of the chains, which keep to the faults that fire the fewest detectors
 _GROUPS = 12  # shrinking tries to remove each of this many groups of a set's faults
 _SETS_TO_SHRINK = 4
 _SWAP_ROUNDS = 6
@@ -38,6 +45,7 @@ class LightFailures:
     def __init__(self, model: FaultModel, fails: Fails, rng: np.random.Generator) -> None:
         self._model, self._fails, self._rng = model, fails, rng
         self._has_failed: dict[FaultSet, bool] = {}
+        self._degrees = np.diff(model.detectors.indptr)
         probabilities = model.probabilities
         self._log_odds = np.log(probabilities / (1 - probabilities))
 
@@ -56,15 +64,25 @@ class LightFailures:
                 groups = [shuffled[start::_GROUPS] for start in range(min(_GROUPS, len(faults)))]
                 smaller = self._try(set(faults).difference(group) for group in groups)
 
-    def search(self, logical_errors: Sequence[Sequence[int]], single_faults: range) -> None:
-        """Try single faults, parts of logical errors, short chains, and neighbours of failures."""
-        singles = self._rng.permutation(single_faults)[:_MOST_SINGLE_FAULTS].tolist()
+    def search(self, logical_errors: Sequence[Sequence[int]], share: slice) -> None:
+        """Try single faults, parts of logical errors, paths, chains, and neighbours of failures.
+
+        Args:
+            share: The faults to try singly, and the detectors from which to start paths. Several
+                searches can so divide all of them up.
+        """
+        faults, detectors = (range(count)[share] for count in self._model.detectors.shape)
+        singles = self._rng.permutation(faults)[:_MOST_SINGLE_FAULTS].tolist()
         self._try([(), *([fault] for fault in singles)])
         self.shrink(self._try(part for error in logical_errors for part in self._parts(error)))
 
         lightest = self.lightest()
         if lightest:
-            self.shrink(self._try(self._chains(len(lightest))))
+            longest = len(lightest) - 1
+            starts = self._rng.permutation(detectors).tolist()
+            paths = (path for start in starts for path in self._paths(start, longest))
+            self.shrink(self._try(islice(paths, _MOST_PATHS)))
+            self.shrink(self._try(self._chains(longest)))
         for _ in range(_SWAP_ROUNDS):
             self.shrink(self._try(self._swaps()))
 
@@ -109,41 +127,60 @@ class LightFailures:
         length = len(logical_error)
         for size in range(1, length // 2 + 2):
             for _ in range(_PARTS_PER_SIZE):
-                start = self._index(length - size + 1)
+                start = self._choice(range(length - size + 1))
                 yield logical_error[start : start + size]
                 shuffled = self._rng.permutation(logical_error).tolist()
                 yield shuffled[:size]
                 yield shuffled[size:]
 
+    def _paths(self, start: int, longest: int) -> Iterator[FaultSet]:
+        """Yield a shortest path of edges from a detector to each later one that is near it."""
+        paths: dict[int, FaultSet] = {start: ()}
+        queue = deque([start])
+        while queue and len(paths) < _MOST_PATHS_PER_START and len(paths[queue[0]]) < longest:
+            detector = queue.popleft()
+            for fault in self._simplest_at(detector):
+                others = self._model.fired_by(fault) - {detector}
+                if len(others) == 1 and (end := min(others)) not in paths:
+                    paths[end] = (*paths[detector], fault)
+                    queue.append(end)
+                    if end > start:
+                        yield paths[end]
+
     def _chains(self, longest: int) -> Iterator[set[int]]:
         """Yield random chains of faults, each of which clears a detector that the others fire."""
         for first in self._rng.permutation(len(self._model))[:_CHAINS].tolist():
-            chain, fired = {first}, self._model.fired_by(first)
-            for _ in range(longest - 1):
-                if not fired:
+            is_simple = self._rng.random() < _SIMPLE_SHARE
+            faults_at = self._simplest_at if is_simple else self._model.faults_at
+            chain: set[int] = set()
+            fired: frozenset[int] = frozenset()
+            ends = self._model.fired_by(first)  # it only says where the chain starts
+            for _ in range(longest):
+                if not ends:
                     break
-                detectors = sorted(fired)
-                choices = {self._fault_at(detectors) for _ in range(_CHOICES_PER_LINK)}
-                _, fault = min((len(fired ^ self._model.fired_by(f)), f) for f in choices)
-                chain, fired = chain ^ {fault}, fired ^ self._model.fired_by(fault)
+                fault = self._choice(faults_at(self._choice(sorted(ends))))
+                chain = chain ^ {fault}
+                ends = fired = fired ^ self._model.fired_by(fault)
                 yield chain
+
+    def _simplest_at(self, detector: int) -> list[int]:
+        """Return a detector's edges, or without any, its faults that fire the fewest detectors."""
+        faults = self._model.faults_at(detector)
+        degrees = self._degrees[faults]
+        return np.compress(degrees <= max(degrees.min(), 2), faults).tolist()
 
     def _swaps(self) -> Iterator[set[int]]:
         """Yield the likeliest failing sets, each with one fault swapped for a neighbour."""
         sets = [faults for faults in self._likeliest(_SETS_TO_SWAP) if faults]
         for _ in range(min(_SWAPS_PER_ROUND, len(self._model)) if sets else 0):
-            faults = sets[self._index(len(sets))]
-            removed = faults[self._index(len(faults))]
+            faults = self._choice(sets)
+            removed = self._choice(faults)
             if detectors := sorted(self._model.fired_by(removed)):
-                yield set(faults) ^ {removed} ^ {self._fault_at(detectors)}
+                added = self._choice(self._model.faults_at(self._choice(detectors)))
+                yield set(faults) ^ {removed} ^ {added}
 
-    def _fault_at(self, detectors: Sequence[int]) -> int:
-        """Return a random fault that fires one of these detectors."""
-        faults = self._model.faults_at(detectors[self._index(len(detectors))])
-        return faults[self._index(len(faults))]
-
-    def _index(self, length: int) -> int:
-        return int(self._rng.random() * length)  # several times faster than `integers`
+    def _choice(self, items: Sequence[_T]) -> _T:
+        return items[int(self._rng.random() * len(items))]  # many times faster than `rng.choice`
 
     def _try(self, candidates: Iterable[Iterable[int]]) -> list[FaultSet]:
         """Decode the candidates that are new, and return those of them that fail."""

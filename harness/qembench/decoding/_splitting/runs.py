@@ -60,7 +60,7 @@ def run(data: Dataset, method: Any, number: int) -> Outcome:
     is_checked = number < CHECKED_RUNS
     if is_checked:
         logical_errors = short_logical_errors(truth.faults, rng)
-        light_failures.search(logical_errors, range(number, len(truth.faults), CHECKED_RUNS))
+        light_failures.search(logical_errors, slice(number, None, CHECKED_RUNS))
         certain = light_failures.certain_failures()
         samples["failure_hashes"] = np.array([hash(faults) for faults in certain], np.int64)
         samples["failure_probabilities"] = np.array(list(certain.values()), np.float64)
