@@ -99,8 +99,8 @@ def _truncation(ranked: Sequence[Row]) -> Iterator[str]:
         return
     worst = max(truncated, key=lambda row: row.provenance["truncation_mean"])
     line = (
-        "The device was simulated by truncated Pauli propagation. The estimated error of a value "
-        f"is highest for {worst.method}: {_truncation_errors(worst)}."
+        "The device was simulated by truncated Pauli propagation. The estimated error of one Pauli "
+        f"string's value is highest for {worst.method}: {_truncation_errors(worst)}."
     )
     least_mae = min(row.metrics["mae"].value for row in ranked)
     yield Caution(line) if worst.provenance["truncation_mean"] >= least_mae else line
