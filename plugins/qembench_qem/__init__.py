@@ -350,7 +350,7 @@ def qembench_methods() -> list[Spec]:
         _method(
             "prior",
             "prior:WithPrior",
-            "Ends a stack by shrinking weak estimates toward gain-net's prior, with intervals.",
+            "Ends a stack by shrinking weak estimates toward gain-net's prior.",
             libraries=("numba",),
             in_all=False,
         ),

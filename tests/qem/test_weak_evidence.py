@@ -154,7 +154,7 @@ def test_prior_lowers_the_error_of_odr_with_few_shots_and_ignores_mirror_labels(
     method = WithPrior()
     outcome = Mitigation().evaluate(data, Stack(Odr(), method), 0)
     assert outcome.metrics["mae"].value < 0.9 * mae(data, Odr())
-    assert outcome.metrics["coverage"].value > 0.88
+    assert "coverage" not in outcome.metrics  # odr gives no interval to build on
     assert not method.state()["mean"].any()
 
 

@@ -29,7 +29,11 @@ _RELATIVE_BIAS, _ABSOLUTE_BIAS = 0.15, 0.03  # standard deviations, for each uni
 
 @dataclass
 class WithPrior:
-    """Replaces each estimate by the median of its posterior, and gives a 95% interval."""
+    """Replaces each estimate by the median of its posterior.
+
+    It gives an interval only if the part to its left does. Otherwise the estimates' errors are a
+    guess, which is good enough to shrink them but knows nothing of that part's bias.
+    """
 
     role = Role(position="last")
 
@@ -48,7 +52,7 @@ class WithPrior:
             centres, reach = priors.normalisation(train.samples)
             self._prior = Prior.fitted_to((train.ideal - centres) / reach)
 
-    def predict(self, samples: Sequence[Sample], device: Device) -> Estimates:
+    def predict(self, samples: Sequence[Sample], device: Device) -> NDArray[np.float64] | Estimates:
         if "gates" not in device.corrected and device.calibration is None:
             raise Skip("needs a calibration, or a method to its left that corrects gate errors")
         paths = Paths(device.calibration)
@@ -71,9 +75,9 @@ class WithPrior:
             value[:, None], variance.clip(_MIN_VARIANCE)[:, None], np.zeros((len(samples), 1))
         )
         posterior = self._prior.posterior(likelihood, log_gain=gate_loss + readout_loss)
-        return priors.in_own_units(
-            np.array([posterior.value, posterior.low, posterior.high]), samples
-        )
+        normalised = np.array([posterior.value, posterior.low, posterior.high])
+        estimates = priors.in_own_units(normalised, samples)
+        return estimates if isinstance(given, Estimates) else np.asarray(estimates.value)
 
     def state(self) -> dict[str, Any]:
         return self._prior.state()

@@ -138,4 +138,5 @@ class Model:
 
 def _covariance(slopes: Floats, precisions: Floats) -> Floats:
     """Return the unknowns' posterior covariance, if the means are linear in them."""
-    return np.linalg.inv(np.eye(slopes.shape[1]) + slopes.T @ (precisions[:, None] * slopes))
+    precision = np.eye(slopes.shape[1]) + slopes.T @ (precisions[:, None] * slopes)
+    return np.asarray(np.linalg.inv(precision), np.float64)
