@@ -9,6 +9,7 @@ from qembench import Caution, Column, Metric, Row
 
 _STANDARD_METRICS = ("mae", "rmse", "cir", "slope", "coverage", "interval_width")
 _NO_ASSUMPTIONS = "no exact labels, no exact calibration, and training shots are counted"
+_MANY_WEAK_SIGNALS = 0.25  # of the samples. Most tasks have a few values that are simply near zero.
 _FEW_GROUPS = 5  # With no more than these, a sign-flip test can never reach p < 0.05.
 _ROUNDING_ERROR = 1e-12  # between two exact simulations of one circuit
 
@@ -56,6 +57,12 @@ def remarks(rows: Sequence[Row]) -> list[str]:
         if row.counts.get("fallbacks"):
             lines.append(
                 f"{row.method}: fell back to a simpler estimate in {row.counts['fallbacks']} of "
+                f"{row.counts['samples']} samples"
+            )
+        weak = row.counts.get("weak_signals")
+        if weak and weak >= _MANY_WEAK_SIGNALS * row.counts["samples"]:
+            lines.append(
+                f"{row.method}: the signal was too weak to mitigate in {weak} of "
                 f"{row.counts['samples']} samples"
             )
     mae = {row.method: row.metrics["mae"] for row in rows}

@@ -11,6 +11,7 @@ model file's format:
 """
 
 import copy
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -22,6 +23,7 @@ from qembench import Caution, note
 from qembench.abilities import has
 from qembench.mitigation._data import Dataset, Split
 from qembench.mitigation._device import Device
+from qembench.mitigation._flags import FlagKind, counting_flagged
 from qembench.mitigation._method import Learns, Prepares, Problem
 from qembench.mitigation._phases import (
     checked_answers,
@@ -34,6 +36,11 @@ from qembench.mitigation._sample import Sample
 
 _NO_SAMPLES = Split([], np.zeros(0))
 _UNNAMED = "unnamed"
+_FLAG_PHRASES: dict[FlagKind, str] = {
+    "fallback": "fell back to a simpler estimate, which may be the unmitigated value",
+    "weak signal": "had a signal too weak to mitigate, so they may be far off",
+    "clipped": "were clipped to the range of their observable",
+}
 
 
 def fit(data: Dataset, method: Any, seed: int) -> dict[str, Any]:
@@ -61,6 +68,9 @@ def apply(method: Any, about: Mapping[str, Any], samples: Sequence[Sample], devi
 
     A method that prepares does so again, on a copy, for another device or for new gates or
     observables.
+
+    Raises:
+        OverBudget: The method asked for more shots than a sample has.
     """
     samples = copy_samples(samples)
     fitted_on, running_on = about["device"], device.identity or {}
@@ -78,7 +88,11 @@ def apply(method: Any, about: Mapping[str, Any], samples: Sequence[Sample], devi
         departures = _departures(samples, about["range"])
         if departures:
             note(Caution(f"outside its training range: {'; '.join(departures)}"))
-    return method.predict(samples, device)
+    allowed: Counter[int] = Counter()
+    for sample in samples:
+        allowed[sample.id] += sample.shots
+    with device._meter.limited_to(allowed):
+        return method.predict(samples, device)
 
 
 def tabulate(
@@ -87,12 +101,18 @@ def tabulate(
     """Return the test estimates, and the columns "low" and "high" if the method gives intervals.
 
     With `about`, the method is a model's and is already fitted. Without it, it is fitted first.
+    Notes say how many estimates have each kind of flag.
     """
-    if about is None:
-        answers = run_method(data, method, seed).answers
-    else:
-        answer = apply(method, about, data.test.samples, Device(data.backend()))
-        answers = checked_answers(answer, len(data.test.samples))
+    samples = data.test.samples
+    with counting_flagged(samples) as flagged:
+        if about is None:
+            answers = run_method(data, method, seed).answers
+        else:
+            answer = apply(method, about, samples, Device(data.backend()))
+            answers = checked_answers(answer, len(samples))
+    for kind, phrase in _FLAG_PHRASES.items():
+        if flagged[kind]:
+            note(f"{flagged[kind]:,} of {len(samples):,} estimates {phrase}.")
     return answers[0], interval_columns(answers)
 
 

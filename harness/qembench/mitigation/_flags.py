@@ -1,5 +1,6 @@
 """Records, for each estimate, whether it fell back, was clipped, or had too weak a signal."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -37,7 +38,7 @@ class Flag(NamedTuple):
 
 
 def flag(sample: Sample | Request | Flag, kind: FlagKind, excess: float = 0.0) -> None:
-    """Record a `Flag` on a sample's estimate. A result row counts the fallbacks.
+    """Record a `Flag` on a sample's estimate. A result row counts fallbacks and weak signals.
 
     Only the sample's id is read, so a variant, a request or another flag can stand for it.
     """
@@ -62,6 +63,21 @@ def collecting_flags() -> Iterator[list[Flag]]:
         yield flags
     finally:
         _collected.reset(token)
+
+
+@contextmanager
+def counting_flagged(samples: Sequence[Sample]) -> Iterator[Counter[FlagKind]]:
+    """Count how many of the samples get each kind of flag inside the block, once it has ended.
+
+    The flags are passed on.
+    """
+    counts: Counter[FlagKind] = Counter()
+    with collecting_flags() as flags:
+        yield counts
+    report(flags)
+    ids = {sample.id for sample in samples}
+    distinct = {(flagged.id, flagged.kind) for flagged in flags if flagged.id in ids}
+    counts.update(kind for _, kind in distinct)
 
 
 def clip(values: ArrayLike, samples: Sequence[Sample]) -> NDArray[np.float64]:

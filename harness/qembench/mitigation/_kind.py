@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qembench import BaseKind, Metric, Outcome, Recorded
+from qembench import BaseKind, Metric, Outcome, Recorded, count
 from qembench.mitigation import _board, _checks, _fitted, _saved, _statistics, _views
 from qembench.mitigation._data import Dataset, groups_of
 from qembench.mitigation._export import write_table
+from qembench.mitigation._flags import counting_flagged
 from qembench.mitigation._method import Learns, Mitigator, Prepares
 from qembench.mitigation._phases import Run, interval_columns, run_method, unmitigated
 from qembench.mitigation._sample import Sample
@@ -46,11 +47,16 @@ class Mitigation(BaseKind):
         with collecting_truncation():  # These values are not the method's, nor are their errors.
             raw = unmitigated(data)  # first, so that it also warms the backend up
             provenance = _provenance(data)
-        with collecting_truncation() as truncation_errors:
+        with (
+            collecting_truncation() as truncation_errors,
+            counting_flagged(data.test.samples) as flagged,
+        ):
             if isinstance(method, Recorded):
                 run = Run(np.array([data.recorded[method.name]]), cost={}, seconds={})
             else:
                 run = run_method(data, method, seed)
+        if flagged["weak signal"]:
+            count("weak_signals", flagged["weak signal"])
         groups = np.unique(groups_of(data.test), return_inverse=True)[1]  # renumbered from 0
         return Outcome(
             metrics=_metrics(data, run.answers, raw, groups),

@@ -51,6 +51,29 @@ class Meter:
         finally:
             self.seconds += time.perf_counter() - start
 
+    @contextmanager
+    def limited_to(self, allowed: Mapping[int, int]) -> Iterator[None]:
+        """Allow each sample id only so many further shots inside the `with` block.
+
+        A meter that has `budgets` keeps those. Otherwise it has no limits again afterwards.
+
+        Raises:
+            OverBudget: A request was refused, even if the block caught that error.
+        """
+        if self.budgets is not None:
+            yield
+            return
+        earlier_refusal = self.refusal
+        self.budgets = {key: self.spent[key] + shots for key, shots in allowed.items()}
+        try:
+            yield
+            if self.refusal:
+                raise OverBudget(self.refusal)
+        finally:
+            self.budgets = None
+            if self.total_limit is None:  # A breach of that limit must still fail the whole phase.
+                self.refusal = earlier_refusal
+
     def authorise(self, wanted: Mapping[int, int]) -> None:
         """Raise `OverBudget` unless each sample id can afford these further shots."""
         total = self.shots + sum(wanted.values())
