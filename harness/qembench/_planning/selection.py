@@ -68,10 +68,10 @@ def select_methods(registry: Registry, wanted: object, profile: str) -> list[Cho
         names = [spec.name for spec in registry.specs("method") if spec.in_all]
         return [Choice(registry.find("method", name), name) for name in names]
     texts = split_stack(wanted, registry.entries["method"])
+    if "+" in wanted and not all(text and text[0] != "+" for text in texts):
+        raise InputError(f"cannot read {wanted!r}: expected a method on each side of a +")
     if len(texts) == 1:
         return _named_methods(registry, wanted, profile)
-    if not all(texts):
-        raise InputError(f"cannot read {wanted!r}: expected a method on each side of a +")
     if (combinations := count_combinations(wanted)) > MAX_COMBINATIONS:
         raise InputError(
             f"the sweeps of this stack give {combinations:,} combinations; "

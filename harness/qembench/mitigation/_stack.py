@@ -46,6 +46,9 @@ class Stack(BaseStack):
         for left, right in itertools.combinations(self._active, 2):
             if reason := _conflict(left, right):
                 raise InputError(f"{'+'.join(self.labels)} makes no sense: {reason}")
+        if all(part.role.position == "hardware" for part in self._active):
+            # Their order means nothing, and one that corrects errors asks more of a later part.
+            self._active.sort(key=lambda part: bool(part.role.corrects))
         self._test_samples: Sequence[Sample] = []  # held from `prepare` until `fit`
 
     @property

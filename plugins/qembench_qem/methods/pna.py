@@ -178,14 +178,20 @@ def _largest(
     other_weights: NDArray[np.float64],
     added_terms: int,
 ) -> SparsePauliOp:
-    """Add up two sums. Keep the strings of the first, and the largest so many of the rest."""
+    """Add up two sums. Keep the strings of the first, and the largest so many of the rest.
+
+    A note says if the strings that are left out are not small beside the first sum.
+    """
     every_string = np.vstack([own_strings, other_strings]).astype(np.uint8, order="C")
     as_bytes = every_string.view(f"V{every_string.shape[1]}").ravel()  # far quicker to sort
     _, first, index = np.unique(as_bytes, return_index=True, return_inverse=True)
     weights = np.bincount(index, np.concatenate([own_weights, other_weights]))
     is_own = first < len(own_strings)
     by_size = np.argsort(-np.abs(weights), kind="stable")
-    added = by_size[~is_own[by_size] & (weights[by_size] != 0)][:added_terms]
+    others = by_size[~is_own[by_size] & (weights[by_size] != 0)]
+    added, left_out = others[:added_terms], weights[others[added_terms:]]
+    if left_out @ left_out > _NOTABLE_LOSS * (own_weights**2 @ own_strings.any(axis=1)):
+        note("Some observables need more than pna's `terms`, so part of their noise is left.")
     kept = np.concatenate([np.flatnonzero(is_own), added])
     letters = every_string[first[kept]]
     z, x = (letters == _Y) | (letters == _Z), (letters == _X) | (letters == _Y)

@@ -79,16 +79,25 @@ class _Postselecting(DeviceWrapper):
             if sample.symmetry and (id(sample.circuit), sample.symmetry) not in verified:
                 if not keeps_symmetry(gates.indexed(sample.circuit), sample.symmetry):
                     raise Skip(
-                        f"postselect met a circuit whose ideal state breaks its {sample.symmetry}"
+                        "cannot post-select a circuit whose ideal state breaks the symmetry that "
+                        + _in_words(sample.symmetry)
                     )
                 verified.add((id(sample.circuit), sample.symmetry))
+
+
+def _in_words(symmetry: Symmetry) -> str:
+    """Say what every noiseless shot reads, for a message."""
+    number = f"exactly {symmetry.ones}"
+    if symmetry.parity:
+        number = "an odd number" if symmetry.ones % 2 else "an even number"
+    return f"{number} of the qubits {' '.join(map(str, symmetry.qubits))} read 1"
 
 
 def _check_for_later_part(sample: Sample) -> None:
     """Refuse a sample without a symmetry, and warn if post-selection moves what noise leads to."""
     symmetry = sample.symmetry
     if symmetry is None:
-        raise Skip("postselect needs a symmetry in every circuit of its stack, and met one without")
+        raise Skip("needs a symmetry in every circuit that it post-selects, and one has none")
     paulis = sample.observable.paulis
     counted = paulis.z[:, symmetry.qubits].sum(axis=1)
     is_within = ~paulis.x.any(axis=1) & (counted == paulis.z.sum(axis=1))
