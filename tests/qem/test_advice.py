@@ -168,7 +168,15 @@ def test_candidates_that_there_is_no_time_for_are_named(monkeypatch):
     monkeypatch.setattr(adviser, "_NARROW_SECONDS", 0)
     advice = advise(ising(), "Z0", "incoherent")
     assert set(by_method(advice)) == {"raw", "auto"}
-    assert "no time to simulate it: readout, twirl+readout" in " ".join(advice.notes)
+    assert "the time ran out: readout, twirl+readout" in " ".join(advice.notes)
+
+
+def test_a_wide_circuit_whose_noise_is_too_slow_to_simulate_gets_similar_ones(monkeypatch):
+    monkeypatch.setattr(adviser, "_NARROW_SECONDS", 0)
+    advice = advise(ising(12, steps=1), "Z5", "mixed", methods=["readout"])
+    assert "With its noise, this circuit is too hard" in advice.notes[0]
+    assert advice.classical_values == pytest.approx([math.cos(0.4)])
+    assert advice.method == "readout"
 
 
 def test_the_command_reads_files_and_prints_json(tmp_path):

@@ -59,6 +59,11 @@ def test_vqe_gets_closer_to_the_true_energy():
     assert abs(names["energies"]["rescale"] - truth) < 0.5 * abs(names["energies"]["raw"] - truth)
 
 
+def test_the_estimators_guide_quotes_what_it_prints(capsys):
+    exec(examples("docs/estimator.md")[1], {})
+    assert capsys.readouterr().out in (ROOT / "docs/estimator.md").read_text(encoding="utf-8")
+
+
 def test_sinter_collects_with_our_decoder(tmp_path):
     (script := tmp_path / "collect.py").write_text(examples("docs/models.md")[1])
     errors, shots = map(int, subprocess.check_output([sys.executable, script]).split())

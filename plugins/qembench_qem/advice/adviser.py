@@ -1,5 +1,6 @@
 """Tries candidate methods on a model of a backend, and turns what they did into advice."""
 
+import functools
 import math
 import warnings
 from collections import defaultdict
@@ -45,8 +46,9 @@ CANDIDATES = (
     "cdr",
 )
 
-# The processor time for trials, in seconds: for circuits of up to 10 qubits, and for wider ones.
-_NARROW_QUBITS, _NARROW_SECONDS, _WIDE_SECONDS = 10, 30, 100
+# The processor time for trials, in seconds: for circuits of up to 20 qubits, and for wider ones.
+_NARROW_QUBITS, _NARROW_SECONDS, _WIDE_SECONDS = 20, 30, 100
+_DENSE_QUBITS = 10  # Up to here a similar circuit would take as long to simulate as the user's.
 _MAX_IDEAL_ERROR = 0.005  # of an observable's reach; a less exact value cannot score the methods
 _LEAST_SIMULATED_SHOTS = 10**5
 _STAND_INS = 3  # in all, or one for each circuit if that is more
@@ -91,26 +93,27 @@ def advise(
         for index, (placed, measured) in enumerate(chip.placed.pairs)
     ]
     ideal = _classical_values(samples)
-    simulated_shots = _simulated_shots(shots, target_error, samples)
+    bench = functools.partial(
+        Bench, chip, seed=seed, simulated_shots=_simulated_shots(shots, target_error, samples)
+    )
 
     seconds = _NARROW_SECONDS if len(chip.line) <= _NARROW_QUBITS else _WIDE_SECONDS
     race = None
     with warnings.catch_warnings(action="ignore"):  # Those of single trials mean nothing.
         if ideal is not None:
-            values = [value for value, _ in ideal]
-            bench = Bench(chip, samples, values, seed=seed, simulated_shots=simulated_shots)
-            race = Race(bench, seconds)
-            race.start(candidates, shots)
+            race = Race(bench(samples, [value for value, _ in ideal]), seconds)
+            race.start(candidates, shots, insist=len(chip.line) <= _DENSE_QUBITS)
         uses_stand_ins = race is None or race.is_out_of_reach
         if race is None or uses_stand_ins:
-            seconds_left = seconds if race is None else seconds / 2
-            race = Race(_bench_of_stand_ins(chip, samples, seed, simulated_shots), seconds_left)
-            race.start(_without_cdr(candidates), shots)
+            similar = bench(*_stand_ins(samples, seed), clips=False)
+            race = Race(similar, seconds if race is None else seconds / 2)
+            race.start(_without_cdr(candidates), shots, insist=True)
         if not race.trials:
             reasons = "; ".join(f"{label}: {why}" for label, why in race.left_out.items())
             raise InputError(f"no method could be tried, even on similar circuits. {reasons}")
         race.finish()
-        on_target, needed = None, {}
+        on_target: Trial | None = None
+        needed: dict[str, int] = {}
         if target_error is not None:
             on_target, needed = target.search(race, target_error)
 
@@ -126,7 +129,7 @@ def advise(
         ),
         target_error=target_error,
         shots_needed=needed,
-        classical_values=ideal and [value for value, _ in ideal],
+        classical_values=[value for value, _ in ideal] if ideal else None,
         heading=_heading(chip, len(samples), shots, race),
         notes=[*notes, *_routing_notes(chip, samples), *_notes(race, ideal, uses_stand_ins)],
     )
@@ -191,13 +194,12 @@ def _simulated_shots(shots: int, target_error: float | None, samples: Sequence[S
     return int(max(shots, for_target, _LEAST_SIMULATED_SHOTS))
 
 
-def _bench_of_stand_ins(
-    chip: Chip, samples: Sequence[Sample], seed: int, simulated_shots: int
-) -> Bench:
+def _stand_ins(samples: Sequence[Sample], seed: int) -> tuple[Sequence[Sample], Sequence[float]]:
+    """Return circuits that resemble the samples, and their ideal values."""
     rng = np.random.default_rng(seed)
     count = math.ceil(_STAND_INS / len(samples))
     copies, ideal = zip(*(pair for s in samples for pair in stand_ins(s, count, rng)), strict=True)
-    return Bench(chip, copies, ideal, seed=seed, simulated_shots=simulated_shots, clips=False)
+    return copies, ideal
 
 
 def _forecast(trial: Trial, raw: Trial | None, clock: Clock, circuits: int) -> Forecast:

@@ -86,8 +86,8 @@ def _programs(circuit: object) -> Sequence[Program]:
             return [Program.of(circuit)]
         file = circuit_cells.circuit_file(os.fspath(circuit), Path())
         if file is None:
-            parsed, physical = qasm.parse(os.fspath(circuit), Path())
-            return [Program.of(parsed, physical=physical)]
+            parsed, names_chip = qasm.parse(os.fspath(circuit), Path())
+            return [Program.of(parsed, physical=names_chip)]
         name = os.fspath(circuit)
         in_file, physical = circuit_cells.read_file(file.path)
         if file.number is not None or not in_file:

@@ -40,7 +40,7 @@ class Moments(NamedTuple):
 
     Attributes:
         means: Shape (strings,).
-        deviations: Shape (strings, strings). A square root of the covariance of a single shot.
+        deviations: Shape (strings, rank). A square root of the covariance of a single shot.
         drawn_share: The share of the shots for which a mixture draws a circuit of their own.
     """
 
@@ -109,7 +109,8 @@ class Simulations:
         if not request.mixture and not request.symmetry:  # Then each string's variance is known.
             measured = np.linalg.norm(residuals, axis=0)
             residuals *= np.sqrt((1 - means**2).clip(0)) / np.where(measured > 0, measured, 1)
-        return Moments(means, np.linalg.qr(residuals, mode="r").T, self._drawn_share(request))
+        triangular = np.linalg.qr(residuals).R  # RᵀR is the covariance.
+        return Moments(means, triangular.T, self._drawn_share(request))
 
     def _drawn_share(self, request: Request) -> float:
         if not request.mixture:

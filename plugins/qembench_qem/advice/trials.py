@@ -31,7 +31,9 @@ MAX_DRAWS = 12
 SCREENING_DRAWS = 3  # Every candidate gets so many, if the time allows.
 _CONTENDING = 1.6  # A candidate whose error is within this factor of the best gets further draws.
 _LATER_DRAWS_SHARE = 0.4  # of the time is kept for them, even if some candidates get no first draw
-_TOO_HARD = "its circuits are too hard to simulate"
+_FEWEST_CANDIDATES = 2
+_TOO_HARD = "the circuits are too hard to simulate"
+_NO_TIME = "the time ran out"
 _NO_SAMPLES = Split([], np.zeros(0))
 
 
@@ -178,15 +180,22 @@ class Race:
 
     @property
     def is_out_of_reach(self) -> bool:
-        """Whether at least as many candidates were too hard to simulate as could be tried."""
-        return list(self.left_out.values()).count(_TOO_HARD) >= max(len(self.trials), 1)
+        """Whether most candidates were too hard to simulate, or too slow to leave a choice."""
+        reasons = list(self.left_out.values())
+        if len(self.trials) < _FEWEST_CANDIDATES and _NO_TIME in reasons:
+            return True
+        return reasons.count(_TOO_HARD) >= max(len(self.trials), 1)
 
-    def start(self, methods: Mapping[str, Any], shots: int) -> None:
-        """Give each candidate its first draw, in the order given, for as long as time allows."""
-        for label, method in methods.items():
+    def start(self, methods: Mapping[str, Any], shots: int, *, insist: bool) -> None:
+        """Give each candidate its first draw, in the order given, for as long as time allows.
+
+        Args:
+            insist: Whether to try the first two candidates however long they take.
+        """
+        for number, (label, method) in enumerate(methods.items()):
             trial = Trial(label, method, shots)
             deadline = self.deadline - _LATER_DRAWS_SHARE * self.seconds
-            if len(self.trials) < 2 and not self.left_out:  # Advice needs two, whatever they take.
+            if insist and number < _FEWEST_CANDIDATES:
                 deadline = math.inf
             try:
                 self.bench.add_draw(trial, deadline)
@@ -195,7 +204,7 @@ class Race:
             except OutOfReach:
                 self.left_out[label] = _TOO_HARD
             except OutOfTime:
-                self.left_out[label] = "there was no time to simulate it"
+                self.left_out[label] = _NO_TIME
             else:
                 self.trials.append(trial)
             self.deadline = min(self.deadline, time.process_time() + self.seconds)

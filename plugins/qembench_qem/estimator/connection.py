@@ -179,7 +179,8 @@ class Connection:
         Args:
             timed: Whether to plan a simulator's jobs, and their time, as IBM's service runs them.
         """
-        executor, planned_keys = self._open(), set()
+        executor = self._open()
+        planned_keys: set[str] = set()
 
         def run(requests: Sequence[CircuitRequest], builder: CircuitBuilder) -> list[Counts | None]:
             if timed and not self.is_paid:

@@ -101,7 +101,9 @@ def _standard_errors(
     if isinstance(answer, Estimates):
         # An interval that was cut off at the end of the range still has its other half.
         values = _values(answer, samples)
-        errors = np.maximum(answer.high - values, values - answer.low) / _Z_95
+        errors = (
+            np.maximum(np.asarray(answer.high) - values, values - np.asarray(answer.low)) / _Z_95
+        )
         is_twirled = any(request.twirls for request, _ in recording.measurements)
         if not is_twirled or model.name == "auto":
             return errors
