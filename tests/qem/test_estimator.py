@@ -21,6 +21,7 @@ MITIGATORS = [
     name
     for name in discover().entries["method"]
     if discover().find("method", name).kind == "mitigation"
+    and name not in ("dd", "postselect")  # They need a schedule, and a symmetry.
 ]
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*training range")

@@ -133,8 +133,9 @@ def test_stds_include_the_spread_between_twirled_circuits(method):
     assert stds.mean() == pytest.approx(values.std(ddof=1), rel=0.35)
 
 
-def test_a_symmetry_follows_its_qubits_through_transpiling():
-    circuit = QuantumCircuit(3, metadata={"symmetry": Symmetry(qubits=(0, 1), ones=1)})
+@pytest.mark.parametrize("symmetry", [Symmetry(qubits=(0, 1), ones=1), "Z0 + Z1 = 0"])
+def test_a_symmetry_follows_its_qubits_through_transpiling(symmetry):
+    circuit = QuantumCircuit(3, metadata={"symmetry": symmetry})
     circuit.x(0)
     circuit.rxx(0.6, 0, 1)
     circuit.h(2)
@@ -146,3 +147,12 @@ def test_a_symmetry_follows_its_qubits_through_transpiling():
     )
     assert kept == -1
     assert raw > -0.97
+
+
+def test_a_method_can_learn_behind_post_selection():
+    circuit = QuantumCircuit(2, metadata={"symmetry": "Z0 Z1 = 1"})
+    circuit.ry(0.6, 0)
+    circuit.cx(0, 1)
+    estimator = Estimator(depolarising(0.05), "postselect+rescale", seed=0)
+    result, _ = run(estimator.fit([(circuit, "IZ")], copies=10), circuit, "IZ")
+    assert result.data.evs == pytest.approx(exact(circuit, "IZ"), abs=0.06)

@@ -28,6 +28,7 @@ def predict(model: Model, samples: Sequence[Sample], backend: Backend) -> Any:
         return model.predict(samples, Device(backend))
     except Skip as skip:
         reason = str(skip).replace("this task has none", "this backend publishes none")
+        reason = reason.replace("this task declares none", 'no circuit has metadata["symmetry"]')
         raise InputError(f"{model.label} cannot do this: it {reason}") from None
 
 

@@ -70,12 +70,15 @@ class Mirrors:
         length = round(len(circuit) * rng.uniform(_SHORTEST, _LONGEST) / 2)
         section = (circuit + circuit)[start : start + length]  # It may wrap around the end.
         # `as_mirror` replaces the first half of a circuit by the inverse of the second.
-        draw = as_mirror(Draw([section + section], sample.observable), rng)
+        draw = as_mirror(
+            Draw([section + section], sample.observable, symmetry=sample.symmetry), rng
+        )
         mirror = Sample(
             id=int(rng.integers(2**63)),
             circuit=gates.build(draw.gates, sample.circuit.num_qubits),
             observable=sample.observable,
             shots=self.shots,
+            symmetry=draw.symmetry,
         )
         return _MirrorCopy(mirror, draw.ideal or 0.0)
 

@@ -15,6 +15,7 @@ from qembench.mitigation import Symmetry
 from qembench_qem.circuits.placement import Use
 from qembench_qem.circuits.program import Program
 from qembench_qem.circuits.sizes import check_size
+from qembench_qem.tables.symmetries import from_equation
 
 _ROUNDING_MARGIN = 1e-9  # so that a precision of 0.1 gives 100 shots, and not 101
 
@@ -50,6 +51,11 @@ def symmetry_of(pub: EstimatorPub) -> Symmetry | None:
     """
     circuit = pub.circuit
     symmetry = (circuit.metadata or {}).get("symmetry")
+    if isinstance(symmetry, str) and "=" in symmetry:  # an equation, as in a table
+        try:
+            symmetry, _ = from_equation(symmetry, "qiskit")
+        except ValueError as error:
+            raise InputError(f"cannot read the symmetry of {circuit.name}: {error}") from None
     if not isinstance(symmetry, Symmetry):  # The name may mean something else to the user.
         return None
     place = circuit.layout.final_index_layout() if circuit.layout else range(circuit.num_qubits)

@@ -50,7 +50,7 @@ def parse(
         if isinstance(cell, Symmetry):
             symmetry, width = cell, None
         else:
-            symmetry, width = _from_equation(cell, order)
+            symmetry, width = from_equation(cell, order)
     except ValueError as error:
         raise line.error("symmetry", str(error)) from None
     written = paulis.PauliSum({tuple((qubit, "Z") for qubit in symmetry.qubits): 1.0}, width)
@@ -87,7 +87,7 @@ def _on_support(symmetry: Symmetry, operator: SparsePauliOp) -> Symmetry:
     return replace(symmetry, qubits=tuple(observables.support(operator)))
 
 
-def _from_equation(cell: object, order: paulis.Order) -> tuple[Symmetry, int | None]:
+def from_equation(cell: object, order: paulis.Order) -> tuple[Symmetry, int | None]:
     """Return the symmetry that an equation states, and the length of its dense strings, if any."""
     if not isinstance(cell, str):
         raise ValueError(f"a {type(cell).__name__} is not text or a Symmetry; {ACCEPTED_FORMS}")
