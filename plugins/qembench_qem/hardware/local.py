@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from qiskit import QuantumCircuit
+from qiskit.circuit import Delay
 from qiskit.providers import BackendV2
 from qiskit.transpiler import Target
 from qiskit_aer import AerSimulator
@@ -123,7 +124,27 @@ def simulator_of(chip: Snapshot | None, line: Collection[int]) -> AerSimulator:
     for qubit, (up, down) in chip.readout.items():
         if noise and qubit in line:
             noise.add_readout_error([[1 - up, up], [down, 1 - down]], [qubit], warnings=False)
+    for noise_pass in getattr(noise, "_custom_noise_passes", ()):
+        _reuse_errors_of_equal_delays(noise_pass)
     return simulator
+
+
+def _reuse_errors_of_equal_delays(noise_pass: Any) -> None:
+    """Make Aer's relaxation pass build one error for each qubit and duration.
+
+    By itself it builds and converts a new one for every delay, which takes most of the time of a
+    decoupled circuit.
+    """
+    build = noise_pass._func
+    errors: dict[tuple[object, ...], Any] = {}
+
+    def error_after(delay: Delay, qubits: Sequence[int]) -> Any:
+        key = delay.duration, delay.unit, *qubits
+        if key not in errors:
+            errors[key] = build(delay, qubits)
+        return errors[key]
+
+    noise_pass._func = error_after
 
 
 def seed_of(*parts: object) -> int:
