@@ -200,6 +200,23 @@ def test_fits_take_the_most_precise_of_counts_and_reliable_estimates():
     assert "decoder (with estimates)" in Decoding().summary(rows)[0]
 
 
+@pytest.mark.parametrize("seed", [0, 1])
+def test_an_estimate_that_more_runs_found_unreliable_joins_no_fit(seed):
+    rows = [estimated(10.0**-d, d=d) for d in (3, 5, 7, 9)]
+    longer = estimated(1e-6, d=9, seed=seed, unranked="its runs disagree too much")
+    longer.counts["splitting_runs"] = 1000
+    assert "over d=3, 5, 7, from" in Decoding().summary([*rows, longer])[0]
+    longer.provenance["splitting"]["checked_runs"] = 10  # one shard of two proves nothing
+    assert "over d=3, 5, 7, 9, from" in Decoding().summary([*rows, longer])[0]
+
+
+def test_the_smallest_code_is_not_said_to_be_needed():
+    rows = [estimated(10.0 ** -(9 + d), d=d, qubits=2 * d) for d in (5, 7, 9)]
+    suppression, size = Decoding().summary(rows)
+    assert "Λ 100 [" in suppression
+    assert size.endswith("per shot is reached by the smallest code, with distance 5 and 10 qubits")
+
+
 def test_seeds_of_estimates_are_pooled():
     rows = [
         estimated(factor * 10.0**-d, d=d, seed=seed)

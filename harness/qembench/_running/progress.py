@@ -123,7 +123,7 @@ def _result_so_far(planner: ChunkPlanner) -> str:
     if len(outcomes) < 2:
         return ""
     mean, relative_error = rule.estimate(outcomes)
-    return f", {rule.tally} {mean:.2e} ± {relative_error:.0%}"
+    return f", {rule.tally} {mean:.2e} ± {relative_error:.1%}"
 
 
 def _name(cell: Cell) -> str:

@@ -98,12 +98,8 @@ def _remarks_on_estimates(rows: Sequence[Row]) -> Iterator[str]:
         "them. fewest faults is the smallest set of faults that was found to make a decoder fail."
     )
     for row in rows:
-        fewest, distance = row.counts.get("fewest_faults"), row.counts.get("distance")
-        if fewest is not None and distance and 2 * fewest < distance and row.method != "trivial":
-            yield (
-                f"{row.method} loses distance: it fails on {fewest} of the model's faults, and a "
-                f"code of distance {distance} can correct any {(distance - 1) // 2}."
-            )
+        if row.method != "trivial":
+            yield from _remarks_on_distance(row)
         details = row.provenance["splitting"]
         is_complete = row.status == "ok" and "share" not in row.provenance
         if is_complete and details["relative_error"] > details["precision"]:
@@ -115,6 +111,26 @@ def _remarks_on_estimates(rows: Sequence[Row]) -> Iterator[str]:
     shares = [binomial(row.counts["direct_discards"], row.counts["direct_shots"]) for row in rows]
     if max(share.low for share in shares) > min(share.high for share in shares):
         yield _DISCARDS_DIFFER
+
+
+def _remarks_on_distance(row: Row) -> Iterator[str]:
+    """Say if a decoder fails on so few faults that the code could have corrected them."""
+    fewest = row.counts.get("fewest_faults")
+    distance = row.counts.get("distance") or row.counts.get("distance_at_most")
+    if fewest is None or not distance or 2 * fewest >= distance:
+        return
+    if fewest == 0:
+        yield f"{row.method} fails on a shot without any fault."
+        return
+    faults = "a single fault" if fewest == 1 else f"a set of {fewest} faults"
+    promise = f"a code of distance {distance} can correct any {(distance - 1) // 2}"
+    if "distance" in row.counts:
+        yield f"{row.method} loses distance: it fails on {faults}, and {promise}."
+    else:
+        yield (
+            f"{row.method} may lose distance: it fails on {faults}, and {promise}. The code's "
+            "distance is not proved, and could be lower."
+        )
 
 
 def _remarks_on_few_errors(rows: Sequence[Row]) -> Iterator[str]:

@@ -56,4 +56,8 @@ class Line:
 
 def with_interval(value: float, low: float, high: float) -> str:
     """Write a value and its interval, to three digits."""
-    return f"{value:#.3g} [{low:#.3g}, {high:#.3g}]"
+    return f"{_three_digits(value)} [{_three_digits(low)}, {_three_digits(high)}]"
+
+
+def _three_digits(number: float) -> str:
+    return f"{number:#.3g}".removesuffix(".")

@@ -79,13 +79,7 @@ class Point:
 
 def rows_to_fit(rows: Sequence[Row]) -> list[Row]:
     """Pick each decoder's most precise row at each position, and pool seeds where that is valid."""
-    swept = [
-        row
-        for row in rows
-        if "sweep" in row.provenance
-        and "unranked" not in row.provenance
-        and row.method != "trivial"
-    ]
+    swept = [row for row in rows if "sweep" in row.provenance and row.method != "trivial"]
 
     def position(row: Row) -> object:
         return Sweep(**row.provenance["sweep"]), row.counts.get("rounds"), row.method, row.profile
@@ -95,22 +89,33 @@ def rows_to_fit(rows: Sequence[Row]) -> list[Row]:
         counted = [row for row in runs if not splitting.is_estimate(row)]
         estimated = [row for row in runs if splitting.is_estimate(row)]
         candidates = [
-            *_largest_pooled(counted, kept_shots, pooled),
-            *_largest_pooled(estimated, lambda row: row.counts["splitting_runs"], splitting.pooled),
+            *_pooled_if_valid(_largest_by_seed(counted, kept_shots), pooled),
+            *_pooled_if_valid(_reliable(estimated), splitting.pooled),
         ]
         by_seed = groupby(lambda row: row.seed, candidates)
         chosen += [min(same_seed, key=_relative_width) for same_seed in by_seed.values()]
     return chosen
 
 
-def _largest_pooled(
-    rows: Sequence[Row], size: Callable[[Row], int], pool: Callable[[Sequence[Row]], Row | None]
-) -> list[Row]:
-    """Return each seed's largest row, which holds its smaller ones, or the pool of those rows."""
+def _largest_by_seed(rows: Sequence[Row], size: Callable[[Row], int]) -> list[Row]:
+    """Return each seed's largest row, which holds its smaller ones."""
     by_seed = groupby(lambda row: row.seed, rows)
-    largest = [max(same_seed, key=size) for same_seed in by_seed.values()]
-    total = pool(sorted(largest, key=lambda row: row.seed)) if len(largest) > 1 else None
-    return [total] if total else largest
+    return [max(by_seed[seed], key=size) for seed in sorted(by_seed)]
+
+
+def _reliable(estimates: Sequence[Row]) -> list[Row]:
+    """Return each seed's largest estimate that was checked, or none if one of those is unreliable.
+
+    The estimates that passed may merely have missed the failures that gave the other one away.
+    """
+    checked = [row for row in estimates if splitting.is_checked(row)]
+    largest = _largest_by_seed(checked, lambda row: row.counts["splitting_runs"])
+    return [] if any("unranked" in row.provenance for row in largest) else largest
+
+
+def _pooled_if_valid(rows: list[Row], pool: Callable[[Sequence[Row]], Row | None]) -> list[Row]:
+    total = pool(rows) if len(rows) > 1 else None
+    return [total] if total else rows
 
 
 def _relative_width(row: Row) -> float:

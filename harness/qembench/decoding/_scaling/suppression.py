@@ -58,7 +58,13 @@ def _size_needed(points: Sequence[Point], line: Line) -> str | None:
 
     needed = candidates[is_reached.argmax(axis=0)]
     unit = "per d rounds" if has_rounds else "per shot"
-    text = f"a rate of {_TARGET_RATE:g} {unit} needs distance {_whole_interval(needed)}"
+    target = f"a rate of {_TARGET_RATE:g} {unit}"
+    if needed[0] == distances[0]:  # A smaller code, of which nothing is known, might do as well.
+        qubit_count = f" and {points[0].sweep.qubits} qubits" if points[0].sweep.qubits else ""
+        verdict = "is reached" if needed.max() == distances[0] else "is probably reached"
+        return f"{target} {verdict} by the smallest code, with distance {distances[0]}{qubit_count}"
+
+    text = f"{target} needs distance {_whole_interval(needed)}"
     qubits = [point.sweep.qubits for point in points if point.sweep.qubits]
     if len(qubits) == len(points):
         # A family of codes on a line or in a plane grows as a quadratic in the distance.

@@ -38,9 +38,8 @@ def findings(runs: Sequence[Outcome], name: str) -> list[Any]:
 
 def lower_bound(runs: Sequence[Outcome]) -> float:
     """Return the best lower bound on the failure rate that the runs' light failures give."""
-    probabilities: dict[
-        int, float
-    ] = {}  # by hash, so that a set that several runs found counts once
+    # The keys are hashes, so that a set that several runs found counts once.
+    probabilities: dict[int, float] = {}
     for samples in (run.samples for run in runs if "failure_hashes" in run.samples):
         hashes, chances = samples["failure_hashes"], samples["failure_probabilities"]
         probabilities.update(zip(hashes.tolist(), chances.tolist(), strict=True))

@@ -5,7 +5,9 @@ the fewest faults in one.
 """
 
 import heapq
+import math
 from collections.abc import Iterator, Sequence
+from itertools import combinations
 
 import numpy as np
 import stim
@@ -19,6 +21,7 @@ _RESULTS_PER_SEARCH = 2
 # After its first logical error, a search goes on to this many times the faults that it has taken.
 _OVERRUN = 3
 _COST_SPREAD = 0.1  # breaks ties between faults at random
+_MOST_SETS = 100_000  # of one size, which take a fraction of a second to list
 
 
 def short_logical_errors(model: FaultModel, rng: np.random.Generator) -> list[list[int]]:
@@ -71,6 +74,29 @@ def _ones(bits: int) -> Iterator[int]:
         lowest = bits & -bits
         yield lowest.bit_length() - 1
         bits ^= lowest
+
+
+def is_shortest(model: FaultModel, length: int) -> bool:
+    """Return whether listing small sets of faults proves that no logical error is below `length`.
+
+    A shorter one would have two halves that fire the same detectors, and flip different
+    observables. This needs no matching graph, but gives up if there are too many such halves.
+    """
+    largest_half = length // 2
+    if any(math.comb(len(model), size) > _MOST_SETS for size in range(1, largest_half + 1)):
+        return False
+    # For each set of detectors, the observables and the size of the smallest set that fires it.
+    smallest: dict[frozenset[int], tuple[frozenset[int], int]] = {}
+    for size in range(largest_half + 1):
+        for faults in combinations(range(len(model)), size):
+            detectors = observables = frozenset[int]()
+            for fault in faults:
+                detectors ^= model.fired_by(fault)
+                observables ^= model.flipped_by(fault)
+            other_observables, other_size = smallest.setdefault(detectors, (observables, size))
+            if observables != other_observables and size + other_size < length:
+                return False
+    return True
 
 
 def least_distance(model: stim.DetectorErrorModel) -> int:

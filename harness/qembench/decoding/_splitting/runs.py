@@ -20,8 +20,8 @@ from qembench.decoding._data import Dataset
 from qembench.decoding._score import checked
 from qembench.decoding._shots import Shots, pack, unpack
 from qembench.decoding._splitting.descent import Descent, descend, sample_failures
-from qembench.decoding._splitting.distance import least_distance, short_logical_errors
-from qembench.decoding._splitting.faults import FaultModel, FaultSets
+from qembench.decoding._splitting.distance import is_shortest, least_distance, short_logical_errors
+from qembench.decoding._splitting.faults import FaultModel, FaultSet, FaultSets
 from qembench.decoding._splitting.light_failures import LightFailures
 from qembench.decoding._splitting.noise import Noise
 from qembench.decoding._splitting.totals import CHECKED_RUNS, ESTIMATE
@@ -70,9 +70,10 @@ def run(data: Dataset, method: Any, number: int) -> Outcome:
         if logical_errors:
             findings["shortest_logical_error"] = min(map(len, logical_errors))
     if number == 0:
-        findings["least_distance"] = least_distance(truth.model)
+        findings["least_distance"] = _proved_distance(truth, findings.get("shortest_logical_error"))
     if (lightest := light_failures.lightest()) is not None:
         findings["lightest_failure"] = truth.faults.describe(lightest)
+        findings["lightest_shot"] = _shot_of(truth.faults, lightest)
 
     counts = {f"direct_{name}": direct.counts[name] for name in ("shots", "errors", "discards")}
     return Outcome(
@@ -122,6 +123,24 @@ def _model_of(circuit: stim.Circuit) -> tuple[stim.DetectorErrorModel, bool]:
         else:
             return model, approximate
     raise InputError(f"splitting needs the circuit's error model, and stim finds none: {reason}")
+
+
+def _proved_distance(truth: _Truth, shortest_found: int | None) -> int:
+    """Return a number that the distance is proved to reach."""
+    proved = least_distance(truth.model)
+    if shortest_found and shortest_found > proved and is_shortest(truth.faults, shortest_found):
+        return shortest_found
+    return proved
+
+
+def _shot_of(model: FaultModel, faults: FaultSet) -> dict[str, list[int]]:
+    """List the detectors that fire and the observables that flip in a shot with these faults."""
+    shot = model.shots(FaultSets.of([faults]))
+    packed = {"detectors": shot.detections, "observables": shot.observables}
+    return {
+        name: np.flatnonzero(np.unpackbits(bits, bitorder="little")).tolist()
+        for name, bits in packed.items()
+    }
 
 
 class _FailureTest:

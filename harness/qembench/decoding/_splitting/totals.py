@@ -31,6 +31,11 @@ def is_estimate(row: Row) -> bool:
     return "splitting" in row.provenance
 
 
+def is_checked(row: Row) -> bool:
+    """Return whether an estimate has all the runs that make its checks, whatever they found."""
+    return row.provenance["splitting"].get("checked_runs", CHECKED_RUNS) == CHECKED_RUNS
+
+
 def stopping_rule(precision: float, facts: Mapping[str, Any]) -> StoppingRule:
     """Return the rule that makes runs until their mean has this relative standard error.
 
@@ -67,17 +72,20 @@ def combine(rule: StoppingRule, fit: Outcome, parts: Mapping[range, Outcome]) ->
     rate = _rate(estimate, counts)
 
     lower_bound, check = checks.lower_bound(runs), checks.raised_noise_check(runs)
-    lightest = min(findings(runs, "lightest_failure"), key=len, default=None)
+    failures = zip(findings(runs, "lightest_failure"), findings(runs, "lightest_shot"), strict=True)
+    lightest, lightest_shot = min(failures, key=lambda pair: len(pair[0]), default=(None, None))
+    checked = sum(span.start < CHECKED_RUNS for span in parts)
     provenance = row_provenance(rule.facts)
     provenance["splitting"] = {
         **estimate._asdict(),
         "precision": rule.precision,
+        "checked_runs": checked,
         "lower_bound": lower_bound,
         "check": check and check._asdict(),
         "lightest_failure": lightest,
+        "lightest_shot": lightest_shot,
     }
     doubts = list(checks.doubts(of_all_shots, lower_bound, check, counts["direct_errors"], shots))
-    checked = sum(span.start < CHECKED_RUNS for span in parts)
     if checked < CHECKED_RUNS:
         doubts = [f"it has only {checked} of the {CHECKED_RUNS} runs that make its checks"]
     if doubts:
