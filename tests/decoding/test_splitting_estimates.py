@@ -1,6 +1,6 @@
 """Splitting's estimates against exact rates, and its checks against decoders built to fool it.
 
-tests/benchmarks/test_splitting_accuracy.py has the long versions.
+tests/benchmarks/splitting_accuracy.py has the long versions.
 """
 
 import itertools

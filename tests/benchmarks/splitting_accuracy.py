@@ -1,6 +1,7 @@
 """Splitting against exact rates and direct sampling. These print the figures of docs/splitting.md.
 
-They take about 20 minutes: `pytest tests/benchmarks/test_splitting_accuracy.py -s`.
+They take about 20 minutes, so pytest runs this file only by name:
+`pytest tests/benchmarks/splitting_accuracy.py -s`.
 """
 
 import itertools
