@@ -218,7 +218,7 @@ def test_a_board_names_its_assumptions(cli):
     boards = cli("run", "--task", "trotter6[conditions=paper|lab]", *options).stdout
     assert "exact labels from simulation; the simulator's own calibration; free training" in boards
     assert "Assumptions: no exact labels, no exact calibration, and training shots are" in boards
-    for words in ("total shots", "bias (slope)", "Shot noise alone", " damping "):
+    for words in ("total shots", "bias (slope)", "Shot noise alone", "  damping "):
         assert boards.count(words) == 2, words
 
 
