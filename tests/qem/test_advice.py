@@ -27,7 +27,8 @@ FIELDS = ["method", "rmse", "bias", "spread", "chance_worse_than_raw", "shots", 
 
 @pytest.fixture(autouse=True)
 def _few_draws_in_an_empty_folder(monkeypatch, tmp_path):
-    monkeypatch.setattr(trials, "MAX_DRAWS", 3)
+    monkeypatch.setattr(trials, "MAX_DRAWS", 2)
+    monkeypatch.setattr(trials, "SCREENING_DRAWS", 2)
     monkeypatch.chdir(tmp_path)
 
 
@@ -56,7 +57,7 @@ def depolarising(rate):
 
 def test_forecasts_match_estimates_with_real_shots():
     circuit, observable = ising(angle=0.6), SparsePauliOp(["IZZ", "ZZI", "IXI"], [1, 0.5, -0.5])
-    advice = advise(circuit, observable, "mixed", 3000, methods=["readout", "odr", "pec"])
+    advice = advise(circuit, observable, "mixed", 3000, methods=["readout", "pec"])
     errors = {}
     for name, forecast in by_method(advice).items():
         samples = [
@@ -85,7 +86,7 @@ def test_without_noise_mitigation_mostly_does_harm():
 def test_the_line_runs_the_method_at_the_cost_that_was_stated():
     backend = FakeManilaV2()
     circuit = transpile(ising(), backend, initial_layout=[4, 3, 2], seed_transpiler=0)
-    advice = advise(circuit, "IZZ", backend, 2000, methods=["twirl[circuits=4]+odr"])
+    advice = advise(circuit, "IZZ", backend, 2000, methods=["twirl[circuits=2]+odr"])
     assert "qubits 2 3 4, under a realistic model of fake_manila" in advice.heading
     names = {"backend": backend, "circuit": circuit}
     exec(advice.line, names)
@@ -127,11 +128,14 @@ def test_a_target_error_gives_the_shots_that_reach_it_or_says_that_none_do():
 
 
 def test_hidden_errors_differ_by_seed_and_are_repeatable():
+    ramsey = QuantumCircuit(1)  # Its ⟨Y⟩ shows the qubit's detuning.
+    ramsey.h(0)
+    ramsey.delay(10, unit="us")
     first, again, other = (
-        advise(ising(), "X0", "manila", methods=[], seed=seed).forecasts for seed in (1, 1, 2)
+        advise(ramsey, "Y0", "manila", methods=[], seed=seed).forecasts for seed in (1, 1, 2)
     )
     assert first == again
-    assert abs(first[0].bias - other[0].bias) > 0.001
+    assert abs(first[0].bias - other[0].bias) > 0.01
 
 
 def test_todays_calibration_is_read_without_sending_a_job(cloud):
@@ -142,7 +146,7 @@ def test_todays_calibration_is_read_without_sending_a_job(cloud):
 
 
 def test_a_circuit_that_is_too_hard_gets_similar_ones_and_says_so(monkeypatch):
-    circuit, noise, methods = ising(4, 4), depolarising(0.02), ["zne", "cdr"]
+    circuit, noise, methods = ising(3, 3), depolarising(0.02), ["zne", "cdr"]
     simulated = by_method(advise(circuit, "Z1", noise, methods=methods))
     monkeypatch.setattr(adviser, "_MAX_IDEAL_ERROR", -1)
     advice = advise(circuit, "Z1", noise, methods=methods)

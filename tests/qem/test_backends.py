@@ -246,7 +246,7 @@ class RefusesItsSecondJob(Vendor):
 
 
 def test_after_a_refused_job_the_same_call_buys_only_what_is_missing():
-    backend, pub = RefusesItsSecondJob(), (CIRCUIT, ["ZZ", "XX", "ZI"])
+    backend, pub = RefusesItsSecondJob(), (CIRCUIT, ["ZZ", "XX", "YY"])
     estimator = Estimator(backend, "raw")
     with pytest.raises(RuntimeError, match="refused a job") as caught:
         estimator.run([pub]).result()

@@ -45,7 +45,7 @@ def test_a_fitted_file_mitigates_a_new_circuit_on_hanoi(cli, tmp_path, monkeypat
 
 def test_the_readmes_estimator_restores_a_bell_pair(capsys):
     (script,), errors = examples("README.md"), []
-    for text in (script, script.replace('"gain-net"', '"raw"')):
+    for text in (script, script.replace('"auto"', '"raw"')):
         exec(text, {})
         errors.append(abs(float(capsys.readouterr().out) - 1))
     assert errors[0] < 0.75 * errors[1]
