@@ -123,7 +123,7 @@ def _check_parameters(parameters: dict[str, Any]) -> None:
     for name in parameters:
         if name not in known:
             raise InputError(f"a table has no parameter {name!r}; it has {', '.join(known)}")
-    choices = {
+    choices: dict[str, tuple[str | None, ...]] = {
         "qubits": (None, *get_args(Qubits)),
         "order": get_args(Order),
         "engine": get_args(EngineName),
