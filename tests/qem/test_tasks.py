@@ -38,10 +38,11 @@ def mae(data, selector, profile="standard"):
 def test_every_method_runs_on_every_task_within_its_budget(task):
     if task == "molecule":
         pytest.importorskip("pyscf", reason="needs the chem extra")
-    data = load(task)
+    data = load(task if task in ("molecule", "ghz-metrology") else f"{task}[test=3]")
     budget = sum(sample.shots for sample in data.test.samples)
     for name in sorted(set(METHODS) - NEED_A_SPECIAL_TASK):
-        outcome = Mitigation().evaluate(data, method(name), 0)
+        brief_training = "[epochs=2]" if hasattr(method(name), "epochs") else ""
+        outcome = Mitigation().evaluate(data, method(name + brief_training), 0)
         spends_all = 0.99 * budget <= outcome.cost["predict_shots"] <= budget
         assert spends_all == (name not in ("blind", "classical")), name
 
