@@ -20,9 +20,7 @@ _NO_BLOCK = -1
 # A block's gates are hashed by multiplying and shifting, with the multiplier of xorshift64*.
 _HASH_MULTIPLIER = 0x2545F4914F6CDD1D
 _HASH_SHIFT = 29
-_SHIFTED_BITS = (
-    2 ** (64 - _HASH_SHIFT) - 1
-)  # drops the copies of the sign bit
+_SHIFTED_BITS = 2 ** (64 - _HASH_SHIFT) - 1  # drops the copies of the sign bit
 _LOOK_BACK = 4  # blocks per qubit in which to look for an equal one: a few layers of a circuit
 
 
