@@ -132,7 +132,7 @@ def _check_parameters(parameters: dict[str, Any]) -> None:
         if name in parameters and parameters[name] not in allowed:
             raise InputError(f"{name} must be one of {allowed}, not {parameters[name]!r}")
     shots = parameters.get("shots")
-    if shots is not None and not (isinstance(shots, numbers.Real) and shots >= 1):
+    if shots is not None and not (isinstance(shots, numbers.Real) and float(shots) >= 1):
         raise InputError(f"shots must be a whole number of at least 1, not {shots!r}")
 
 
