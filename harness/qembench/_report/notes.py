@@ -74,11 +74,12 @@ class Note:
         A variant inherits all of its family's note but the name. A stack is the project's own if
         one of its parts is.
         """
-        names = names_in(label)
-        own = any(self.methods.get(name, {}).get("own", False) for name in names)
-        on_family = self.methods.get("+".join(names), {})
+        part_names = names_in(label)
+        on_parts = [self.methods.get(name, {}) for name in part_names]
+        is_by_project = any(note.get("own", False) for note in on_parts)
+        on_family = self.methods.get("+".join(part_names), {})
         on_variant = self.methods.get(label, {})
-        return MethodNote(**{"own": own, **on_family, "name": "", **on_variant})
+        return MethodNote(**{"own": is_by_project, **on_family, "name": "", **on_variant})
 
 
 def read_notes(folders: Iterable[Path]) -> Notes:
